@@ -1,0 +1,23 @@
+"""Scenarios, plans and the evaluator. The names in `__all__` are the API; modules are internal."""
+
+from dcem_core.errors import InputError
+from dcem_core.evaluator import evaluate
+from dcem_core.plan import Constraint, Plan, Tour, Unserved, Violation
+from dcem_core.scenario import Collector, Scenario, Sensor
+from dcem_core.scenario_file import dump_scenario, load_scenario, parse_scenario
+
+__all__ = [
+    "Collector",
+    "Constraint",
+    "InputError",
+    "Plan",
+    "Scenario",
+    "Sensor",
+    "Tour",
+    "Unserved",
+    "Violation",
+    "dump_scenario",
+    "evaluate",
+    "load_scenario",
+    "parse_scenario",
+]

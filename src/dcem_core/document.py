@@ -1,0 +1,166 @@
+"""YAML or JSON as plain data that remembers where each key stood.
+
+Scalars stay text until their key gives them a type. So `1e3` is a number where a number is
+wanted, and the ids `007` and `NO` stay as typed.
+"""
+
+import dataclasses
+import functools
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import yaml
+from pydantic import TypeAdapter, ValidationError
+
+from dcem_core.errors import InputError, suggest
+from dcem_core.text_file import read_text
+
+Key = tuple[str | int, ...]
+T = TypeVar("T")
+
+_MAX_VALUES = 2_000_000
+_MAX_DEPTH = 20
+
+
+@dataclasses.dataclass
+class Document:
+    source: str
+    data: Any = None
+    lines: dict[Key, int] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        document = cls(str(path))
+        text = read_text(path)
+        try:
+            if path.suffix.lower() == ".json":
+                document._parse_json(text)
+            else:
+                document._parse_yaml(text)
+        except RecursionError:
+            raise document.error((), "nested too deeply to be a scenario") from None
+        return document
+
+    @classmethod
+    def of(cls, data: Mapping[str, Any]) -> "Document":
+        return cls("scenario", _scalars_as_text(data))
+
+    def error(self, key: Key, problem: str) -> InputError:
+        """An error at `key`, or at its nearest parent that the file has."""
+        parents = (key[:length] for length in range(len(key), 0, -1))
+        line = next((f":{self.lines[parent]}" for parent in parents if parent in self.lines), "")
+        name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
+        return InputError(": ".join(filter(None, [self.source + line, name[1:], problem])))
+
+    def mapping(self, key: Key, value: object, known: list[str]) -> dict[str, Any]:
+        """`value` as a mapping of `known` keys. An empty section is an empty mapping."""
+        if value is None:
+            return {}
+        if not isinstance(value, dict):
+            raise self.error(key, f"expected keys such as '{known[0]}: ...', not {value!r:.60}")
+        for name in value:
+            if name not in known:
+                raise self.error((*key, name), f"unknown key; {suggest(name, known)}")
+        return dict(value)
+
+    def build(self, kind: type[T], key: Key, value: object, defaults: Mapping[str, Any]) -> T:
+        """The checked dataclass `kind`, from the mapping at `key` laid over `defaults`."""
+        values = {**defaults, **self.mapping(key, value, field_names(kind))}
+        try:
+            built: T = _adapter(cast(Any, kind)).validate_python(values)
+        except ValidationError as error:
+            first = error.errors()[0]
+            problem = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            problem = problem.replace(", unable to parse string as a number", "")
+            if first["type"] == "missing":
+                problem = "missing; it has no default"
+            elif first["loc"]:
+                given = "null" if first["input"] is None else f"{first['input']!r:.60}"
+                problem = f"{given} is not allowed: {problem}"
+            raise self.error((*key, *first["loc"]), problem) from None
+        return built
+
+    def _parse_json(self, text: str) -> None:
+        def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+            mapping: dict[str, Any] = {}
+            for name, value in pairs:
+                if name in mapping:
+                    raise self.error((name,), "given twice; keep one")
+                mapping[name] = value
+            return mapping
+
+        try:
+            data = json.loads(text, object_pairs_hook=unique, parse_int=str, parse_float=str)
+        except json.JSONDecodeError as error:
+            raise InputError(f"{self.source}:{error.lineno}: not JSON: {error.msg}") from None
+        self.data = _scalars_as_text(data)
+
+    def _parse_yaml(self, text: str) -> None:
+        try:
+            # Not libyaml's loader: deep nesting overflows its C stack.
+            root = yaml.compose(text, yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            hint = "; use spaces, not tabs" if "\\t" in str(error.problem) else ""
+            problem = " ".join(filter(None, [error.context, error.problem]))
+            raise InputError(f"{self.source}:{line}: not YAML: {problem}{hint}") from None
+        except yaml.YAMLError as error:
+            raise self.error((), f"not YAML: {str(error).splitlines()[0]}") from None
+        if root is not None:
+            self._count(root, {}, depth=0)
+            self.data = self._plain(root, ())
+
+    def _count(self, node: yaml.Node, counts: dict[int, int], depth: int) -> int:
+        """How many values `node` expands to, found without expanding its aliases."""
+        if isinstance(node, yaml.ScalarNode):
+            return 1
+        if id(node) not in counts and depth <= _MAX_DEPTH:
+            is_list = isinstance(node, yaml.SequenceNode)
+            children = node.value if is_list else [value for _, value in node.value]
+            counts[id(node)] = sum(self._count(child, counts, depth + 1) for child in children)
+        if depth > _MAX_DEPTH or counts[id(node)] > _MAX_VALUES:
+            raise self.error(
+                (), f"expands past {_MAX_VALUES:,} values or {_MAX_DEPTH} levels; check its aliases"
+            )
+        return counts[id(node)] + 1
+
+    def _plain(self, node: yaml.Node, key: Key) -> Any:
+        self.lines.setdefault(key, node.start_mark.line + 1)
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.tag.endswith(":null") else node.value
+        if isinstance(node, yaml.SequenceNode):
+            return [self._plain(item, (*key, index)) for index, item in enumerate(node.value)]
+
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for name_node, value_node in node.value:
+            if not isinstance(name_node, yaml.ScalarNode):
+                raise self.error(key, "a key must be a plain word")
+            name = name_node.value
+            self.lines[(*key, name)] = name_node.start_mark.line + 1
+            if name in own:
+                raise self.error((*key, name), "given twice; keep one")
+            if name == "<<" and isinstance(value_node, yaml.MappingNode):
+                merged |= self._plain(value_node, key)
+            else:
+                own[name] = self._plain(value_node, (*key, name))
+        return merged | own
+
+
+def field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+@functools.cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _scalars_as_text(value: object) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _scalars_as_text(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_scalars_as_text(item) for item in value]
+    return None if value is None else str(value)
