@@ -1,0 +1,12 @@
+"""The SCENARIO argument: a file, or the name of an example."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dcem_core import Scenario
+
+
+def open_scenario(name: str) -> "Scenario":
+    from dcem_core import load_scenario
+
+    return load_scenario(name)
