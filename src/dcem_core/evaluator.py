@@ -19,7 +19,7 @@ from dcem_core.scenario import Collector, Scenario, Sensor
 TOLERANCE = 1e-9
 """The relative excess that counts as rounding, not as a violation."""
 
-_SHORTEST_PERIOD_S = 1.0
+SHORTEST_PERIOD_S = 1.0
 _MAX_SECANT_STEPS = 60
 _ROOT_TOLERANCE = TOLERANCE / 100
 
@@ -173,7 +173,7 @@ class Evaluator:
             if longest_s is not None and overrun_s(longest_s) <= TOLERANCE * longest_s:
                 return longest_s
         # Back to back. If the stops outgrow every period, any period shows the violation.
-        floor_s = max(_SHORTEST_PERIOD_S, overrun_s(0.0))
+        floor_s = max(SHORTEST_PERIOD_S, overrun_s(0.0))
         return _first_zero(lambda s: overrun_s(s) / floor_s, floor_s, step_s=floor_s) or floor_s
 
     def _collector_violations(

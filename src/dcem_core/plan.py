@@ -1,6 +1,7 @@
 """What planning returns. Only the evaluator fills in these figures."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -72,6 +73,12 @@ class Plan:
     objective: str = "energy"
     optimal: bool = False
     notes: tuple[str, ...] = ()
+    lower_bound: float | None = None
+    """No feasible plan has a lower `objective_value`."""
+    proven_impossible: bool = False
+    """False for an infeasible plan means only that no feasible one was found."""
+    remedies: tuple[str, ...] = ()
+    """Changes to the scenario with which a feasible plan was found."""
 
     @property
     def feasible(self) -> bool:
@@ -101,6 +108,30 @@ class Plan:
     def max_record_age_s(self) -> float:
         return max((tour.max_record_age_s for tour in self.tours), default=0.0)
 
+    @property
+    def objective_unit(self) -> str:
+        """Energy counts by the day where each tour has its own period, else by the round."""
+        if self.objective != "energy":
+            return "m" if self.objective == "distance" else "s"
+        by_packet = self.scenario.deadline_applies_to == "packet"
+        return "J/day" if by_packet and math.isfinite(self.scenario.deadline_s) else "J"
+
+    @property
+    def objective_value(self) -> float:
+        return {
+            "J": self.total_energy_j,
+            "J/day": self.energy_per_day_j,
+            "m": self.total_distance_m,
+            "s": self.max_tour_time_s,
+        }[self.objective_unit]
+
+    @property
+    def gap(self) -> float | None:
+        """The share of `objective_value` that a better plan could save, at most."""
+        if self.lower_bound is None:
+            return None
+        return 1 - self.lower_bound / self.objective_value if self.objective_value else 0.0
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `dcem plan --json` prints."""
         return {
@@ -109,6 +140,10 @@ class Plan:
             "algorithm": self.algorithm,
             "objective": self.objective,
             "optimal": self.optimal,
+            "objective_value": self.objective_value,
+            "objective_unit": self.objective_unit,
+            "lower_bound": self.lower_bound,
+            "gap": self.gap,
             "total_energy_j": self.total_energy_j,
             "energy_per_day_j": self.energy_per_day_j,
             "max_energy_j": self.max_energy_j,
@@ -132,5 +167,7 @@ class Plan:
             ],
             "unserved": [dataclasses.asdict(sensor) for sensor in self.unserved],
             "violations": [dataclasses.asdict(violation) for violation in self.violations],
+            "proven_impossible": self.proven_impossible,
+            "remedies": list(self.remedies),
             "notes": list(self.notes),
         }

@@ -1,0 +1,95 @@
+"""`dcem plan`."""
+
+import contextlib
+import json
+import signal
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import dcem_planner
+from dcem_planner import PaperOptions
+
+_PAPER = "The paper's constants"
+
+
+def plan(
+    scenario: Annotated[str, typer.Argument(help="A scenario file, or the name of an example.")],
+    algorithm: Annotated[
+        str, typer.Option(help="auto, abc-pr+mpd, abc+mpd, abc-pr+nna, abc+nna, vr, ga or ilp.")
+    ] = "auto",
+    objective: Annotated[
+        str, typer.Option(help="energy, distance, or time (of the longest tour).")
+    ] = "energy",
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds to plan for. By default 2 for 60 sensors.")
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(help="Search steps. Without a time limit, a seed then repeats.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the search.")] = 0,
+    plot: Annotated[Path | None, typer.Option(help="Draw the tours: .png, .svg or .pdf.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    alpha: Annotated[
+        float | None,
+        typer.Option(help="First rotation in radians; 0.45 pi/K if unset.", rich_help_panel=_PAPER),
+    ] = None,
+    beta: Annotated[
+        float, typer.Option(help="What the rotation shrinks by.", rich_help_panel=_PAPER)
+    ] = PaperOptions.beta,
+    zeta: Annotated[
+        float, typer.Option(help="Balance that is enough, in metres.", rich_help_panel=_PAPER)
+    ] = PaperOptions.zeta_m,
+    epsilon: Annotated[
+        float, typer.Option(help="Last rotation in radians.", rich_help_panel=_PAPER)
+    ] = PaperOptions.epsilon_rad,
+    steps: Annotated[
+        int, typer.Option(help="S, the moves in a round of NNA or MPD.", rich_help_panel=_PAPER)
+    ] = PaperOptions.steps,
+) -> None:
+    """Plan the tours. Ctrl-C gives the best plan so far; exits 1 if it is not feasible.
+
+    Example: dcem plan field.yaml --time-limit 10 --plot tours.png
+    """
+    from rich.console import Console
+
+    from dcem_cli.plan_display import show_plan
+    from dcem_cli.plots import check_picture_path, draw_tours
+    from dcem_cli.scenarios import open_scenario
+
+    paper = PaperOptions(alpha_rad=alpha, beta=beta, zeta_m=zeta, epsilon_rad=epsilon, steps=steps)
+    field = open_scenario(scenario)
+    if plot:
+        check_picture_path(plot)
+    with _stop_on_ctrl_c() as stop, Console(stderr=True).status("Planning"):
+        result = dcem_planner.plan(
+            field,
+            algorithm=algorithm,
+            objective=objective,
+            time_limit_s=time_limit,
+            seed=seed,
+            iterations=iterations,
+            paper=paper,
+            stop=stop,
+        )
+    if as_json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        show_plan(result, Console())
+    if plot:
+        draw_tours(result, plot)
+    if not result.feasible:
+        raise typer.Exit(1)
+
+
+@contextlib.contextmanager
+def _stop_on_ctrl_c() -> Iterator[threading.Event]:
+    stop = threading.Event()
+    previous = signal.signal(signal.SIGINT, lambda *_: stop.set())
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,89 @@
+"""The entry point: checks the arguments, and only then loads the solvers."""
+
+import math
+import threading
+import time
+
+from dcem_core import InputError, Plan, Scenario
+from dcem_core.scenario import MAX_COLLECTORS, MAX_SENSORS
+from dcem_planner.budget import Budget
+from dcem_planner.options import (
+    ALGORITHMS,
+    OBJECTIVES,
+    PaperOptions,
+    require_choice,
+    require_count,
+    require_positive,
+)
+
+_ILP_TIME_LIMIT_S = 60.0
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    algorithm: str = "auto",
+    objective: str = "energy",
+    time_limit_s: float | None = None,
+    seed: int = 0,
+    iterations: int | None = None,
+    paper: PaperOptions | None = None,
+    remedies: bool = True,
+    stop: threading.Event | None = None,
+) -> Plan:
+    """Plans the tours of `scenario`. Raises `InputError` if an argument is wrong.
+
+    If no feasible plan is found, the result serves as many sensors as it can within the
+    collectors' limits, and gives a reason for each of the others.
+
+    Args:
+        algorithm: `auto`, `abc-pr+mpd`, `abc+mpd`, `abc-pr+nna`, `abc+nna`, `vr`, `ga` or `ilp`.
+        objective: `energy` (a day's under a `packet` deadline, else a round's), `distance`, or
+            `time`, that of the longest tour.
+        time_limit_s: With neither this nor `iterations`, `auto` takes 2 s for up to 60 sensors
+            and 26 s for 10,000, and `ilp` up to 60 s.
+        seed: With `iterations` and no time limit, a seed always gives the same plan.
+        iterations: The steps that the search of `auto` may take.
+        paper: The constants of the paper's heuristics.
+        remedies: Whether `auto`, having found no feasible plan, looks for a fleet size and a
+            deadline that would give one.
+        stop: Setting it, from any thread, ends planning with the best plan so far.
+    """
+    started_s = time.monotonic()
+    _check_scenario(scenario)
+    require_choice("algorithm", algorithm, ALGORITHMS)
+    require_choice("objective", objective, OBJECTIVES)
+    require_count("seed", seed, least=0)
+    if iterations is not None:
+        require_count("iterations", iterations, least=0)
+    if time_limit_s is not None:
+        require_positive("the time limit", time_limit_s)
+    elif iterations is None:
+        time_limit_s = _default_time_limit_s(algorithm, len(scenario.sensors))
+    if not isinstance(paper, PaperOptions | None):
+        raise InputError(f"paper must be a PaperOptions, not {paper!r}")
+    paper = paper or PaperOptions()
+    paper.first_rotation_rad(len(scenario.collectors))
+
+    from dcem_planner.planning import Request, make_plan
+
+    budget = Budget(started_s + (time_limit_s or math.inf), iterations, (stop,) if stop else ())
+    return make_plan(scenario, Request(algorithm, objective, int(seed), paper, remedies), budget)
+
+
+def _check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"expected a Scenario, not {type(scenario).__name__}; "
+            "dcem_core.load_scenario and parse_scenario make one"
+        )
+    if len(scenario.sensors) > MAX_SENSORS:
+        raise InputError(f"{len(scenario.sensors):,} sensors; the limit is {MAX_SENSORS:,}")
+    if not 1 <= len(scenario.collectors) <= MAX_COLLECTORS:
+        raise InputError(f"{len(scenario.collectors):,} collectors; give 1 to {MAX_COLLECTORS:,}")
+
+
+def _default_time_limit_s(algorithm: str, sensor_count: int) -> float | None:
+    if algorithm == "auto":
+        return 2 * math.sqrt(max(1, sensor_count / 60))
+    return _ILP_TIME_LIMIT_S if algorithm == "ilp" else None

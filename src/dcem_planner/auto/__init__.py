@@ -1,0 +1,1 @@
+"""The default algorithm: exact for small cases, a search for the others."""

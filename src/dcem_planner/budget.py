@@ -1,0 +1,88 @@
+"""How long planning may go on, and the threads that it runs in.
+
+PyVRP and HiGHS release the interpreter lock, so threads use every core and no process is started.
+"""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+_POLL_S = 0.02
+_GRACE_S = 0.3
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Ends at a time or when an event is set. `iterations` further bounds the search."""
+
+    ends_at_s: float = math.inf
+    iterations: int | None = None
+    stops: tuple[threading.Event, ...] = ()
+
+    @property
+    def remaining_s(self) -> float:
+        if any(stop.is_set() for stop in self.stops):
+            return 0.0
+        return max(0.0, self.ends_at_s - time.monotonic())
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining_s == 0
+
+    def share(self, fraction: float) -> "Budget":
+        """That fraction of the time that is left, and of the iterations."""
+        return replace(
+            self,
+            ends_at_s=time.monotonic() + fraction * self.remaining_s,
+            iterations=self.iterations and math.ceil(fraction * self.iterations),
+        )
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_within(budget: Budget, work: Callable[[Budget], None]) -> bool:
+    """Runs `work`, and gives it up soon after the budget ends. Returns whether it finished."""
+    cancelled = threading.Event()
+    future = _start(lambda: work(replace(budget, stops=(*budget.stops, cancelled))))
+    try:
+        while not future.done() and not budget.expired:
+            wait([future], _POLL_S)
+        wait([future], _GRACE_S)
+    except KeyboardInterrupt:
+        cancelled.set()
+        wait([future], _GRACE_S)
+        raise
+    if future.done():
+        future.result()
+    return future.done()
+
+
+def run_together(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+    futures = [_start(job) for job in jobs]
+    wait(futures)
+    return [future.result() for future in futures]
+
+
+def _start(job: Callable[[], Result]) -> Future[Result]:
+    """An executor would join its threads at exit, and so wait for a solver that hangs."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(job())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="dcem-planner", daemon=True).start()
+    return future
