@@ -40,7 +40,8 @@ class LinearModel:
         """False if no tour within the time limit could empty the battery."""
         peak_w = max(self.j_per_m / self.s_per_m, self.stay_w)
         most_j = peak_w * self.time_limit_s / self.first_leg_share if peak_w else 0.0
-        return most_j + self.receive_j_per_bps * demands.bits_per_s.sum() > self.energy_limit_j
+        most_j += self.receive_j_per_bps * float(demands.bits_per_s.sum())
+        return most_j > self.energy_limit_j
 
 
 def linearise(problem: Problem, collector: int, sensors: Indices, route: Route = ()) -> LinearModel:

@@ -17,7 +17,7 @@ from dcem_core import Collector, energy
 from dcem_core.evaluator import TOLERANCE
 from dcem_planner.budget import Budget
 from dcem_planner.pricing import Visits, price
-from dcem_planner.problem import Demands, Floats, Indices, Points, Problem, Route
+from dcem_planner.problem import Demands, Floats, Indices, Mask, Points, Problem, Route
 
 MOST_SENSORS = 16
 _MOST_WORK = 6 * 3**15
@@ -85,7 +85,9 @@ def _partition(
     """The cost of serving every sensor, and each collector's set in the plan that serves most."""
     combine = np.maximum if problem.objective == "time" else np.add
     tables = [np.where(sizes == 0, 0.0, np.inf), *offers[:1]]
-    tables += (_share(tables[-1], costs, combine) for costs in offers[1:] if not budget.expired)
+    for costs in offers[1:]:
+        if not budget.expired:
+            tables.append(_share(tables[-1], costs, combine))
     if budget.expired:
         return None
     final = tables.pop()
@@ -227,7 +229,7 @@ def _share(first: Floats, second: Floats, combine: np.ufunc) -> Floats:
     wholes, parts = _splits(low_bits)
     firsts = first.reshape(-1, 2**low_bits).take(wholes ^ parts, axis=1)
     seconds = second.reshape(-1, 2**low_bits).take(parts, axis=1)
-    possible = np.isfinite(seconds).any(axis=1)
+    possible = np.isfinite(seconds.min(axis=1))
     best = np.full(firsts.shape, np.inf)
     for whole, part in zip(*_splits(bits - low_bits), strict=True):
         if possible[part]:
