@@ -6,14 +6,9 @@ import signal
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
-
-import dcem_planner
-from dcem_planner import PaperOptions
-
-_PAPER = "The paper's constants"
 
 
 def plan(
@@ -34,21 +29,20 @@ def plan(
     plot: Annotated[Path | None, typer.Option(help="Draw the tours: .png, .svg or .pdf.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     alpha: Annotated[
-        float | None,
-        typer.Option(help="First rotation in radians; 0.45 pi/K if unset.", rich_help_panel=_PAPER),
+        float | None, typer.Option(help="ABC's first rotation in radians. By default 0.45 pi/K.")
     ] = None,
     beta: Annotated[
-        float, typer.Option(help="What the rotation shrinks by.", rich_help_panel=_PAPER)
-    ] = PaperOptions.beta,
+        float | None, typer.Option(help="What ABC's rotation shrinks by. By default 0.8.")
+    ] = None,
     zeta: Annotated[
-        float, typer.Option(help="Balance that is enough, in metres.", rich_help_panel=_PAPER)
-    ] = PaperOptions.zeta_m,
+        float | None, typer.Option(help="The imbalance in metres that ends ABC. By default 1.")
+    ] = None,
     epsilon: Annotated[
-        float, typer.Option(help="Last rotation in radians.", rich_help_panel=_PAPER)
-    ] = PaperOptions.epsilon_rad,
+        float | None, typer.Option(help="The rotation in radians that ends ABC. By default 0.01.")
+    ] = None,
     steps: Annotated[
-        int, typer.Option(help="S, the moves in a round of NNA or MPD.", rich_help_panel=_PAPER)
-    ] = PaperOptions.steps,
+        int | None, typer.Option(help="S, the moves in a round of NNA or MPD. By default 20.")
+    ] = None,
 ) -> None:
     """Plan the tours. Ctrl-C gives the best plan so far; exits 1 if it is not feasible.
 
@@ -56,11 +50,20 @@ def plan(
     """
     from rich.console import Console
 
+    import dcem_planner
     from dcem_cli.plan_display import show_plan
     from dcem_cli.plots import check_picture_path, draw_tours
     from dcem_cli.scenarios import open_scenario
 
-    paper = PaperOptions(alpha_rad=alpha, beta=beta, zeta_m=zeta, epsilon_rad=epsilon, steps=steps)
+    given = {
+        "alpha_rad": alpha,
+        "beta": beta,
+        "zeta_m": zeta,
+        "epsilon_rad": epsilon,
+        "steps": steps,
+    }
+    constants: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    paper = dcem_planner.PaperOptions(**constants)
     field = open_scenario(scenario)
     if plot:
         check_picture_path(plot)
