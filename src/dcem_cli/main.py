@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from dcem_cli import operator_commands, plan_command, run_commands
+
 app = typer.Typer(
     help="Plan and run robot fleets that charge wireless sensors and bring their data home.",
     no_args_is_help=True,
@@ -13,9 +15,19 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _commands() -> None:
-    pass
+for command in (
+    plan_command.plan,
+    run_commands.up,
+    run_commands.simulate,
+    run_commands.export,
+    operator_commands.pause,
+    operator_commands.resume,
+    operator_commands.recall,
+    operator_commands.replan,
+    operator_commands.disable,
+    operator_commands.enable,
+):
+    app.command()(command)
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
 
 
 def open_scenario(name: str) -> "Scenario":
+    from dcem_bringup.examples import find_scenario
     from dcem_core import load_scenario
 
-    return load_scenario(name)
+    return load_scenario(find_scenario(name))

@@ -65,3 +65,23 @@ def collector_energy_j(
         + scenario.radio.rx_j_per_bit * received_bits
         + collector.idle_w * time_s
     )
+
+
+def buffer_records(sensor: Sensor) -> float:
+    """How many whole records a sensor holds."""
+    if math.isinf(sensor.buffer_bytes):
+        return math.inf
+    return sensor.buffer_bytes // sensor.record_bytes
+
+
+def with_margin_j(collector: Collector, needed_j: float) -> float:
+    """What a collector wants in hand to set out on something that should take `needed_j`.
+
+    The fixed part covers the driving between two looks at the battery, there and back.
+    """
+    top_w = collector.idle_w + collector.move_j_per_m * collector.speed_mps
+    return 1.03 * needed_j + 2 * top_w
+
+
+def lasts_s(amount: float, rate_per_s: float) -> float:
+    return amount / rate_per_s if rate_per_s else math.inf

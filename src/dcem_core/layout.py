@@ -61,6 +61,11 @@ def service_range_m(scenario: Scenario) -> float:
     return min(scenario.charging.range_m, scenario.radio.range_m)
 
 
+def berth_reach_m(layout: Layout) -> float:
+    """How far from its berth a collector may park when a stalled one is standing on it."""
+    return 1.6 * layout.separation_m
+
+
 def lay_out(scenario: Scenario) -> Layout:
     sink = (scenario.sink.x, scenario.sink.y)
     sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]

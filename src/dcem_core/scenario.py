@@ -17,7 +17,7 @@ MAX_COLLECTORS = 1_000
 MAX_RECORD_BYTES = 4096
 # Far beyond any field, and small enough that no product of three values overflows.
 _LARGEST = 1e15
-_RESERVED_NAMESPACES = ("dcem", "sink", "planner")
+_RESERVED_NAMESPACES = ("dcem", "fleet", "monitor", "planner", "sensors", "simulator", "sink")
 
 
 def _null_is_unlimited(value: object) -> object:
@@ -172,7 +172,7 @@ class Simulation:
     radio_loss: Annotated[float, Field(ge=0, le=1)] = 0.0
     radio_corruption: Annotated[float, Field(ge=0, le=1)] = 0.0
     drain_factor: Positive = 1.0
-    speed_factor: Positive = 1.0
+    speed_factor: Annotated[float, Field(ge=0.1, le=1.5)] = 1.0
     faults: tuple[Fault, ...] = ()
 
 

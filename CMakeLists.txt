@@ -1,0 +1,52 @@
+# Serves both `pip install .` (SKBUILD is set) and `colcon build`.
+cmake_minimum_required(VERSION 3.19)
+project(dcem NONE)
+
+install(DIRECTORY launch sim/examples DESTINATION share/dcem PATTERN __pycache__ EXCLUDE)
+
+if(SKBUILD)
+  include(cmake/find_ros_wheels.cmake)
+  if(NOT ros_wheels_prefix)
+    message(STATUS "No ROS wheels for this platform: installing without the ROS interfaces")
+    return()
+  endif()
+endif()
+
+enable_language(C)
+enable_language(CXX)
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+
+file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+  msg/*.msg srv/*.srv action/*.action)
+rosidl_generate_interfaces(dcem ${interfaces})
+
+if(NOT SKBUILD)
+  file(GLOB packages CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/src src/dcem_*)
+  foreach(package ${packages})
+    install(DIRECTORY src/${package} DESTINATION ${PYTHON_INSTALL_DIR} PATTERN __pycache__ EXCLUDE)
+  endforeach()
+  install(PROGRAMS cmake/dcem DESTINATION bin)
+  install(PROGRAMS cmake/dcem DESTINATION lib/dcem)
+endif()
+
+# The ROS wheels' Python targets name include folders of the machine that built them.
+function(drop_missing_include_folders)
+  get_directory_property(targets IMPORTED_TARGETS)
+  list(FILTER targets INCLUDE REGEX "__rosidl_generator_py$")
+  foreach(target ${targets})
+    get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+    set(kept "")
+    foreach(folder ${folders})
+      if(EXISTS ${folder})
+        list(APPEND kept ${folder})
+      endif()
+    endforeach()
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${kept}")
+  endforeach()
+endfunction()
+cmake_language(DEFER CALL drop_missing_include_folders)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

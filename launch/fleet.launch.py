@@ -1,0 +1,65 @@
+"""Runs a whole fleet: ros2 launch dcem fleet.launch.py scenario:=garden rounds:=2 speed:=10"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+
+from dcem_bringup.examples import DEFAULT_EXAMPLE
+from dcem_bringup.processes import prepare
+from dcem_core.errors import InputError
+
+T = TypeVar("T")
+
+ARGUMENTS = {
+    "scenario": (DEFAULT_EXAMPLE, "A scenario file, or the name of an example."),
+    "sim": ("builtin", "builtin, or none for the base station alone."),
+    "rounds": ("", "End after this many rounds. Empty: run until Ctrl-C."),
+    "duration": ("", "End after this many seconds on the fleet's clock."),
+    "speed": ("1", "Simulated seconds for each real one, at most."),
+    "out": ("", "A new folder for the run. Empty: one under runs/."),
+    "domain": ("", "The ROS_DOMAIN_ID to use. Empty: a simulated run picks a free one."),
+}
+
+
+def generate_launch_description() -> Any:
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=_start_fleet)])
+
+
+def _start_fleet(context: LaunchContext) -> list[Any]:
+    given = context.launch_configurations
+
+    def optional(name: str, parse: Callable[[str], T]) -> T | None:
+        try:
+            return parse(given[name]) if given[name] else None
+        except ValueError:
+            wanted = "a whole number" if parse is int else "a number"
+            raise InputError(f"{name} must be {wanted}, not {given[name]!r}") from None
+
+    speed = optional("speed", float)
+    bringup = prepare(
+        given["scenario"],
+        sim=given["sim"],
+        rounds=optional("rounds", int),
+        duration_s=optional("duration", float),
+        speed=1.0 if speed is None else speed,
+        out=optional("out", Path),
+        domain=optional("domain", int),
+    )
+    return [
+        ExecuteProcess(
+            name=process.name,
+            cmd=list(process.command),
+            additional_env=bringup.environment,
+            output="screen" if process.essential else "log",
+            respawn=not process.essential,
+            on_exit=[Shutdown(reason=f"{process.name} ended")] if process.essential else None,
+        )
+        for process in bringup.processes
+    ]

@@ -1,0 +1,6 @@
+# Everything a collector has done on its present order.
+
+string collector
+uint64 order_id
+StopReport[] reports
+bool finished           # home, with every record handed over

@@ -1,0 +1,134 @@
+"""The one description of a fleet's processes, for both `dcem up` and `fleet.launch.py`."""
+
+import importlib.util
+import json
+import os
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from dcem_bringup.domain import claim_domain, isolation
+from dcem_bringup.examples import find_scenario
+from dcem_core.errors import InputError, suggest
+from dcem_core.run_folder import PARENT_VARIABLE, RunFolder, RunSettings
+from dcem_core.scenario_file import load_scenario
+
+MAX_SIMULATED_COLLECTORS = 24
+"""Discovery on one host finds 32 participants, and the base station and tools need the rest."""
+
+_SIMULATORS = ("builtin", "none")
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str
+    command: tuple[str, ...]
+    essential: bool = False
+    """The run ends when it does. Any other process is started again."""
+
+
+@dataclass(frozen=True)
+class Bringup:
+    folder: RunFolder
+    processes: tuple[Process, ...]
+    environment: dict[str, str]
+    """To be laid over the launcher's own."""
+
+
+def prepare(
+    scenario_name: str,
+    *,
+    sim: str = "builtin",
+    rounds: int | None = None,
+    duration_s: float | None = None,
+    speed: float = 1.0,
+    out: Path | None = None,
+    domain: int | None = None,
+    json_summary: bool = False,
+) -> Bringup:
+    """Checks the arguments, makes the run's folder and describes its processes."""
+    scenario = load_scenario(find_scenario(scenario_name))
+    if sim == "gazebo":
+        raise InputError("this release cannot run in Gazebo; use the builtin simulator, or none")
+    if sim not in _SIMULATORS:
+        raise InputError(f"sim {sim!r} is unknown; {suggest(sim, _SIMULATORS)}")
+    simulated = sim != "none"
+    if not simulated and speed != 1:
+        raise InputError("real robots run at speed 1; leave speed out")
+    if simulated and len(scenario.collectors) > MAX_SIMULATED_COLLECTORS:
+        raise InputError(
+            f"{len(scenario.collectors)} collectors; one computer runs up to "
+            f"{MAX_SIMULATED_COLLECTORS} under ROS. `dcem simulate` has no such limit"
+        )
+    require_ros()
+
+    environment = {PARENT_VARIABLE: str(os.getpid()), "OPENBLAS_NUM_THREADS": "1"}
+    if simulated:
+        domain = claim_domain(domain)
+        environment |= isolation(domain)
+    elif domain is not None:
+        environment["ROS_DOMAIN_ID"] = str(domain)
+    settings = RunSettings(
+        simulated=simulated,
+        started_s=0.0 if simulated else time.time(),
+        rounds=rounds,
+        duration_s=duration_s,
+        speed=speed,
+        domain_id=domain,
+    )
+    folder = RunFolder.create(out, scenario, settings)
+    environment["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
+
+    run = str(folder.path)
+    processes = [
+        _node("monitor", "dcem_bringup.monitor", essential=True, run=run, json=json_summary),
+        _node("planner", "dcem_planner.node", run=run, use_sim_time=simulated),
+        _node("sink", "dcem_sink.node", run=run, use_sim_time=simulated),
+    ]
+    if simulated:
+        sensor_radio = str(folder.port("sensors", "radio"))
+        processes += [
+            _node("simulator", "dcem_sim.node", essential=True, run=run),
+            _node(
+                "sensors",
+                "dcem_sensor_node.node",
+                run=run,
+                radio_port=sensor_radio,
+                use_sim_time=True,
+            ),
+        ]
+        processes += [
+            _node(
+                robot.id,
+                "dcem_mdc_driver.node",
+                namespace=robot.id,
+                scenario=str(folder.scenario_file),
+                store=str(folder.state_file(robot.id)),
+                radio_port=str(folder.port(robot.id, "radio")),
+                charger_port=str(folder.port(robot.id, "charger")),
+                use_sim_time=True,
+            )
+            for robot in scenario.collectors
+        ]
+    return Bringup(folder, tuple(processes), environment)
+
+
+def require_ros() -> None:
+    for module in ("rclpy", "dcem"):
+        if importlib.util.find_spec(module) is None:
+            raise InputError(
+                f"this needs ROS 2 Jazzy, and {module} is not installed. pip brings it on x86-64 "
+                "Linux; elsewhere, build ros2_ws/ with colcon. `dcem simulate` needs no ROS"
+            )
+
+
+def _node(
+    name: str, module: str, *, namespace: str = "dcem", essential: bool = False, **settings: object
+) -> Process:
+    # -P: a file in the user's folder must not shadow a module.
+    command = [sys.executable, "-P", "-m", module, "--ros-args", "-r", f"__ns:=/{namespace}"]
+    for key, value in settings.items():
+        # ROS reads the value as YAML, so any path has to be quoted.
+        command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
+    return Process(name, tuple(command), essential)

@@ -1,0 +1,132 @@
+"""Running a fleet, and getting its records out."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dcem_cli.scenarios import open_scenario
+
+_DEFAULT_SIMULATED_ROUNDS = 2
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or the name of an example.")
+]
+Rounds = Annotated[int | None, typer.Option(metavar="N", help="End after this many rounds.")]
+Duration = Annotated[
+    float | None, typer.Option(metavar="S", help="End after this long on the fleet's clock.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new folder for the run; by default under runs/."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSONL = "jsonl"
+
+
+def up(
+    scenario: ScenarioName,
+    rounds: Rounds = None,
+    duration: Duration = None,
+    speed: Annotated[
+        float, typer.Option(metavar="X", help="Simulated seconds for each real one, at most.")
+    ] = 1.0,
+    sim: Annotated[
+        str, typer.Option(metavar="builtin|none", help="none starts the base station alone.")
+    ] = "builtin",
+    out: Out = None,
+    domain: Annotated[
+        int | None,
+        typer.Option(metavar="ID", help="The ROS_DOMAIN_ID; a simulated run picks a free one."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Run the fleet as ROS 2 processes, until the end given or Ctrl-C.
+
+    Example: dcem up garden --rounds 2 --speed 10
+    """
+    from dcem_bringup.processes import prepare
+    from dcem_bringup.runner import Runner
+
+    bringup = prepare(
+        scenario,
+        sim=sim,
+        rounds=rounds,
+        duration_s=duration,
+        speed=speed,
+        out=out,
+        domain=domain,
+        json_summary=json,
+    )
+    raise typer.Exit(Runner(bringup).run())
+
+
+def simulate(
+    scenario: ScenarioName,
+    rounds: Rounds = None,
+    duration: Duration = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="In place of simulation.seed.")
+    ] = None,
+    out: Out = None,
+    fixed_plan: Annotated[
+        bool, typer.Option("--fixed-plan", help="Replay the first plan whatever happens.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Run the same decisions in virtual time, with no ROS; two rounds unless told otherwise.
+
+    Example: dcem simulate mishaps --rounds 4
+    """
+    import contextlib
+    from dataclasses import replace
+
+    from rich.console import Console
+
+    from dcem_bringup.report import alert_line, finish_run, progress_line
+    from dcem_core.run_folder import RunFolder, RunSettings
+    from dcem_planner.live.start import first_plan
+    from dcem_sim.virtual import VirtualFleet
+
+    field = open_scenario(scenario)
+    if seed is not None:
+        field = replace(field, simulation=replace(field.simulation, seed=seed))
+    if rounds is None and duration is None:
+        rounds = _DEFAULT_SIMULATED_ROUNDS
+    settings = RunSettings(simulated=True, rounds=rounds, duration_s=duration)
+    folder = RunFolder.create(out, field, settings)
+    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=json)
+
+    with contextlib.suppress(KeyboardInterrupt), console.status("Planning") as status:
+        fleet = VirtualFleet(field, folder, first_plan(field, folder), enforce=not fixed_plan)
+        fleet.run(
+            on_alert=lambda a: console.print(alert_line(a.at_s, a.kind, a.message), style="yellow"),
+            on_progress=lambda state, delivered: status.update(
+                progress_line(state, settings, delivered)
+            ),
+        )
+    raise typer.Exit(finish_run(folder, as_json=json))
+
+
+def export(
+    run: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    form: Annotated[
+        Format, typer.Option("--format", help="CSV, or a JSON object a line.")
+    ] = Format.CSV,
+) -> None:
+    """Print a run's records, even while it is going. Payloads are in hexadecimal.
+
+    Example: dcem export runs/first --format jsonl
+    """
+    from dcem_core.run_folder import RunFolder
+    from dcem_sink.export import export as write_records
+
+    write_records(
+        RunFolder.open(run).records_file, "csv" if form is Format.CSV else "jsonl", sys.stdout
+    )

@@ -1,0 +1,152 @@
+"""What the supervisor, collectors, sensors and sink tell each other.
+
+Each class has a ROS message of the same name and fields in `msg/`, which documents them. Times
+are seconds on the fleet's clock.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Phase(IntEnum):
+    PARKED = 0
+    DRIVING = 1
+    SERVING = 2
+    RETURNING = 3
+    DELIVERING = 4
+    HOLDING = 5
+    CANCELLED = 6
+    NO_ODOMETRY = 7
+
+
+class Outcome(IntEnum):
+    SERVED = 0
+    NOT_CHARGED = 1
+    NO_ANSWER = 2
+    UNREACHABLE = 3
+    SKIPPED_FOR_BATTERY = 4
+    SKIPPED_FOR_DEADLINE = 5
+    STORE_FULL = 6
+    PORT_DOWN = 7
+    INTERRUPTED = 8
+
+    @property
+    def pulled_all(self) -> bool:
+        return self in (Outcome.SERVED, Outcome.NOT_CHARGED)
+
+
+@dataclass(frozen=True, slots=True)
+class TourStop:
+    sensor: str
+    stay_s: float = 0.0
+    target_j: float = 0.0
+    receipt_seq: int = 0
+    despite_deadline: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class TourOrder:
+    id: int
+    stops: tuple[TourStop, ...] = ()
+    home_by_s: float = 0.0
+    hold: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class StopReport:
+    sensor: str
+    outcome: Outcome
+    began_s: float
+    ended_s: float
+    records: int = 0
+    stored_seq: int = 0
+    level_before_j: float = math.nan
+    level_after_j: float = math.nan
+
+
+@dataclass(frozen=True, slots=True)
+class TourProgress:
+    collector: str
+    order_id: int
+    reports: tuple[StopReport, ...]
+    finished: bool
+
+
+@dataclass(frozen=True, slots=True)
+class CollectorState:
+    collector: str
+    phase: Phase
+    order_id: int
+    x_m: float
+    y_m: float
+    yaw_rad: float
+    underway: bool
+    battery_j: float
+    pace: float
+    thirst: float
+    ports_ok: bool
+    cargo_records: int
+
+
+@dataclass(frozen=True, slots=True)
+class SensorState:
+    sensor: str
+    level_j: float
+    first_seq: int
+    pulled_seq: int
+    next_seq: int
+    buffered_bytes: int
+    dropped: int
+
+
+@dataclass(frozen=True, slots=True)
+class RecordBatch:
+    """Consecutive records of one sensor, all of one size."""
+
+    sensor: str
+    first_seq: int
+    made_s: tuple[float, ...]
+    payloads: bytes
+
+    @property
+    def next_seq(self) -> int:
+        return self.first_seq + len(self.made_s)
+
+
+@dataclass(frozen=True, slots=True)
+class SinkState:
+    delivered: int
+    sensors: tuple[str, ...]
+    receipt_seqs: tuple[int, ...]
+    error: str
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    at_s: float
+    kind: str
+    subject: str
+    shortfall: float
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class FleetState:
+    elapsed_s: float
+    rounds: int
+    replans: int
+    paused: bool
+    finished: bool
+    collectors: tuple[CollectorState, ...]
+    silent: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class SensorSupply:
+    """What the simulated world has done to a sensor."""
+
+    sensor: str
+    working: bool
+    received_j: float
+    leaked_j: float

@@ -1,0 +1,1 @@
+"""The serial protocol, from bytes to exchanges. Internal; docs/protocol.md is the interface."""

@@ -1,0 +1,1 @@
+"""A collector's own decisions: driving, serving and carrying. Internal."""

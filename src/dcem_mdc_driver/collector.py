@@ -1,0 +1,328 @@
+"""A collector carrying out tours: measurements and bytes in, velocity and bytes out.
+
+It needs nobody once it has an order. The order and its progress are journalled, so it also
+finishes the tour after a kill.
+"""
+
+import contextlib
+import math
+import sqlite3
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pydantic import ConfigDict, TypeAdapter
+
+from dcem_core.errors import InputError
+from dcem_core.geometry import Point, Pose
+from dcem_core.layout import lay_out
+from dcem_core.messages import (
+    CollectorState,
+    Outcome,
+    Phase,
+    StopReport,
+    TourOrder,
+    TourProgress,
+    TourStop,
+)
+from dcem_core.scenario import Scenario
+from dcem_link.charger import ChargerControl
+from dcem_link.requester import Requester
+from dcem_mdc_driver.budget import Budget
+from dcem_mdc_driver.cargo import Cargo
+from dcem_mdc_driver.follower import STILL, Velocity, ramp
+from dcem_mdc_driver.navigator import Destination, Navigator
+from dcem_mdc_driver.visit import Visit
+
+_STATE_EVERY_S = 1.0
+_PROGRESS_EVERY_S = 5.0
+_LEG_PATIENCE = 3.0
+_LEG_GRACE_S = 60.0
+
+
+class Inputs(NamedTuple):
+    now_s: float
+    pose: Pose | None
+    """In the scenario's frame; None while odometry is stale."""
+    radio: bytes = b""
+    charger: bytes = b""
+    radio_ok: bool = True
+
+
+class Outputs(NamedTuple):
+    velocity: Velocity
+    radio: bytes
+    charger: bytes
+
+
+@dataclass
+class _Journal:
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
+    order: TourOrder = field(default_factory=lambda: TourOrder(id=0))
+    home_by_s: float | None = None
+    reports: list[StopReport] = field(default_factory=list)
+    finished: bool = True
+    cancelled: bool = False
+
+
+_JOURNAL = TypeAdapter(_Journal)
+
+
+@dataclass
+class _Leg:
+    destination: Destination
+    began_s: float
+    length_m: float
+
+
+class CollectorLogic:
+    def __init__(self, scenario: Scenario, collector: str, cargo: Cargo) -> None:
+        index = [robot.id for robot in scenario.collectors].index(collector)
+        layout = lay_out(scenario)
+        self.robot = scenario.collectors[index]
+        self.berth = layout.berths[index]
+        self.cargo = cargo
+        self.navigator = Navigator(scenario, layout, index)
+        self.budget = Budget(scenario, self.robot)
+        self.charger = ChargerControl()
+        self.phase = Phase.NO_ODOMETRY
+        self._scenario = scenario
+        self._sensor_index = {sensor.id: index for index, sensor in enumerate(scenario.sensors)}
+        self._radio = Requester(scenario.radio.rate_bps)
+        saved = cargo.read_journal()
+        self._journal = _JOURNAL.validate_json(saved) if saved else _Journal()
+        self._leg: _Leg | None = None
+        self._visit: Visit | None = None
+        self._velocity = STILL
+        self._pose: Pose | None = None
+        self._now_s: float | None = None
+        self._radio_ok = True
+        self._state_told: tuple[float, Phase, int] = (-math.inf, self.phase, 0)
+        self._progress_told_s = -math.inf
+
+    @property
+    def order(self) -> TourOrder:
+        return self._journal.order
+
+    @property
+    def finished(self) -> bool:
+        return self._journal.finished
+
+    @property
+    def stops_left(self) -> tuple[TourStop, ...]:
+        return self._journal.order.stops[len(self._journal.reports) :]
+
+    @property
+    def idle(self) -> bool:
+        return self._journal.finished and self.phase is Phase.PARKED and self.charger.confirmed_off
+
+    def waypoints(self) -> list[Point]:
+        """From where it is, through the stops that are left, to the berth."""
+        stops = (self.navigator.stop_at(self._sensor_index[s.sensor]) for s in self.stops_left)
+        return [
+            self._pose.point if self._pose else self.berth,
+            *(s.spot for s in stops),
+            self.berth,
+        ]
+
+    def check(self, order: TourOrder) -> None:
+        """Raises `InputError` for an order that cannot be carried out."""
+        for stop in order.stops:
+            if stop.sensor not in self._sensor_index:
+                raise InputError(f"the scenario has no sensor {stop.sensor!r}")
+            if not (0 <= stop.stay_s < math.inf and 0 <= stop.target_j < math.inf):
+                raise InputError(f"stay_s and target_j at {stop.sensor!r} must be finite and >= 0")
+
+    def accept(self, order: TourOrder) -> None:
+        """Takes `order` in place of any other. A stop in hand goes on if it is still first."""
+        if order.id and order == self._journal.order and not self._journal.cancelled:
+            return
+        first = order.stops[0] if order.stops and not order.hold else None
+        if self._visit and first and first.sensor == self._visit.stop.sensor:
+            self._visit.stop = first
+        else:
+            self._visit = None
+        self._leg = None
+        self._journal = _Journal(order, order.home_by_s or None, finished=False)
+        self._save()
+
+    def cancel(self) -> None:
+        """Stops where it is, until the next order."""
+        self._journal.cancelled = True
+        self._save()
+
+    def step(self, inputs: Inputs) -> Outputs:
+        now_s, pose = inputs.now_s, inputs.pose
+        elapsed_s = 0.0 if self._now_s is None else max(0.0, now_s - self._now_s)
+        if self.phase not in (Phase.PARKED, Phase.DELIVERING):
+            moved_m = math.dist(pose.point, self._pose.point) if pose and self._pose else 0.0
+            self.budget.spend(moved_m, elapsed_s, charging=self._visit is not None)
+        self._now_s, self._pose, self._radio_ok = now_s, pose or self._pose, inputs.radio_ok
+
+        if pose is None:
+            self._halt(Phase.NO_ODOMETRY)
+        elif self._journal.cancelled:
+            self._halt(Phase.CANCELLED)
+        elif self._journal.order.hold:
+            self._halt(Phase.HOLDING)
+        elif self._journal.finished:
+            self._halt(Phase.PARKED)
+        else:
+            wanted = self._follow_order(now_s, pose, inputs.radio)
+            self._velocity = ramp(self.robot, self._velocity, wanted, elapsed_s)
+        self.charger.aim(self._visit.address if self._visit else None)
+        charger = self.charger.step(now_s, inputs.charger)
+        return Outputs(self._velocity, self._radio.take_outgoing(), charger)
+
+    def state(self, pose: Pose | None = None) -> CollectorState:
+        pose = pose or self._pose or Pose(*self.berth, 0.0)
+        return CollectorState(
+            self.robot.id,
+            self.phase,
+            self._journal.order.id,
+            *pose,
+            self._leg is not None and self.navigator.underway,
+            self.budget.battery_j,
+            self.budget.pace,
+            self.budget.thirst,
+            self._radio_ok,
+            self.cargo.records,
+        )
+
+    def state_if_due(self, now_s: float) -> CollectorState | None:
+        """The state once a second, on a change of phase, and at every step among other robots."""
+        told_s, *told = self._state_told
+        latest = (self.phase, self._journal.order.id)
+        if (
+            now_s - told_s < _STATE_EVERY_S - 1e-6
+            and tuple(told) == latest
+            and not (self._leg and self._pose and self.navigator.has_company(self._pose.point))
+        ):
+            return None
+        self._state_told = (now_s, *latest)
+        return self.state()
+
+    def progress(self) -> TourProgress:
+        journal = self._journal
+        return TourProgress(
+            self.robot.id, journal.order.id, tuple(journal.reports), journal.finished
+        )
+
+    def progress_if_due(self, now_s: float) -> TourProgress | None:
+        """The progress when it changes, and now and then for a supervisor that missed it."""
+        if now_s - self._progress_told_s < _PROGRESS_EVERY_S:
+            return None
+        self._progress_told_s = now_s
+        return self.progress()
+
+    def _halt(self, phase: Phase) -> None:
+        """Zero at once: the base brakes as hard as it can."""
+        self.phase, self._velocity, self._leg, self._visit = phase, STILL, None, None
+
+    def _follow_order(self, now_s: float, pose: Pose, radio: bytes) -> Velocity:
+        if self._journal.home_by_s is None and self._scenario.deadline_applies_to == "tour":
+            self._journal.home_by_s = now_s + self._scenario.deadline_s
+        if self._visit:
+            self._serve(now_s, pose.point, self._visit, radio)
+        while not self._visit:
+            stops = self.stops_left
+            if not stops:
+                return self._go_home(now_s, pose)
+            velocity = self._go_to(now_s, pose, stops[0])
+            if velocity is not None:
+                return velocity
+        return STILL
+
+    def _go_to(self, now_s: float, pose: Pose, stop: TourStop) -> Velocity | None:
+        """None once the stop has been reached or given up."""
+        index = self._sensor_index[stop.sensor]
+        sensor = self._scenario.sensors[index]
+        setting_out = self._leg is None
+        leg = self._leg or self._begin_leg(now_s, pose, self.navigator.stop_at(index))
+        spot = leg.destination.spot
+        round_trip_m = math.dist(pose.point, spot) + math.dist(spot, self.berth)
+        stay_s = max(stop.stay_s, sensor.dwell_s)
+        patience_s = _LEG_PATIENCE * self.budget.time_s(leg.length_m, 1) + _LEG_GRACE_S
+
+        outcome = None
+        if not self.budget.affords(round_trip_m, 2, stay_s):
+            outcome = Outcome.SKIPPED_FOR_BATTERY
+        elif setting_out and self._too_late(now_s, pose.point, stop, round_trip_m, stay_s):
+            outcome = Outcome.SKIPPED_FOR_DEADLINE
+        elif now_s - leg.began_s > patience_s:
+            outcome = Outcome.UNREACHABLE
+        if outcome is not None:
+            self._finish_stop(StopReport(stop.sensor, outcome, now_s, now_s))
+            return None
+
+        self.phase = Phase.DRIVING
+        velocity = self._drive(now_s, pose, leg)
+        if velocity is None:
+            self.phase = Phase.SERVING
+            storage_bytes = self.robot.storage_bytes
+            self._visit = Visit(
+                self._scenario, sensor, stop, self._radio, self.cargo, storage_bytes, now_s
+            )
+            self._visit.step(now_s, b"")
+        return velocity
+
+    def _too_late(
+        self, now_s: float, here: Point, stop: TourStop, round_trip_m: float, stay_s: float
+    ) -> bool:
+        """Whether the stop would lose a deadline that going straight home would keep."""
+        if stop.despite_deadline:
+            return False
+        deadlines_s = [self._journal.home_by_s or math.inf]
+        if self._scenario.deadline_applies_to == "packet":
+            deadlines_s += [made + self._scenario.deadline_s for made in self.cargo.oldest_made_s()]
+        soonest_s = now_s + self.budget.time_s(math.dist(here, self.berth), 1)
+        after_stop_s = now_s + self.budget.time_s(round_trip_m, 2, stay_s)
+        return any(soonest_s <= deadline_s < after_stop_s for deadline_s in deadlines_s)
+
+    def _serve(self, now_s: float, here: Point, visit: Visit, radio: bytes) -> None:
+        outcome = visit.step(now_s, radio)
+        if outcome is Outcome.NO_ANSWER and not self._radio_ok:
+            outcome = Outcome.PORT_DOWN
+        if outcome is None and not self.budget.affords(math.dist(here, self.berth), 1):
+            outcome = Outcome.SKIPPED_FOR_BATTERY
+        if outcome is not None:
+            self._finish_stop(visit.report(now_s, outcome))
+
+    def _go_home(self, now_s: float, pose: Pose) -> Velocity:
+        if self.phase is not Phase.DELIVERING:
+            self.phase = Phase.RETURNING
+            leg = self._leg or self._begin_leg(now_s, pose, self.navigator.home())
+            velocity = self._drive(now_s, pose, leg)
+            if velocity is not None:
+                return velocity
+        self.phase = Phase.DELIVERING
+        if not self.cargo.records:
+            self.phase, self._journal.finished = Phase.PARKED, True
+            self.budget.swap_battery()
+            self._save()
+        return STILL
+
+    def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> _Leg:
+        self._leg = _Leg(destination, now_s, math.dist(pose.point, destination.spot))
+        return self._leg
+
+    def _drive(self, now_s: float, pose: Pose, leg: _Leg) -> Velocity | None:
+        """None on arrival."""
+        velocity = self.navigator.drive(now_s, pose, leg.destination)
+        if velocity is not None:
+            return velocity
+        if now_s > leg.began_s:
+            self.budget.measure_leg(leg.length_m, now_s - leg.began_s)
+        self._leg = None
+        return None
+
+    def _finish_stop(self, report: StopReport) -> None:
+        self._leg = self._visit = None
+        self._journal.reports.append(report)
+        self._save()
+
+    def _save(self) -> None:
+        self._progress_told_s = -math.inf
+        # A full disk must not keep the robot from getting home. At worst a stop is repeated.
+        with contextlib.suppress(sqlite3.OperationalError):
+            self.cargo.write_journal(_JOURNAL.dump_json(self._journal))

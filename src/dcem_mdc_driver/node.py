@@ -1,0 +1,177 @@
+"""The driver node: joins one collector's decisions to its base, its serial ports and the fleet.
+
+It takes a step for each odometry message, and answers each with a velocity.
+"""
+
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+from dcem.action import RunTour
+from geometry_msgs.msg import PoseStamped, TwistStamped
+from nav_msgs.msg import Path as PathMessage
+from transforms3d.euler import quat2euler
+
+from dcem_core.errors import InputError, suggest
+from dcem_core.geometry import Pose
+from dcem_core.messages import CollectorState, FleetState, Phase, TourOrder
+from dcem_core.scenario_file import load_scenario
+from dcem_link.port import DEFAULT_BAUD, Port
+from dcem_mdc_driver.cargo import Cargo
+from dcem_mdc_driver.collector import CollectorLogic, Inputs
+from dcem_mdc_driver.follower import STILL, Velocity
+from dcem_mdc_driver.handover import Handover
+from dcem_mdc_driver.tour_server import TourServer
+from dcem_ros import topics
+from dcem_ros.convert import to_ros
+from dcem_ros.runtime import FleetNode, run
+
+_STALE_AFTER_S = 0.7
+_STALE_AFTER_WALL_S = 5.0
+"""For a simulated clock that has stopped along with the odometry."""
+_MEET_PEERS_WALL_S = 3.0
+_LAST_WORDS_WALL_S = 1.0
+
+
+class DriverNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("driver")
+        scenario = load_scenario(self.setting("scenario", "", "The scenario file."))
+        name = self.get_namespace().strip("/")
+        fleet = [robot.id for robot in scenario.collectors]
+        if name not in fleet:
+            raise InputError(f"the namespace /{name} names no collector; {suggest(name, fleet)}")
+        store = Path(self.setting("store", f"{name}.sqlite", "Where records on board are kept."))
+        self._radio, self._charger = self._port("radio"), self._port("charger")
+        self.lock(store)
+        self._logic = CollectorLogic(scenario, name, Cargo(store))
+        self._simulated_time: bool = self.get_parameter("use_sim_time").value
+        self._odometry_s = -math.inf
+        self._odometry_wall_s = -math.inf
+        self._stamp: Any = None
+        self._drawn: TourOrder | None = None
+
+        self._cmd_vel = self.publisher(topics.CMD_VEL)
+        self._state = self.publisher(topics.STATE)
+        self._progress = self.publisher(topics.PROGRESS)
+        self._path = self.publisher(topics.PATH)
+        self._tours = TourServer(self, self._logic)
+        self._handover = Handover(self, name, self._logic.cargo)
+        self.subscribe(topics.ODOM, self._on_odometry)
+        self.subscribe(topics.BATTERY, self._on_battery)
+        self.every_wall(0.1, self._watch_odometry)
+
+        # Point robots cannot touch, so they need not hear each other.
+        has_footprint = any(robot.radius_m for robot in scenario.collectors)
+        self._unmet = set(fleet) - {name} if has_footprint else set()
+        self._meet_by_wall_s = time.monotonic() + _MEET_PEERS_WALL_S
+        for peer in self._unmet:
+            self.listen(topics.STATE.of(peer), CollectorState, self._on_peer)
+        if self._unmet:
+            self.listen(topics.FLEET, FleetState, self._on_fleet)
+
+    def wind_down(self) -> None:
+        """Stops the wheels and the charger, and waits a moment for both to have heard."""
+        self._stamp = self._stamp if self._simulated_time else None
+        self._command(STILL)
+        charger = self._logic.charger
+        charger.aim(None)
+        give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
+        reply = b""
+        while not charger.confirmed_off and time.monotonic() < give_up_s:
+            self._charger.write(charger.step(time.monotonic(), reply))
+            reply = self._charger.read(wait_s=0.05)
+        self._tours.end(RunTour.Result.SHUT_DOWN)
+        give_up_s = time.monotonic() + _LAST_WORDS_WALL_S / 5
+        while time.monotonic() < give_up_s:
+            self.executor.spin_once(0.02)
+        self._logic.cargo.close()
+
+    def _port(self, device: str) -> Port:
+        url = self.setting(f"{device}_port", "", f"The {device}: a device path or pyserial URL.")
+        baud = self.setting(f"{device}_baud", DEFAULT_BAUD, f"The {device}'s line rate.")
+        if not url:
+            raise InputError(f"set the parameter {device}_port, to /dev/ttyUSB1 for example")
+        return Port(url, baud, self.get_logger().warning)
+
+    def _on_odometry(self, message: Any) -> None:
+        stamp = message.header.stamp
+        now_s = self.now_s() or 0.0
+        if self._simulated_time:
+            # The tick of /clock that goes with this message may be just behind it.
+            now_s = max(now_s, round(stamp.sec + stamp.nanosec * 1e-9, 6))
+        position, turn = message.pose.pose.position, message.pose.pose.orientation
+        if not all(map(math.isfinite, (position.x, position.y, turn.w, turn.x, turn.y, turn.z))):
+            return
+        self._odometry_s, self._odometry_wall_s, self._stamp = now_s, time.monotonic(), stamp
+        berth_x, berth_y = self._logic.berth
+        yaw_rad = quat2euler((turn.w, turn.x, turn.y, turn.z))[2]
+        pose = Pose(berth_x + position.x, berth_y + position.y, yaw_rad)
+        if self._unmet and time.monotonic() < self._meet_by_wall_s:
+            # It says where it is, but does not move before it knows where the others are.
+            self._state.publish(to_ros(self._logic.state(pose)))
+        else:
+            self._step(now_s, pose)
+
+    def _watch_odometry(self) -> None:
+        now_s = self.now_s()
+        silent_wall_s = time.monotonic() - self._odometry_wall_s
+        # A fast clock can run ahead of messages that are merely queued.
+        stale = now_s is not None and now_s - self._odometry_s > _STALE_AFTER_S
+        if (stale and silent_wall_s > 0.1) or silent_wall_s > _STALE_AFTER_WALL_S:
+            self._stamp = None
+            if now_s is not None:
+                self._step(now_s, None)
+
+    def _on_battery(self, message: Any) -> None:
+        self._logic.budget.measure_battery(message.percentage * self._logic.robot.battery_j)
+
+    def _on_peer(self, state: CollectorState) -> None:
+        self._unmet.discard(state.collector)
+        self._logic.navigator.see(self._odometry_s, state)
+
+    def _on_fleet(self, state: FleetState) -> None:
+        self._unmet -= set(state.silent)
+        self._logic.navigator.hear_of(self._odometry_s, state)
+
+    def _step(self, now_s: float, pose: Pose | None) -> None:
+        if self.done:
+            return
+        logic = self._logic
+        inputs = Inputs(now_s, pose, self._radio.read(), self._charger.read(), self._radio.is_open)
+        velocity, radio, charger = logic.step(inputs)
+        self._radio.write(radio)
+        self._charger.write(charger)
+        if progress := logic.progress_if_due(now_s):
+            self._progress.publish(to_ros(progress))
+            self._draw_path()
+        if state := logic.state_if_due(now_s):
+            self._state.publish(to_ros(state))
+        self._command(velocity)
+        self._tours.update(state)
+        if logic.phase is Phase.DELIVERING:
+            self._handover.push()
+
+    def _command(self, velocity: Velocity) -> None:
+        message = TwistStamped()
+        # The base's own stamp: it may drop commands that its clock takes for old.
+        message.header.stamp = self._stamp or self.get_clock().now().to_msg()
+        message.twist.linear.x, message.twist.angular.z = map(float, velocity)
+        self._cmd_vel.publish(message)
+
+    def _draw_path(self) -> None:
+        if self._logic.order is self._drawn:
+            return
+        self._drawn = self._logic.order
+        path = PathMessage()
+        path.header.frame_id = topics.FRAME
+        for x, y in self._logic.waypoints():
+            pose = PoseStamped(header=path.header)
+            pose.pose.position.x, pose.pose.position.y = x, y
+            path.poses.append(pose)
+        self._path.publish(path)
+
+
+if __name__ == "__main__":
+    run(DriverNode)

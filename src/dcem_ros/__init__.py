@@ -1,0 +1,1 @@
+"""What all nodes share: start-up, shutdown, topics and message conversion. Internal."""

@@ -1,0 +1,126 @@
+"""How a dcem node starts, spins and stops."""
+
+import ctypes
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.experimental import EventsExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from dcem_core.errors import InputError
+from dcem_core.process_lock import ProcessLock
+from dcem_core.run_folder import PARENT_VARIABLE, RunFolder
+from dcem_ros.convert import from_ros
+from dcem_ros.topics import Topic
+
+T = TypeVar("T")
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_PR_SET_PDEATHSIG = 1
+_SPIN_TIMEOUT_S = 0.1
+
+
+class FleetNode(Node):  # type: ignore[misc]
+    stop_within_s = 4
+    """After that the process is ended by force."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.done = False
+        self.exit_status = 0
+        self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+
+    def setting(self, name: str, default: T, description: str) -> T:
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        value: T = self.declare_parameter(name, default, descriptor).value
+        return value
+
+    def run_folder(self) -> RunFolder:
+        return RunFolder.open(Path(self.setting("run", "", "The run's folder.")))
+
+    def lock(self, store: Path) -> None:
+        """Waits until no other process is using `store`."""
+        store.parent.mkdir(parents=True, exist_ok=True)
+        self._store_lock = ProcessLock(store)
+        if not self._store_lock.try_acquire():
+            self.get_logger().info(f"waiting for another process to let go of {store.name}")
+            self._store_lock.acquire()
+        self._store_lock.sign()
+
+    def now_s(self) -> float | None:
+        """The fleet's clock; None until a simulated one has been heard."""
+        nanoseconds: int = self.get_clock().now().nanoseconds
+        return round(nanoseconds * 1e-9, 6) if nanoseconds else None
+
+    def publisher(self, topic: Topic) -> Any:
+        return self.create_publisher(topic.type, topic.name, topic.qos)
+
+    def subscribe(self, topic: Topic, callback: Callable[[Any], object]) -> None:
+        self.create_subscription(
+            topic.type, topic.name, callback, topic.subscriber_qos or topic.qos
+        )
+
+    def listen(self, topic: Topic, kind: type[T], callback: Callable[[T], object]) -> None:
+        """Subscribes, and gives `callback` each message as the dataclass `kind`."""
+        self.subscribe(topic, lambda message: callback(from_ros(kind, message)))
+
+    def every_wall(self, period_s: float, callback: Callable[[], object]) -> None:
+        """A timer that keeps going when a simulated clock stops."""
+        self.create_timer(period_s, callback, clock=self._wall_clock)
+
+    def turn(self) -> None:
+        """One turn of the main loop."""
+        self.executor.spin_once(_SPIN_TIMEOUT_S)
+
+    def wind_down(self) -> None:
+        """Runs last, however the loop ended, while messages can still be sent."""
+
+
+def run(make_node: Callable[[], FleetNode]) -> None:
+    """Spins the node until it is done or told to stop, then exits the process."""
+    for stop_signal in _STOP_SIGNALS:
+        signal.signal(stop_signal, signal.SIG_DFL)
+    _stop_with_parent()
+    # rclpy's own handler would end the context before a driver could stop its wheels.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make_node()
+    except InputError as error:
+        print(f"dcem: {error}", file=sys.stderr)
+        sys.exit(2)
+
+    def stop(*_: object) -> None:
+        if not node.done:
+            node.done = True
+            signal.alarm(node.stop_within_s)
+
+    for stop_signal in _STOP_SIGNALS:
+        signal.signal(stop_signal, stop)
+    # It takes about a third of the default executor's time for each message.
+    executor = EventsExecutor()
+    executor.add_node(node)
+    try:
+        while not node.done:
+            node.turn()
+    finally:
+        node.wind_down()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.try_shutdown()
+    sys.exit(node.exit_status)
+
+
+def _stop_with_parent() -> None:
+    """Asks Linux for a SIGTERM when the launcher ends, even by SIGKILL."""
+    if parent := os.environ.pop(PARENT_VARIABLE, None):
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        if os.getppid() != int(parent):
+            sys.exit(1)

@@ -1,0 +1,53 @@
+"""Every dcem topic, with its type and quality of service, so that both ends agree."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dcem import msg
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import Odometry, Path
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
+from visualization_msgs.msg import MarkerArray
+
+FRAME = "map"
+DELIVER_SERVICE = "/dcem/deliver"
+RUN_TOUR_ACTION = "run_tour"
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    type: Any
+    qos: Any
+    subscriber_qos: Any = None
+
+    def of(self, collector: str) -> "Topic":
+        return replace(self, name=f"/{collector}/{self.name}")
+
+
+def _latched(depth: int = 1) -> Any:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+_RELIABLE = QoSProfile(depth=10)
+
+# In each collector's namespace. A best-effort subscriber hears either kind of base.
+CMD_VEL = Topic("cmd_vel", TwistStamped, _RELIABLE)
+ODOM = Topic("odom", Odometry, _RELIABLE, qos_profile_sensor_data)
+BATTERY = Topic("battery_state", BatteryState, _RELIABLE, qos_profile_sensor_data)
+STATE = Topic("state", msg.CollectorState, _latched())
+PROGRESS = Topic("progress", msg.TourProgress, _RELIABLE)
+PATH = Topic("path", Path, _latched())
+
+SENSORS = Topic("/dcem/sensors", msg.SensorStates, _latched())
+SINK = Topic("/dcem/sink", msg.SinkState, _latched())
+FLEET = Topic("/dcem/fleet", msg.FleetState, _latched())
+PLAN = Topic("/dcem/plan", msg.FleetPlan, _latched())
+ALERTS = Topic("/dcem/alerts", msg.Alert, _latched(depth=200))
+MARKERS = Topic("/dcem/markers", MarkerArray, _latched())
+WORLD = Topic("/dcem/sim/world", msg.WorldState, _latched(depth=20))
+DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, _RELIABLE)
+CLOCK = Topic("/clock", Clock, QoSProfile(depth=1))

@@ -1,0 +1,1 @@
+"""Sensors: battery, buffer and their end of the protocol. Internal."""

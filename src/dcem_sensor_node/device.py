@@ -1,0 +1,194 @@
+"""One sensor, without I/O.
+
+The buffer is a ring of consecutive records. One leaves it when the sink's receipt comes back, or
+as the oldest when room is needed; so records that a collector already has are given up first.
+
+The sensor's own clock is not trusted. It stands still while the sensor is off, and every poll sets
+it and corrects the records stamped since the last.
+"""
+
+import hashlib
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from dcem_core import energy
+from dcem_core.messages import SensorState, SensorSupply
+from dcem_core.scenario import Scenario, Sensor
+from dcem_link import batches
+from dcem_link.frames import Body, Frame, Poll, Read, Status
+
+Record = tuple[float, bytes]
+"""When it was made, and its payload."""
+
+_CLOCK_TOLERANCE_S = 1.0
+
+
+@dataclass(slots=True)
+class SensorMemory:
+    """What a sensor keeps through a restart, beside its records."""
+
+    level_j: float
+    clock_s: float
+    bits_sensed: float = 0.0
+    """Towards the next record."""
+    first_seq: int = 0
+    pulled_seq: int = 0
+    next_seq: int = 0
+    dropped: int = 0
+    """Overflowed before any collector had them."""
+    given_up: int = 0
+    """Overflowed after a collector had them, but before the sink's receipt."""
+    received_j: float = 0.0
+    leaked_j: float = 0.0
+
+
+def measurement(sensor: Sensor, seq: int) -> bytes:
+    """A simulated reading: bytes that anyone can work out again, to check that they arrived."""
+    return hashlib.shake_128(f"{sensor.id}:{seq}".encode()).digest(sensor.record_bytes)
+
+
+class SensorDevice:
+    def __init__(
+        self, scenario: Scenario, sensor: Sensor, memory: SensorMemory, records: Iterable[Record]
+    ) -> None:
+        self.sensor = sensor
+        self.memory = memory
+        self._records = deque(records)
+        self._capacity = energy.buffer_records(sensor)
+        self._sensing_w = energy.sensing_w(sensor)
+        self._transmit_j_per_bit = energy.transmit_j_per_bit(scenario)
+        self._working = True
+        self._unsaved_seq = memory.next_seq
+        self._uncorrected_seq = memory.next_seq
+        self._set_at_s: float | None = None
+        self._batch_key = (0, 0)
+        self._batch = b""
+
+    @property
+    def awake(self) -> bool:
+        return self._working and self.memory.level_j > 0
+
+    def state(self) -> SensorState:
+        memory = self.memory
+        return SensorState(
+            self.sensor.id,
+            memory.level_j,
+            memory.first_seq,
+            memory.pulled_seq,
+            memory.next_seq,
+            len(self._records) * self.sensor.record_bytes,
+            memory.dropped,
+        )
+
+    def run_for(self, elapsed_s: float) -> None:
+        """Senses, makes records and drains for `elapsed_s`, or until the battery is flat."""
+        if not self.awake:
+            return
+        memory, sensor = self.memory, self.sensor
+        spent_j = self._sensing_w * elapsed_s
+        if spent_j > memory.level_j:
+            elapsed_s *= memory.level_j / spent_j
+        memory.clock_s += elapsed_s
+        memory.bits_sensed += sensor.data_rate_bps * elapsed_s
+        record_bits = 8 * sensor.record_bytes
+        while memory.bits_sensed >= record_bits:
+            memory.bits_sensed -= record_bits
+            self._append(memory.clock_s - memory.bits_sensed / sensor.data_rate_bps)
+        self._gain(-spent_j)
+
+    def take_supply(self, supply: SensorSupply) -> None:
+        memory = self.memory
+        self._gain((supply.received_j - memory.received_j) - (supply.leaked_j - memory.leaked_j))
+        memory.received_j, memory.leaked_j = supply.received_j, supply.leaked_j
+        self._working = supply.working
+        if not self.awake:
+            self._lose_the_time()
+
+    def answer(self, request: Frame) -> bytes:
+        if not self.awake:
+            return b""
+        bodies: Iterable[Body] = ()
+        if isinstance(request.body, Poll):
+            bodies = [self._poll(request.body)]
+        elif isinstance(request.body, Read):
+            bodies = batches.cut(self._read(request.body), request.body.wanted)
+        reply = b"".join(request.reply(body).encode() for body in bodies)
+        self._gain(-8 * len(reply) * self._transmit_j_per_bit)
+        return reply
+
+    def unsaved_records(self) -> list[tuple[int, Record]]:
+        """The records that are new or restamped since `mark_saved`, with their numbers."""
+        memory = self.memory
+        count = memory.next_seq - max(self._unsaved_seq, memory.first_seq)
+        return [(memory.next_seq - back, self._records[-back]) for back in range(count, 0, -1)]
+
+    def mark_saved(self) -> None:
+        self._unsaved_seq = self.memory.next_seq
+
+    def _gain(self, amount_j: float) -> None:
+        self.memory.level_j = min(max(self.memory.level_j + amount_j, 0.0), self.sensor.battery_j)
+        if self.memory.level_j == 0:
+            self._lose_the_time()
+
+    def _lose_the_time(self) -> None:
+        """The clock stops, so the next correction says nothing about records made until now."""
+        self._uncorrected_seq, self._set_at_s = self.memory.next_seq, None
+
+    def _append(self, made_s: float) -> None:
+        memory = self.memory
+        if len(self._records) >= self._capacity:
+            if memory.first_seq < memory.pulled_seq:
+                memory.given_up += 1
+            else:
+                memory.dropped += 1
+            self._erase_below(memory.first_seq + 1)
+        self._records.append((made_s, measurement(self.sensor, memory.next_seq)))
+        memory.next_seq += 1
+
+    def _erase_below(self, seq: int) -> None:
+        while self.memory.first_seq < seq:
+            self._records.popleft()
+            self.memory.first_seq += 1
+
+    def _poll(self, poll: Poll) -> Status:
+        memory = self.memory
+        if math.isfinite(poll.time_s):
+            self._set_clock(poll.time_s)
+        # A number beyond the last record was meant for an earlier life of this sensor.
+        if poll.receipt_seq <= memory.next_seq:
+            self._erase_below(poll.receipt_seq)
+        if poll.stored_seq <= memory.next_seq:
+            memory.pulled_seq = max(memory.pulled_seq, poll.stored_seq)
+        self._batch_key, self._batch = (0, 0), b""
+        return Status(memory.level_j, memory.first_seq, memory.next_seq)
+
+    def _set_clock(self, time_s: float) -> None:
+        memory = self.memory
+        error_s = time_s - memory.clock_s
+        if abs(error_s) > _CLOCK_TOLERANCE_S:
+            first_seq = max(self._uncorrected_seq, memory.first_seq)
+            for back in range(1, memory.next_seq - first_seq + 1):
+                made_s, payload = self._records[-back]
+                # Since a setting the error has grown as drift; since a start it has been constant.
+                share = 1.0
+                if self._set_at_s is not None and memory.clock_s > self._set_at_s:
+                    share = (made_s - self._set_at_s) / (memory.clock_s - self._set_at_s)
+                self._records[-back] = (made_s + share * error_s, payload)
+            self._unsaved_seq = min(self._unsaved_seq, first_seq)
+            memory.clock_s = time_s
+        self._uncorrected_seq, self._set_at_s = memory.next_seq, memory.clock_s
+
+    def _read(self, read: Read) -> bytes:
+        """The batch, kept as it is for resends even if the ring moves on meanwhile."""
+        memory = self.memory
+        if not self._batch or self._batch_key != (read.from_seq, read.max_records):
+            first_seq = min(max(read.from_seq, memory.first_seq), memory.next_seq)
+            start = first_seq - memory.first_seq
+            count = min(read.max_records, batches.records_per_batch(self.sensor.record_bytes))
+            records = list(itertools.islice(self._records, start, start + count))
+            self._batch_key = (read.from_seq, read.max_records)
+            self._batch = batches.pack(first_seq, records)
+        return self._batch

@@ -1,0 +1,75 @@
+"""Many sensors behind one radio port.
+
+Nothing is said about a record before it is on disk, so a restart never reuses a number.
+"""
+
+import sqlite3
+from collections.abc import Iterable
+
+from dcem_core.messages import SensorState, SensorSupply
+from dcem_core.scenario import Scenario
+from dcem_link.frames import FrameReader, address_of
+from dcem_sensor_node.device import SensorDevice, SensorMemory
+from dcem_sensor_node.store import SensorStore
+
+REPORT_EVERY_S = 5.0
+
+
+class SensorHost:
+    def __init__(self, scenario: Scenario, store: SensorStore, now_s: float) -> None:
+        self._store = store
+        self._reader = FrameReader()
+        self._devices = {
+            sensor.id: SensorDevice(
+                scenario,
+                sensor,
+                store.memories.get(sensor.id) or SensorMemory(sensor.initial_j, now_s),
+                store.records(sensor.id),
+            )
+            for sensor in scenario.sensors
+        }
+        self._by_address = {address_of(name): device for name, device in self._devices.items()}
+        self._ran_until_s = dict.fromkeys(self._devices, now_s)
+        self.error = ""
+        """Why the last save failed, if it did. Unsaved sensors stay silent."""
+
+    def receive(self, now_s: float, data: bytes) -> bytes:
+        """The replies to the requests in `data`."""
+        replies = b""
+        for request in self._reader.feed(data):
+            if device := self._by_address.get(request.address):
+                self._catch_up(device, now_s)
+                reply = device.answer(request)
+                if self._save([device]):
+                    replies += reply
+        return replies
+
+    def take_supplies(self, now_s: float, supplies: Iterable[SensorSupply]) -> None:
+        for supply in supplies:
+            if device := self._devices.get(supply.sensor):
+                self._catch_up(device, now_s)
+                device.take_supply(supply)
+
+    def states(self, now_s: float) -> list[SensorState]:
+        """Brings every sensor up to `now_s`, and reports those that are awake."""
+        devices = self._devices.values()
+        for device in devices:
+            self._catch_up(device, now_s)
+        return [device.state() for device in devices if device.awake] if self._save(devices) else []
+
+    def close(self) -> None:
+        self._store.close()
+
+    def _catch_up(self, device: SensorDevice, now_s: float) -> None:
+        name = device.sensor.id
+        if now_s > self._ran_until_s[name]:
+            device.run_for(now_s - self._ran_until_s[name])
+            self._ran_until_s[name] = now_s
+
+    def _save(self, devices: Iterable[SensorDevice]) -> bool:
+        try:
+            self._store.save(devices)
+            self.error = ""
+        except sqlite3.OperationalError as error:
+            self.error = str(error)
+        return not self.error

@@ -1,0 +1,68 @@
+"""The sensors' flash memory."""
+
+import dataclasses
+import operator
+import sqlite3
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+
+from dcem_core.database import open_for_reading, open_for_writing
+from dcem_sensor_node.device import Record, SensorDevice, SensorMemory
+
+_COLUMNS = [field.name for field in dataclasses.fields(SensorMemory)]
+_SCHEMA = f"""
+    CREATE TABLE sensors (sensor TEXT PRIMARY KEY, {", ".join(_COLUMNS)}) WITHOUT ROWID;
+    CREATE TABLE records (
+        sensor TEXT, seq INTEGER, made_s REAL, payload BLOB, PRIMARY KEY (sensor, seq)
+    ) WITHOUT ROWID
+"""
+_values_of = operator.attrgetter(*_COLUMNS)
+
+
+class SensorStore:
+    def __init__(self, path: Path, *, fsync: bool = True) -> None:
+        self._database = open_for_writing(path, _SCHEMA, fsync=fsync)
+        self.memories = _memories(self._database)
+        """As they were when the store was opened."""
+
+    def records(self, sensor: str) -> list[Record]:
+        query = "SELECT made_s, payload FROM records WHERE sensor = ? ORDER BY seq"
+        return self._database.execute(query, (sensor,)).fetchall()
+
+    def save(self, devices: Iterable[SensorDevice]) -> None:
+        by_id = {device.sensor.id: device for device in devices}
+        with self._database as database:
+            database.executemany(
+                f"REPLACE INTO sensors VALUES (?{', ?' * len(_COLUMNS)})",
+                ((name, *_values_of(device.memory)) for name, device in by_id.items()),
+            )
+            database.executemany(
+                "DELETE FROM records WHERE sensor = ? AND seq < ?",
+                ((name, device.memory.first_seq) for name, device in by_id.items()),
+            )
+            database.executemany(
+                "REPLACE INTO records VALUES (?, ?, ?, ?)",
+                (
+                    (name, seq, *record)
+                    for name, device in by_id.items()
+                    for seq, record in device.unsaved_records()
+                ),
+            )
+        for device in by_id.values():
+            device.mark_saved()
+
+    def close(self) -> None:
+        self._database.close()
+
+
+def read_holdings(path: Path) -> tuple[dict[str, SensorMemory], list[tuple[str, int, float]]]:
+    """Each sensor's memory, and the (sensor, seq, made_s) of every record held, at one instant."""
+    with closing(open_for_reading(path, _SCHEMA)) as database:
+        database.execute("BEGIN")
+        held = database.execute("SELECT sensor, seq, made_s FROM records").fetchall()
+        return _memories(database), held
+
+
+def _memories(database: sqlite3.Connection) -> dict[str, SensorMemory]:
+    return {name: SensorMemory(*row) for name, *row in database.execute("SELECT * FROM sensors")}

@@ -1,0 +1,1 @@
+"""The simulated world, the virtual-time runner and the audit of a run. Internal."""

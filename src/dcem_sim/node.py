@@ -1,0 +1,147 @@
+"""The simulator node: the world behind `/clock`, robots' topics and pseudo-terminals.
+
+The clock takes a step only when every driver has answered its odometry and the sensors have
+answered the radio. So `speed` is a ceiling: a busy computer slows a run down without changing it.
+"""
+
+import dataclasses
+import time
+
+from builtin_interfaces.msg import Time
+from dcem.msg import WorldState
+from rosgraph_msgs.msg import Clock
+
+from dcem_core.messages import FleetState
+from dcem_core.process_lock import ProcessLock
+from dcem_core.run_folder import write_json
+from dcem_ros import topics
+from dcem_ros.convert import to_ros
+from dcem_ros.runtime import FleetNode, run
+from dcem_sim.ros_base import RosBase
+from dcem_sim.terminal import Terminal
+from dcem_sim.world import STEP_S, World
+
+# All in wall time.
+_REPEAT_EVERY_S = 0.1
+_PATIENCE_S = 3.0
+_CATCH_UP_S = 0.5
+
+_STEPS_PER_S = round(1 / STEP_S)
+_STEPS_PER_FULL_SUPPLY = 2 * _STEPS_PER_S
+
+
+class SimulatorNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._folder = self.run_folder()
+        self._speed = self._folder.settings().speed
+        self.lock(self._folder.state_file("simulator"))
+        self._world = World(self._folder.scenario())
+        self._bases = [RosBase(self, self._folder, self._world, r) for r in self._world.robots]
+        self._sensor_radio = Terminal(self._folder.port("sensors", "radio"))
+        self._clock_publisher = self.publisher(topics.CLOCK)
+        self._world_publisher = self.publisher(topics.WORLD)
+        self._unready = {"planner", "sink", "sensors"}
+        self._held: dict[str, ProcessLock] = {}
+        self._links_down: set[str] = set()
+        self._finished = False
+        self._steps = 0
+        self._step_due_s = 0.0
+        self._stepped_s = self._published_s = 0.0
+        self.subscribe(topics.SINK, lambda _: self._unready.discard("sink"))
+        self.subscribe(topics.SENSORS, lambda _: self._unready.discard("sensors"))
+        self.listen(topics.FLEET, FleetState, self._on_fleet)
+
+    def turn(self) -> None:
+        now_s = time.monotonic()
+        starting = self._steps == 0 and (self._unready or not all(b.driven for b in self._bases))
+        awaited = [base for base in self._bases if base.awaited]
+        if starting or self._finished or awaited:
+            if not starting and now_s - self._stepped_s > _PATIENCE_S:
+                for base in awaited:
+                    base.driven = False
+            if now_s - self._published_s >= _REPEAT_EVERY_S:
+                self._publish()
+                self._exchange_bytes()
+            self.executor.spin_once(_REPEAT_EVERY_S)
+        elif now_s < self._step_due_s:
+            self.executor.spin_once(min(self._step_due_s - now_s, _REPEAT_EVERY_S))
+        else:
+            self._step_due_s = max(self._step_due_s, now_s - _CATCH_UP_S) + STEP_S / self._speed
+            self._step()
+            self.executor.spin_once(0)
+
+    def wind_down(self) -> None:
+        self._finish()
+        self._sensor_radio.plug(False)
+        for base in self._bases:
+            base.plug(False)
+
+    def _on_fleet(self, state: FleetState) -> None:
+        if len(state.collectors) == len(self._bases):
+            self._unready.discard("planner")
+        if state.finished:
+            self._finish()
+
+    def _finish(self) -> None:
+        if not self._finished:
+            self._finished = True
+            write_json(self._folder.truth_file, dataclasses.asdict(self._world.truth()))
+
+    def _step(self) -> None:
+        world = self._world
+        self._exchange_bytes()
+        world.step()
+        self._steps += 1
+        self._hold_down(world.faults.processes_down)
+        for index, base in enumerate(self._bases):
+            base.plug(base.name not in world.unplugged)
+            base.radio.write(world.air.to_collector(world.now_s, index))
+        self._publish()
+        self._stepped_s = time.monotonic()
+
+    def _publish(self) -> None:
+        world = self._world
+        # One nanosecond on, since a ROS time of zero means that no clock has been heard.
+        seconds, nanoseconds = divmod(round(world.now_s * 1e9) + 1, 10**9)
+        stamp = Time(sec=seconds, nanosec=nanoseconds)
+        self._clock_publisher.publish(Clock(clock=stamp))
+        supplies = world.take_supplies(every_sensor=self._steps % _STEPS_PER_FULL_SUPPLY == 0)
+        if supplies or world.links_down != self._links_down:
+            self._links_down = world.links_down
+            self._world_publisher.publish(
+                WorldState(
+                    supplies=list(map(to_ros, supplies)), links_down=sorted(world.links_down)
+                )
+            )
+        for base in self._bases:
+            if self._steps % _STEPS_PER_S == 0:
+                base.publish_battery(stamp)
+            base.publish_odometry(stamp)
+        self._published_s = time.monotonic()
+
+    def _exchange_bytes(self) -> None:
+        air, now_s = self._world.air, self._world.now_s
+        for index, base in enumerate(self._bases):
+            base.charger.write(base.robot.charger.receive(now_s, base.charger.read()))
+            self._sensor_radio.write(air.from_collector(now_s, index, base.radio.read()))
+        air.from_sensors(now_s, self._sensor_radio.read())
+        give_up_s = time.monotonic() + (0 if "sensors" in self._held else _PATIENCE_S)
+        while air.unanswered and time.monotonic() < give_up_s and not self.done:
+            air.from_sensors(now_s, self._sensor_radio.read(wait_s=_REPEAT_EVERY_S))
+        air.unanswered.clear()
+
+    def _hold_down(self, processes: set[str]) -> None:
+        """Kills each process, and holds its store's lock so that its successor has to wait."""
+        for name in self._held.keys() - processes:
+            self._held.pop(name).release()
+        for name in processes - self._held.keys():
+            lock = self._held[name] = ProcessLock(self._folder.state_file(name))
+            while not lock.seize() and not self.done:
+                time.sleep(0.01)
+            for base in self._bases:
+                base.driven &= base.name != name
+
+
+if __name__ == "__main__":
+    run(SimulatorNode)

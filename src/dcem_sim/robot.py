@@ -1,0 +1,102 @@
+"""A differential-drive robot and its battery, as they truly are."""
+
+import math
+from dataclasses import dataclass
+
+from dcem_core import energy
+from dcem_core.geometry import Point, Pose, offset, wrapped_rad
+from dcem_core.scenario import Collector, Scenario
+from dcem_link.charger import ChargerSwitch
+from dcem_mdc_driver.follower import STILL, Velocity, ramp
+
+COMMAND_TIMEOUT_S = 0.5
+"""As on a TurtleBot 4."""
+
+
+@dataclass
+class Trip:
+    """From leaving the berth to standing on it again."""
+
+    collector: str
+    began_s: float
+    time_s: float = 0.0
+    distance_m: float = 0.0
+    energy_j: float = 0.0
+    home: bool = False
+
+
+class Robot:
+    def __init__(self, scenario: Scenario, model: Collector, berth: Point) -> None:
+        self.model = model
+        self.berth = berth
+        self.pose = Pose(*berth, 0.0)
+        self.velocity = STILL
+        self.battery_j = model.battery_j
+        self.spent_j = 0.0
+        self.charger = ChargerSwitch()
+        self.trip: Trip | None = None
+        self.lost = False
+        self._scenario = scenario
+        self._command = STILL
+        self._commanded_s = -math.inf
+        self._parked_s = 0.0
+
+    @property
+    def odometry(self) -> Pose:
+        """Odometry starts at zero on the berth, as a real base's does."""
+        return Pose(self.pose.x - self.berth[0], self.pose.y - self.berth[1], self.pose.yaw_rad)
+
+    @property
+    def powered(self) -> bool:
+        return self.battery_j > 0 and not self.lost
+
+    def command(self, now_s: float, velocity: Velocity) -> None:
+        if all(map(math.isfinite, velocity)):
+            self._command, self._commanded_s = velocity, now_s
+
+    def step(self, now_s: float, step_s: float, *, charging: bool, dock_m: float) -> None:
+        """Moves on from `now_s`. Standing within `dock_m` of the berth counts as parked."""
+        distance_m = self._move(now_s, step_s)
+        parked = self.velocity == STILL and math.dist(self.pose.point, self.berth) <= dock_m
+        if parked and not charging:
+            if self.trip:
+                self.trip.home, self.trip = True, None
+            self._parked_s += step_s
+            if self._parked_s >= self.model.turnaround_s:
+                self.battery_j = self.model.battery_j
+            return
+        if self.lost:
+            return
+        self._parked_s = 0.0
+        self.trip = self.trip or Trip(self.model.id, now_s)
+        self.trip.time_s += step_s
+        self.trip.distance_m += distance_m
+        self.spend(distance_m=distance_m, time_s=step_s, charging_s=step_s if charging else 0.0)
+
+    def spend(self, distance_m: float = 0.0, time_s: float = 0.0, **other_uses: float) -> None:
+        modelled_j = energy.collector_energy_j(
+            self._scenario, self.model, distance_m=distance_m, time_s=time_s, **other_uses
+        )
+        used_j = min(self.battery_j, modelled_j * self._scenario.simulation.drain_factor)
+        self.battery_j -= used_j
+        self.spent_j += used_j
+        if self.trip:
+            self.trip.energy_j += used_j
+
+    def _move(self, now_s: float, step_s: float) -> float:
+        model, wanted = self.model, STILL
+        if self.powered and now_s - self._commanded_s <= COMMAND_TIMEOUT_S:
+            linear_mps, angular_radps = self._command
+            wanted = Velocity(
+                max(-model.speed_mps, min(model.speed_mps, linear_mps))
+                * self._scenario.simulation.speed_factor,
+                max(-model.turn_radps, min(model.turn_radps, angular_radps)),
+            )
+        if wanted == self.velocity == STILL:
+            return 0.0
+        self.velocity = ramp(model, self.velocity, wanted, step_s)
+        distance_m = self.velocity.linear_mps * step_s
+        turn_rad = self.velocity.angular_radps * step_s
+        x, y = offset(self.pose.point, self.pose.yaw_rad + turn_rad / 2, distance_m)
+        self.pose = Pose(x, y, wrapped_rad(self.pose.yaw_rad + turn_rad))
+        return abs(distance_m)

@@ -1,0 +1,72 @@
+"""What a driver sees of a simulated robot: `cmd_vel`, `odom`, `battery_state` and two ports."""
+
+import math
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import BatteryState
+from transforms3d.euler import euler2quat
+
+from dcem_core.run_folder import RunFolder
+from dcem_mdc_driver.follower import Velocity
+from dcem_ros import topics
+from dcem_ros.runtime import FleetNode
+from dcem_sim.robot import Robot
+from dcem_sim.terminal import Terminal
+from dcem_sim.world import World
+
+
+class RosBase:
+    def __init__(self, node: FleetNode, folder: RunFolder, world: World, robot: Robot) -> None:
+        self.name = robot.model.id
+        self.robot = robot
+        self.radio = Terminal(folder.port(self.name, "radio"))
+        self.charger = Terminal(folder.port(self.name, "charger"))
+        self.driven = False
+        """Whether a driver is answering, and so is worth waiting for."""
+        self._world = world
+        self._odometry = Odometry(child_frame_id=f"{self.name}/base_link")
+        self._odometry.header.frame_id = f"{self.name}/odom"
+        self._answered = False
+        self._odometry_publisher = node.publisher(topics.ODOM.of(self.name))
+        self._battery_publisher = node.publisher(topics.BATTERY.of(self.name))
+        node.subscribe(topics.CMD_VEL.of(self.name), self._on_command)
+
+    @property
+    def awaited(self) -> bool:
+        return self.driven and self.robot.powered and not self._answered
+
+    def publish_odometry(self, stamp: Any) -> None:
+        if not self.robot.powered:
+            return
+        message, (x, y, yaw_rad) = self._odometry, self.robot.odometry
+        self._answered &= message.header.stamp == stamp
+        message.header.stamp = stamp
+        pose, twist = message.pose.pose, message.twist.twist
+        pose.position.x, pose.position.y = x, y
+        turn = pose.orientation
+        turn.w, turn.x, turn.y, turn.z = map(float, euler2quat(0, 0, yaw_rad))
+        twist.linear.x, twist.angular.z = self.robot.velocity
+        self._odometry_publisher.publish(message)
+
+    def publish_battery(self, stamp: Any) -> None:
+        if not self.robot.powered:
+            return
+        unmeasured = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
+        message = BatteryState(
+            percentage=self.robot.battery_j / self.robot.model.battery_j,
+            present=True,
+            **dict.fromkeys(unmeasured, math.nan),
+        )
+        message.header.stamp = stamp
+        self._battery_publisher.publish(message)
+
+    def plug(self, plugged: bool) -> None:
+        self.radio.plug(plugged)
+        self.charger.plug(plugged)
+
+    def _on_command(self, message: Any) -> None:
+        twist = message.twist
+        self.robot.command(self._world.now_s, Velocity(twist.linear.x, twist.angular.z))
+        self.driven = True
+        self._answered |= message.header.stamp == self._odometry.header.stamp

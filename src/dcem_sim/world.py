@@ -1,0 +1,139 @@
+"""The field as it truly is. It obeys velocity commands and serial bytes, and believes no node."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+
+from dcem_core import energy
+from dcem_core.layout import berth_reach_m, lay_out
+from dcem_core.messages import SensorSupply
+from dcem_core.scenario import FaultKind, Scenario
+from dcem_link.frames import address_of
+from dcem_sim.faults import FaultSchedule
+from dcem_sim.radio import Air
+from dcem_sim.robot import Robot, Trip
+from dcem_sim.sensor_battery import SensorBattery
+
+STEP_S = energy.CONTROL_PERIOD_S
+TRUTH_VERSION = 1
+
+
+@dataclass
+class Truth:
+    """What happened, for the audit."""
+
+    version: int = TRUTH_VERSION
+    duration_s: float = 0.0
+    spent_j: float = 0.0
+    collisions: int = 0
+    stranded: list[str] = field(default_factory=list)
+    """Collectors whose battery ran flat away from the berth."""
+    destroyed: list[str] = field(default_factory=list)
+    breaches: list[tuple[str, float]] = field(default_factory=list)
+    """Each sensor that went below `e_min`, and when."""
+    trips: list[Trip] = field(default_factory=list)
+
+
+class World:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._layout = lay_out(scenario)
+        self._steps = 0
+        self.now_s = 0.0
+        self.robots = [
+            Robot(scenario, model, berth)
+            for model, berth in zip(scenario.collectors, self._layout.berths, strict=True)
+        ]
+        self.sensors = {address_of(s.id): SensorBattery(scenario, s) for s in scenario.sensors}
+        self.air = Air(scenario, self.robots, self.sensors)
+        self.faults = FaultSchedule(scenario.simulation.faults)
+        self.links_down: set[str] = set()
+        self.unplugged: set[str] = set()
+        self._dud_chargers: set[str] = set()
+        self._changed: dict[str, SensorBattery] = {}
+        self._touching: set[tuple[str, str]] = set()
+        self._collisions = 0
+        self._trips: list[Trip] = []
+        self._apply_faults()
+
+    def step(self) -> None:
+        for robot in self.robots:
+            aim = robot.charger.aimed_at(self.now_s) if robot.powered else None
+            if aim:
+                self._charge(robot, self.sensors.get(aim))
+            was_out = robot.trip is not None
+            robot.step(self.now_s, STEP_S, charging=aim is not None, dock_m=self._dock_m(robot))
+            if robot.trip and not was_out:
+                self._trips.append(robot.trip)
+        self._steps += 1
+        self.now_s = round(self._steps * STEP_S, 6)
+        if self._layout.separation_m:
+            self._count_collisions()
+        self._apply_faults()
+
+    def take_supplies(self, *, every_sensor: bool) -> list[SensorSupply]:
+        """The supplies of the sensors that were charged or struck by a fault, or of all."""
+        sensors = list((self.sensors if every_sensor else self._changed).values())
+        self._changed.clear()
+        for sensor in sensors:
+            sensor.run_until(self.now_s)
+        return [sensor.supply() for sensor in sensors]
+
+    def truth(self) -> Truth:
+        for sensor in self.sensors.values():
+            sensor.run_until(self.now_s)
+        return Truth(
+            duration_s=self.now_s,
+            spent_j=sum(robot.spent_j for robot in self.robots),
+            collisions=self._collisions,
+            stranded=[robot.model.id for robot in self.robots if robot.battery_j <= 0],
+            destroyed=[robot.model.id for robot in self.robots if robot.lost],
+            breaches=[(s.sensor.id, at_s) for s in self.sensors.values() for at_s in s.breaches_s],
+            trips=self._trips,
+        )
+
+    def _charge(self, robot: Robot, sensor: SensorBattery | None) -> None:
+        if sensor is None or robot.model.id in self._dud_chargers:
+            return
+        if math.dist(robot.pose.point, sensor.point) <= self._scenario.charging.range_m:
+            sensor.charge(self.now_s, energy.received_w(self._scenario) * STEP_S)
+            self._changed[sensor.sensor.id] = sensor
+
+    def _dock_m(self, robot: Robot) -> float:
+        dock_m = max(0.1, robot.model.speed_mps * STEP_S / 2)
+        separation_m = self._layout.separation_m
+        if separation_m and any(
+            other is not robot and math.dist(other.pose.point, robot.berth) < 1.2 * separation_m
+            for other in self.robots
+        ):
+            return max(dock_m, berth_reach_m(self._layout))
+        return dock_m
+
+    def _count_collisions(self) -> None:
+        touching = {
+            (one.model.id, other.model.id)
+            for one, other in itertools.combinations(self.robots, 2)
+            if math.dist(one.pose.point, other.pose.point)
+            < one.model.radius_m + other.model.radius_m
+        }
+        self._collisions += len(touching - self._touching)
+        self._touching = touching
+
+    def _apply_faults(self) -> None:
+        faults = self.faults
+        if not faults.advance(self.now_s):
+            return
+        self.links_down = faults.targets(FaultKind.LINK_DOWN)
+        self.unplugged = faults.targets(FaultKind.SERIAL_UNPLUG)
+        self._dud_chargers = faults.targets(FaultKind.CHARGER_FAULT)
+        lost = faults.targets(FaultKind.COLLECTOR_LOST)
+        for robot in self.robots:
+            robot.lost = robot.model.id in lost
+        dead = faults.targets(FaultKind.SENSOR_DEAD, FaultKind.SENSOR_RESTART)
+        for sensor in self.sensors.values():
+            name = sensor.sensor.id
+            sensor.run_until(self.now_s)
+            sensor.drain_factor = self._scenario.simulation.drain_factor * faults.drain_factor(name)
+            if sensor.working == (name in dead):
+                sensor.working = name not in dead
+                self._changed[name] = sensor
