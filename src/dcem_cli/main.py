@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from dcem_cli import operator_commands, plan_command, run_commands
+from dcem_cli import campaign_command, operator_commands, plan_command, run_commands
 
 app = typer.Typer(
     help="Plan and run robot fleets that charge wireless sensors and bring their data home.",
@@ -20,6 +20,7 @@ for command in (
     run_commands.up,
     run_commands.simulate,
     run_commands.export,
+    campaign_command.campaign,
     operator_commands.pause,
     operator_commands.resume,
     operator_commands.recall,

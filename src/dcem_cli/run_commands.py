@@ -22,6 +22,9 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="A new folder for the run; by default under runs/."),
 ]
+FixedPlan = Annotated[
+    bool, typer.Option("--fixed-plan", help="Replay the first plan whatever happens.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -45,7 +48,7 @@ def up(
         int | None,
         typer.Option(metavar="ID", help="The ROS_DOMAIN_ID; a simulated run picks a free one."),
     ] = None,
-    json: Json = False,
+    as_json: Json = False,
 ) -> None:
     """Run the fleet as ROS 2 processes, until the end given or Ctrl-C.
 
@@ -62,7 +65,7 @@ def up(
         speed=speed,
         out=out,
         domain=domain,
-        json_summary=json,
+        json_summary=as_json,
     )
     raise typer.Exit(Runner(bringup).run())
 
@@ -75,10 +78,8 @@ def simulate(
         int | None, typer.Option(metavar="N", min=0, help="In place of simulation.seed.")
     ] = None,
     out: Out = None,
-    fixed_plan: Annotated[
-        bool, typer.Option("--fixed-plan", help="Replay the first plan whatever happens.")
-    ] = False,
-    json: Json = False,
+    fixed_plan: FixedPlan = False,
+    as_json: Json = False,
 ) -> None:
     """Run the same decisions in virtual time, with no ROS; two rounds unless told otherwise.
 
@@ -101,7 +102,7 @@ def simulate(
         rounds = _DEFAULT_SIMULATED_ROUNDS
     settings = RunSettings(simulated=True, rounds=rounds, duration_s=duration)
     folder = RunFolder.create(out, field, settings)
-    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=json)
+    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=as_json)
 
     with contextlib.suppress(KeyboardInterrupt), console.status("Planning") as status:
         fleet = VirtualFleet(field, folder, first_plan(field, folder), enforce=not fixed_plan)
@@ -111,7 +112,7 @@ def simulate(
                 progress_line(state, settings, delivered)
             ),
         )
-    raise typer.Exit(finish_run(folder, as_json=json))
+    raise typer.Exit(finish_run(folder, as_json=as_json))
 
 
 def export(

@@ -36,13 +36,14 @@ def pull_time_s(scenario: Scenario, bits: float) -> float:
 def leg_overhead_s(collector: Collector) -> float:
     """What a leg takes beyond its length at full speed; 0 for the paper's point robots.
 
-    Every leg is allowed a quarter turn, the mean for a random heading, whatever its true turn.
-    That keeps a tour's time a sum over its legs, which the exact solvers rely on.
+    Every leg is allowed an eighth of a turn on the spot, whatever its true turn. That keeps a
+    tour's time a sum over its legs, which the exact solvers rely on. Only speeding up counts: the
+    driver sets off while the turn slows, and starts the visit while the wheels do.
     """
-    turning_s = (math.pi / 2) / collector.turn_radps
+    turning_s = (math.pi / 4) / collector.turn_radps
     if math.isfinite(collector.turn_radps):
-        turning_s += collector.turn_radps / collector.turn_accel_radps2
-    return turning_s + collector.speed_mps / collector.accel_mps2
+        turning_s += collector.turn_radps / (2 * collector.turn_accel_radps2)
+    return turning_s + collector.speed_mps / (2 * collector.accel_mps2)
 
 
 def travel_time_s(collector: Collector, distance_m: float, legs: int = 1) -> float:

@@ -1,7 +1,7 @@
 """What a run came to, read from its folder: the stores, and the simulator's truth if any."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -26,8 +26,10 @@ class Custody:
     made: int = 0
     delivered: int = 0
     waiting: int = 0
-    overflowed: int = 0
-    """What sensors say they erased with no receipt. Nothing else may be missing."""
+    missing: dict[str, int] = field(default_factory=dict)
+    """By sensor, the records that are nowhere."""
+    overflowed: dict[str, int] = field(default_factory=dict)
+    """By sensor, the records that it erased with no receipt. Nothing else may be missing."""
     late: int = 0
     expiries: list[tuple[str, float]] = field(default_factory=list)
     """For each sensor and handover with late records, when the first of them expired."""
@@ -125,9 +127,13 @@ class Audit:
         by_packet = self.scenario.deadline_applies_to == "packet"
         deadline_s = self.scenario.deadline_s if by_packet else math.inf
         with closing(read_records(folder.records_file)) as sink:
-            custody.delivered, custody.max_age_s = sink.execute(
-                "SELECT COUNT(*), IFNULL(MAX(delivered_s - made_s), 0) FROM records"
-            ).fetchone()
+            sink.execute("BEGIN")
+            delivered: Counter[str] = Counter()
+            for sensor, count, age_s in sink.execute(
+                "SELECT sensor, COUNT(*), MAX(delivered_s - made_s) FROM records GROUP BY sensor"
+            ):
+                delivered[sensor], custody.max_age_s = count, max(custody.max_age_s, age_s)
+            custody.delivered = delivered.total()
             for sensor, first_made_s, count in sink.execute(
                 "SELECT sensor, MIN(made_s), COUNT(*) FROM records"
                 " WHERE delivered_s - made_s > ? GROUP BY sensor, delivered_s",
@@ -149,14 +155,13 @@ class Audit:
                     custody.expiries.append((sensor, min(overdue) + deadline_s))
 
         if self.settings.simulated:
-            custody.made = sum(memory.next_seq for memory in memories.values())
-            custody.overflowed = sum(
-                memory.dropped + memory.given_up for memory in memories.values()
-            )
+            for sensor, memory in memories.items():
+                custody.made += memory.next_seq
+                custody.missing[sensor] = memory.next_seq - delivered[sensor] - len(held[sensor])
+                custody.overflowed[sensor] = memory.dropped + memory.given_up
         elif self.memory:
             # Real sensors and collectors keep their stores to themselves: go by what they said.
-            custody.overflowed = sum(track.dropped for track in self.memory.sensors)
-            accounted = custody.delivered + custody.overflowed
+            accounted = custody.delivered + sum(track.dropped for track in self.memory.sensors)
             custody.made = max(accounted, sum(track.made.seq for track in self.memory.sensors))
             custody.waiting = custody.made - accounted
         return custody

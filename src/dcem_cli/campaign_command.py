@@ -1,0 +1,80 @@
+"""`dcem campaign`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dcem_cli.run_commands import FixedPlan, Json
+
+if TYPE_CHECKING:
+    from dcem_sim.campaign import Trial
+
+_CAMPAIGN_VERSION = 1
+_FAILURES_SHOWN = 3
+
+
+def campaign(
+    count: Annotated[int, typer.Option(metavar="N", min=1, help="How many schedules.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first one's seed.")] = 0,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes; by default one a core.")
+    ] = None,
+    fixed_plan: FixedPlan = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep each run's folder here, by seed.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run random fault schedules in virtual time, and check the promises in each.
+
+    Example: dcem campaign --count 50
+    """
+    from concurrent.futures import ProcessPoolExecutor
+
+    from rich.console import Console
+    from rich.progress import track
+
+    from dcem_sim.campaign import run_seed
+
+    pool = ProcessPoolExecutor(jobs)
+    try:
+        runs = [
+            pool.submit(run_seed, each, enforce=not fixed_plan, out=out and out / str(each))
+            for each in range(seed, seed + count)
+        ]
+        console = Console(stderr=True, quiet=as_json)
+        trials = [run.result() for run in track(runs, "Schedules", console=console, transient=True)]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+    failed = [trial for trial in trials if trial.failures]
+    totals = _totals(trials)
+    if as_json:
+        failures = [{"seed": trial.seed, "failures": trial.failures} for trial in failed]
+        print(json.dumps({"version": _CAMPAIGN_VERSION, "failed": failures, **totals}))
+    else:
+        for trial in failed:
+            print(f"Seed {trial.seed}: {'; '.join(trial.failures[:_FAILURES_SHOWN])}")
+            mode = " --fixed-plan" if fixed_plan else ""
+            print(f"  replay: dcem campaign --seed {trial.seed} --count 1{mode} --out replay")
+        print(f"{count - len(failed)} of {count} schedules passed.")
+        for name, total in totals.items():
+            print(f"{name:<20}{total:>16,.0f}")
+    raise typer.Exit(1 if failed else 0)
+
+
+def _totals(trials: "list[Trial]") -> dict[str, Any]:
+    summaries = [trial.summary for trial in trials]
+    counts = ("e_min_breaches", "late_records", "late_tours", "stranded", "collisions", "replans")
+    return {
+        "runs": len(trials),
+        "runs_ok": sum(summary["ok"] for summary in summaries),
+        **{
+            f"records_{state}": sum(summary["records"][state] for summary in summaries)
+            for state in ("made", "delivered", "dropped")
+        },
+        **{name: sum(summary[name] for summary in summaries) for name in counts},
+        "energy_j": sum(summary["energy_j"]["spent"] for summary in summaries),
+    }
