@@ -4,12 +4,10 @@ project(dcem NONE)
 
 install(DIRECTORY launch sim/examples DESTINATION share/dcem PATTERN __pycache__ EXCLUDE)
 
-if(SKBUILD)
-  include(cmake/find_ros_wheels.cmake)
-  if(NOT ros_wheels_prefix)
-    message(STATUS "No ROS wheels for this platform: installing without the ROS interfaces")
-    return()
-  endif()
+include(cmake/find_ros_wheels.cmake)
+if(SKBUILD AND NOT ros_wheels_prefix)
+  message(STATUS "No ROS wheels for this platform: installing without the ROS interfaces")
+  return()
 endif()
 
 enable_language(C)

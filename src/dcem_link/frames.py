@@ -8,7 +8,7 @@ import functools
 import hashlib
 import struct
 import zlib
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import ClassVar
 
 from cobs import cobs
@@ -92,7 +92,7 @@ class Frame:
         if isinstance(body, Chunk):
             fields = body.LAYOUT.pack(body.tag, body.index, body.count, body.ends_reply) + body.data
         else:
-            fields = body.LAYOUT.pack(*astuple(body))
+            fields = body.LAYOUT.pack(*(getattr(body, name) for name in body.__match_args__))
         kind = PROTOCOL_VERSION << 4 | _BODIES.index(type(body))
         content = _HEADER.pack(kind, self.address, self.exchange) + fields
         stuffed: bytes = cobs.encode(content + _CRC.pack(zlib.crc32(content)))

@@ -50,6 +50,11 @@ class Robot:
     def powered(self) -> bool:
         return self.battery_j > 0 and not self.lost
 
+    @property
+    def at_rest(self) -> bool:
+        """Parked, full and told to stay so: a step would change nothing."""
+        return not self.trip and self._command == STILL and self.battery_j == self.model.battery_j
+
     def command(self, now_s: float, velocity: Velocity) -> None:
         if all(map(math.isfinite, velocity)):
             self._command, self._commanded_s = velocity, now_s

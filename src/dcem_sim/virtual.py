@@ -90,7 +90,7 @@ class VirtualFleet:
     def _step_sensors(self) -> None:
         now_s = self.world.now_s
         reporting = self._steps % round(REPORT_EVERY_S / STEP_S) == 0
-        if self.sensors:
+        if self.sensors and (reporting or self.world.has_supplies):
             self.sensors.take_supplies(now_s, self.world.take_supplies(every_sensor=reporting))
             if reporting:
                 states = self.sensors.states(now_s)

@@ -59,6 +59,8 @@ class World:
     def step(self) -> None:
         for robot in self.robots:
             aim = robot.charger.aimed_at(self.now_s) if robot.powered else None
+            if robot.at_rest and not aim:
+                continue
             if aim:
                 self._charge(robot, self.sensors.get(aim))
             was_out = robot.trip is not None
@@ -70,6 +72,10 @@ class World:
         if self._layout.separation_m:
             self._count_collisions()
         self._apply_faults()
+
+    @property
+    def has_supplies(self) -> bool:
+        return bool(self._changed)
 
     def take_supplies(self, *, every_sensor: bool) -> list[SensorSupply]:
         """The supplies of the sensors that were charged or struck by a fault, or of all."""
@@ -102,9 +108,13 @@ class World:
     def _dock_m(self, robot: Robot) -> float:
         dock_m = max(0.1, robot.model.speed_mps * STEP_S / 2)
         separation_m = self._layout.separation_m
-        if separation_m and any(
-            other is not robot and math.dist(other.pose.point, robot.berth) < 1.2 * separation_m
-            for other in self.robots
+        if (
+            separation_m
+            and math.dist(robot.pose.point, robot.berth) < 2 * separation_m
+            and any(
+                other is not robot and math.dist(other.pose.point, robot.berth) < 1.2 * separation_m
+                for other in self.robots
+            )
         ):
             return max(dock_m, berth_reach_m(self._layout))
         return dock_m

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+# Python sources are used in place. These are compiled or copied, so a change means an install.
+BUILT_FROM := pyproject.toml CMakeLists.txt package.xml \
+	$(wildcard cmake/* msg/* srv/* action/* launch/*.py sim/examples/*)
+
+# A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.
+unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: install run test lint colcon
+
+install: $(INSTALLED)
+
+run: $(INSTALLED)
+	$(BIN)/dcem up garden --rounds 2 --speed 10
+
+test: lint
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# Builds ros2_ws/ on the ROS wheels, for a machine that has no other ROS.
+colcon: $(INSTALLED)
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")' > .venv/build-requirements.txt
+	$(BIN)/pip install --quiet -r .venv/build-requirements.txt \
+		cmake colcon-core colcon-ros colcon-cmake colcon-bash colcon-recursive-crawl
+	. $(BIN)/activate && cd ros2_ws && colcon build
+
+$(INSTALLED): $(BUILT_FROM)
+	@PYTHON=$(PYTHON) sh scripts/check_prerequisites.sh
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@echo "Installing ROS 2 and compiling dcem's messages. This takes a few minutes."
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
