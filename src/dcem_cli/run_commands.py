@@ -85,7 +85,7 @@ def simulate(
 
     Example: dcem simulate mishaps --rounds 4
     """
-    import contextlib
+    import signal
     from dataclasses import replace
 
     from rich.console import Console
@@ -104,8 +104,9 @@ def simulate(
     folder = RunFolder.create(out, field, settings)
     console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=as_json)
 
-    with contextlib.suppress(KeyboardInterrupt), console.status("Planning") as status:
+    with console.status("Planning") as status:
         fleet = VirtualFleet(field, folder, first_plan(field, folder), enforce=not fixed_plan)
+        signal.signal(signal.SIGINT, lambda *_: setattr(fleet, "finished", True))
         fleet.run(
             on_alert=lambda a: console.print(alert_line(a.at_s, a.kind, a.message), style="yellow"),
             on_progress=lambda state, delivered: status.update(

@@ -11,8 +11,9 @@ STORE_VERSION = 1
 def open_for_writing(path: Path, schema: str, *, fsync: bool = True) -> sqlite3.Connection:
     """Opens or creates a store. Without `fsync` it survives a kill, but not a power cut."""
     database = sqlite3.connect(path, check_same_thread=False)
+    is_new = _version(database, path) == 0
     database.execute(f"PRAGMA synchronous = {'FULL' if fsync else 'OFF'}")
-    if _version(database, path) == 0:
+    if is_new:
         database.execute("PRAGMA journal_mode = WAL")
         database.executescript(f"BEGIN; {schema}; PRAGMA user_version = {STORE_VERSION}; COMMIT")
     return database

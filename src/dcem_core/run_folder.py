@@ -14,6 +14,7 @@ from dcem_core.scenario_file import dump_scenario, load_scenario
 from dcem_core.text_file import read_text
 
 RUN_VERSION = 1
+MAX_SIMULATED_RECORDS_PER_S = 10_000
 RUNS = Path("runs")
 PARENT_VARIABLE = "DCEM_PARENT_PID"
 """Names the launcher that a run's processes must not outlive."""
@@ -44,6 +45,12 @@ class RunFolder:
     @classmethod
     def create(cls, out: Path | None, scenario: Scenario, settings: RunSettings) -> "RunFolder":
         """A new run in `out`, or under `runs/`. An old run is never overwritten."""
+        records_per_s = sum(s.data_rate_bps / (8 * s.record_bytes) for s in scenario.sensors)
+        if settings.simulated and records_per_s > MAX_SIMULATED_RECORDS_PER_S:
+            raise InputError(
+                f"the sensors make {records_per_s:,.0f} records a second, and a simulation takes "
+                f"{MAX_SIMULATED_RECORDS_PER_S:,}; lower data_rate_bps or raise record_bytes"
+            )
         try:
             if out is None:
                 out = _make_unused_folder(RUNS / time.strftime("%Y%m%d-%H%M%S"))

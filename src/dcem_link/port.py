@@ -13,6 +13,8 @@ DEFAULT_BAUD = 57_600
 # pyserial lets termios.error through, and that is no OSError.
 _PORT_ERRORS = (serial.SerialException, OSError, termios.error)
 _REOPEN_EVERY_S = 0.1
+_REPORT_AFTER_S = 3.0
+"""A device that is only starting up is not worth a warning."""
 _WRITE_TIMEOUT_S = 1.0
 _READ_BYTES = 65536
 
@@ -26,6 +28,7 @@ class Port:
         self._report = report
         self._serial: serial.SerialBase | None = None
         self._tried_at_s = -math.inf
+        self._down_since_s = math.inf
         self._problem = ""
 
     @property
@@ -75,11 +78,13 @@ class Port:
             else:
                 if self._problem:
                     self._report(f"serial port {self._url} is open again")
-                self._problem = ""
+                self._problem, self._down_since_s = "", math.inf
         return self._serial
 
     def _fail(self, error: Exception) -> None:
         self.close()
-        if str(error) != self._problem:
+        now_s = time.monotonic()
+        self._down_since_s = min(self._down_since_s, now_s)
+        if str(error) != self._problem and now_s - self._down_since_s >= _REPORT_AFTER_S:
             self._problem = str(error)
             self._report(f"serial port {self._url} is down and will be retried: {error}")

@@ -5,34 +5,40 @@ import math
 from dcem_core import energy
 from dcem_core.scenario import Collector, Scenario
 
-# What the model counts for before anything is measured, and how much history is kept.
-_PRIOR_S = 20.0
-_MEMORY_S = 900.0
+# Both in seconds of driving at full speed.
+_LEARN_OVER_S = 20.0
+_REMEMBER_S = 900.0
+
+_PLAUSIBLE = (0.5, 4.0)
+_SWAP_SHARE = 0.05
+"""A rise of more than this share of the battery is a swap or a recharge, and not noise."""
 
 
 class _Ratio:
-    """Measured over modelled. It starts at 1 and follows recent measurements."""
+    """Measured over modelled. A first guess fades out as measurements come in."""
 
-    def __init__(self, unit_per_s: float) -> None:
-        self._measured = self._modelled = _PRIOR_S * unit_per_s
-        self._memory = _MEMORY_S * unit_per_s
-
-    @property
-    def value(self) -> float:
-        return self._measured / self._modelled if self._modelled else 1.0
+    def __init__(self, guess: float, unit_per_s: float) -> None:
+        self.value = self._guess = guess
+        self._unit_per_s = unit_per_s
+        self._measured = self._modelled = 0.0
 
     def add(self, measured: float, modelled: float) -> None:
-        kept = math.exp(-modelled / self._memory) if self._memory else 1.0
+        if not self._unit_per_s:
+            return
+        kept = math.exp(-abs(modelled) / (_REMEMBER_S * self._unit_per_s))
         self._measured = kept * self._measured + measured
         self._modelled = kept * self._modelled + modelled
+        guessed = max(0.0, _LEARN_OVER_S * self._unit_per_s - self._modelled)
+        ratio = (self._measured + guessed * self._guess) / (self._modelled + guessed)
+        self.value = min(max(ratio, _PLAUSIBLE[0]), _PLAUSIBLE[1])
 
 
 class Budget:
-    def __init__(self, scenario: Scenario, robot: Collector) -> None:
+    def __init__(self, scenario: Scenario, robot: Collector, pace: float, thirst: float) -> None:
         self._scenario = scenario
         self._robot = robot
-        self._pace = _Ratio(1.0)
-        self._thirst = _Ratio(robot.idle_w + robot.move_j_per_m * robot.speed_mps)
+        self._pace = _Ratio(pace, 1.0)
+        self._thirst = _Ratio(thirst, robot.idle_w + robot.move_j_per_m * robot.speed_mps)
         self._last_measured_j: float | None = None
         self._modelled_since_j = 0.0
         self.battery_j = robot.battery_j
@@ -49,10 +55,9 @@ class Budget:
     def measure_battery(self, level_j: float) -> None:
         if not math.isfinite(level_j):
             return
-        # A rise is a swap or a recharge, and says nothing about consumption.
         if self._last_measured_j is not None and self._modelled_since_j > 0:
             used_j = self._last_measured_j - level_j
-            if used_j >= 0:
+            if used_j >= -_SWAP_SHARE * self._robot.battery_j:
                 self._thirst.add(used_j, self._modelled_since_j)
         self._last_measured_j, self._modelled_since_j, self.battery_j = level_j, 0.0, level_j
 
@@ -66,8 +71,8 @@ class Budget:
         if self._last_measured_j is None:
             self.battery_j = self._robot.battery_j
 
-    def measure_leg(self, distance_m: float, time_s: float) -> None:
-        self._pace.add(time_s, energy.travel_time_s(self._robot, distance_m))
+    def measure_driving(self, time_s: float, gained_m: float, *, legs_ended: int) -> None:
+        self._pace.add(time_s, energy.travel_time_s(self._robot, gained_m, legs_ended))
 
     def time_s(self, distance_m: float, legs: int, stay_s: float = 0.0) -> float:
         return energy.travel_time_s(self._robot, distance_m, legs) * self.pace + stay_s

@@ -63,6 +63,8 @@ class _Journal:
     reports: list[StopReport] = field(default_factory=list)
     finished: bool = True
     cancelled: bool = False
+    pace: float = 1.0
+    thirst: float = 1.0
 
 
 _JOURNAL = TypeAdapter(_Journal)
@@ -71,8 +73,9 @@ _JOURNAL = TypeAdapter(_Journal)
 @dataclass
 class _Leg:
     destination: Destination
-    began_s: float
-    length_m: float
+    give_up_s: float
+    seen_s: float
+    left_m: float
 
 
 class CollectorLogic:
@@ -83,7 +86,6 @@ class CollectorLogic:
         self.berth = layout.berths[index]
         self.cargo = cargo
         self.navigator = Navigator(scenario, layout, index)
-        self.budget = Budget(scenario, self.robot)
         self.charger = ChargerControl()
         self.phase = Phase.NO_ODOMETRY
         self._scenario = scenario
@@ -91,6 +93,7 @@ class CollectorLogic:
         self._radio = Requester(scenario.radio.rate_bps)
         saved = cargo.read_journal()
         self._journal = _JOURNAL.validate_json(saved) if saved else _Journal()
+        self.budget = Budget(scenario, self.robot, self._journal.pace, self._journal.thirst)
         self._leg: _Leg | None = None
         self._visit: Visit | None = None
         self._velocity = STILL
@@ -242,14 +245,13 @@ class CollectorLogic:
         spot = leg.destination.spot
         round_trip_m = math.dist(pose.point, spot) + math.dist(spot, self.berth)
         stay_s = max(stop.stay_s, sensor.dwell_s)
-        patience_s = _LEG_PATIENCE * self.budget.time_s(leg.length_m, 1) + _LEG_GRACE_S
 
         outcome = None
         if not self.budget.affords(round_trip_m, 2, stay_s):
             outcome = Outcome.SKIPPED_FOR_BATTERY
         elif setting_out and self._too_late(now_s, pose.point, stop, round_trip_m, stay_s):
             outcome = Outcome.SKIPPED_FOR_DEADLINE
-        elif now_s - leg.began_s > patience_s:
+        elif now_s > leg.give_up_s:
             outcome = Outcome.UNREACHABLE
         if outcome is not None:
             self._finish_stop(StopReport(stop.sensor, outcome, now_s, now_s))
@@ -303,18 +305,25 @@ class CollectorLogic:
         return STILL
 
     def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> _Leg:
-        self._leg = _Leg(destination, now_s, math.dist(pose.point, destination.spot))
+        length_m = math.dist(pose.point, destination.spot)
+        give_up_s = now_s + _LEG_PATIENCE * self.budget.time_s(length_m, 1) + _LEG_GRACE_S
+        self._leg = _Leg(destination, give_up_s, now_s, length_m)
         return self._leg
 
     def _drive(self, now_s: float, pose: Pose, leg: _Leg) -> Velocity | None:
         """None on arrival."""
+        was_underway = self.navigator.underway
         velocity = self.navigator.drive(now_s, pose, leg.destination)
-        if velocity is not None:
-            return velocity
-        if now_s > leg.began_s:
-            self.budget.measure_leg(leg.length_m, now_s - leg.began_s)
-        self._leg = None
-        return None
+        left_m = math.dist(pose.point, leg.destination.spot)
+        # Waiting for another robot says nothing about this one's pace.
+        if was_underway:
+            self.budget.measure_driving(
+                now_s - leg.seen_s, leg.left_m - left_m, legs_ended=int(velocity is None)
+            )
+        leg.seen_s, leg.left_m = now_s, left_m
+        if velocity is None:
+            self._leg = None
+        return velocity
 
     def _finish_stop(self, report: StopReport) -> None:
         self._leg = self._visit = None
@@ -323,6 +332,7 @@ class CollectorLogic:
 
     def _save(self) -> None:
         self._progress_told_s = -math.inf
+        self._journal.pace, self._journal.thirst = self.budget.pace, self.budget.thirst
         # A full disk must not keep the robot from getting home. At worst a stop is repeated.
         with contextlib.suppress(sqlite3.OperationalError):
             self.cargo.write_journal(_JOURNAL.dump_json(self._journal))

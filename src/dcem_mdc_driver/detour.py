@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from dcem_core.geometry import Point, distance_to_segment_m, offset
@@ -31,19 +31,23 @@ class Disc(NamedTuple):
         return [offset(self.centre, turn * math.tau / _RING_POINTS, radius_m) for turn in turns]
 
 
-def next_waypoint(start: Point, goal: Point, discs: Sequence[Disc]) -> Point | None:
-    """The first corner on the shortest path to `goal`; None if there is no path."""
+def find_path(start: Point, goal: Point, discs: Sequence[Disc]) -> list[Point] | None:
+    """The corners of the shortest path, ending with `goal`; None if there is no path."""
     in_the_way: list[Disc] = []
     path: list[Point] | None = [start, goal]
     # Most discs are nowhere near the path, so each joins the search only once it blocks it.
     while path:
-        legs = list(itertools.pairwise(path))
-        blocking = [disc for disc in discs if any(disc.blocks(*leg) for leg in legs)]
+        blocking = list(discs_in_the_way(path, discs))
         if not blocking:
-            return path[1]
+            return path[1:]
         in_the_way += blocking
         path = _shortest_path(start, goal, in_the_way)
     return None
+
+
+def discs_in_the_way(path: Sequence[Point], discs: Sequence[Disc]) -> Iterator[Disc]:
+    legs = list(itertools.pairwise(path))
+    return (disc for disc in discs if any(disc.blocks(*leg) for leg in legs))
 
 
 def _shortest_path(start: Point, goal: Point, discs: list[Disc]) -> list[Point] | None:

@@ -17,7 +17,7 @@ from dcem_core.geometry import Point, Pose, bearing_rad, offset
 from dcem_core.layout import SENSOR_CLEARANCE_M, Layout, PointGrid, berth_reach_m, service_range_m
 from dcem_core.messages import CollectorState, FleetState
 from dcem_core.scenario import Scenario
-from dcem_mdc_driver.detour import Disc, next_waypoint
+from dcem_mdc_driver.detour import Disc, discs_in_the_way, find_path
 from dcem_mdc_driver.follower import STILL, Velocity, steer
 
 # In multiples of the separation.
@@ -26,7 +26,8 @@ _WAIT_AT = 2.0
 _LOOK_OUT_TO = 4.0
 
 _PEER_TIMEOUT_S = 3.0
-_MOST_SENSORS_AVOIDED = 4
+_SEARCH_EVERY_S = 1.0
+_MOST_SENSORS_AVOIDED = 16
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ class Navigator:
         self._sensor_grid = PointGrid(self._sensors, max(_WAIT_AT * layout.separation_m, 1.0))
         self._peers: dict[str, tuple[CollectorState, float]] = {}
         self._tolerance_m = max(0.05, 0.25 * self._robot.speed_mps * CONTROL_PERIOD_S)
+        self._keep_off_m = self._robot.radius_m + SENSOR_CLEARANCE_M
+        self._destination: Destination | None = None
+        self._sensors_met: dict[int, Disc] = {}
+        self._path: list[Point] = []
+        self._path_avoids_sensors = True
+        self._search_again_s = -math.inf
+        self._waited_since_s = math.inf
         self.underway = False
 
     def home(self) -> Destination:
@@ -85,10 +93,17 @@ class Navigator:
             self.underway = True
             return steer(self._robot, pose, destination.spot, math.dist(here, destination.spot))
 
+        if destination is not self._destination:
+            self._destination, self._path, self._sensors_met = destination, [], {}
+            self._waited_since_s = math.inf
         near = self._near(here)
-        moving = [p for p, seen_s in near if p.underway and now_s - seen_s < _PEER_TIMEOUT_S]
-        robots = [self._disc(peer) for peer, _ in near]
-        standing = [self._disc(peer) for peer, _ in near if peer not in moving]
+        moving = [peer for peer, seen_s in near if _is_moving(now_s, peer, seen_s)]
+        standing = [
+            self._disc(peer)
+            for peer, seen_s in self._peers.values()
+            if not _is_moving(now_s, peer, seen_s)
+        ]
+        robots = standing + [self._disc(peer) for peer in moving]
         goal = self._free_spot(here, destination, standing)
         if goal is None:
             goal = self._waiting_place(here, destination.spot)
@@ -97,9 +112,8 @@ class Navigator:
         if math.dist(here, goal) <= destination.tolerance_m:
             return STILL
 
-        posts = self._sensor_discs(here, goal)
-        target = next_waypoint(here, goal, robots + posts) or next_waypoint(here, goal, robots)
-        if target is None or self._must_give_way(here, target, moving):
+        target = self._next_corner(now_s, here, goal, robots)
+        if target is None or self._must_give_way(now_s, here, target, moving):
             return STILL
         self.underway = True
         velocity = steer(self._robot, pose, target, math.dist(here, goal))
@@ -119,11 +133,33 @@ class Navigator:
     def _disc(self, peer: CollectorState) -> Disc:
         return Disc((peer.x_m, peer.y_m), self._separation_m)
 
-    def _sensor_discs(self, here: Point, goal: Point) -> list[Disc]:
-        radius_m = self._robot.radius_m + SENSOR_CLEARANCE_M
-        discs = [Disc(self._sensors[index], radius_m) for index in self._sensor_grid.near(here)]
-        discs.sort(key=lambda disc: math.dist(here, disc.centre))
-        return [disc for disc in discs[:_MOST_SENSORS_AVOIDED] if not disc.covers(goal)]
+    def _next_corner(
+        self, now_s: float, here: Point, goal: Point, robots: list[Disc]
+    ) -> Point | None:
+        """Keeps to one path until it is blocked: choosing afresh at each step can dither for ever."""
+        for index in self._sensor_grid.near(here):
+            if len(self._sensors_met) < _MOST_SENSORS_AVOIDED:
+                self._sensors_met[index] = Disc(self._sensors[index], self._keep_off_m)
+        posts = [disc for disc in self._sensors_met.values() if not disc.covers(goal)]
+        discs, path = robots + posts, self._path
+        if not any(discs_in_the_way([here, goal], discs)):
+            self._path = []
+            return goal
+
+        while len(path) > 1 and (
+            math.dist(here, path[0]) < 2 * self._tolerance_m
+            or not any(discs_in_the_way([here, path[1]], discs))
+        ):
+            path.pop(0)
+        avoided = discs if self._path_avoids_sensors else robots
+        if not path or path[-1] != goal or any(discs_in_the_way([here, *path], avoided)):
+            if now_s < self._search_again_s:
+                return None
+            around_all = find_path(here, goal, discs)
+            self._path_avoids_sensors = around_all is not None
+            self._path = around_all or find_path(here, goal, robots) or []
+            self._search_again_s = now_s + (0 if self._path else _SEARCH_EVERY_S)
+        return self._path[0] if self._path else None
 
     def _free_spot(self, here: Point, destination: Destination, robots: list[Disc]) -> Point | None:
         if not any(robot.covers(destination.spot) for robot in robots):
@@ -142,13 +178,24 @@ class Navigator:
     def _waiting_place(self, here: Point, spot: Point) -> Point:
         return offset(spot, bearing_rad(spot, here), _WAIT_AT * self._separation_m)
 
-    def _must_give_way(self, here: Point, target: Point, moving: list[CollectorState]) -> bool:
+    def _must_give_way(
+        self, now_s: float, here: Point, target: Point, moving: list[CollectorState]
+    ) -> bool:
         heading_rad = bearing_rad(here, target)
-        return any(
+        if not any(
             peer.collector in self._earlier
             and _is_ahead(here, heading_rad, (peer.x_m, peer.y_m), _WAIT_AT * self._separation_m)
             for peer in moving
-        )
+        ):
+            self._waited_since_s = math.inf
+            return False
+        # One that has not passed by now is not getting anywhere, perhaps because of this one.
+        self._waited_since_s = min(self._waited_since_s, now_s)
+        return now_s - self._waited_since_s < 6 * self._separation_m / self._robot.speed_mps
+
+
+def _is_moving(now_s: float, peer: CollectorState, seen_s: float) -> bool:
+    return peer.underway and now_s - seen_s < _PEER_TIMEOUT_S
 
 
 def _is_ahead(here: Point, heading_rad: float, other: Point, within_m: float) -> bool:

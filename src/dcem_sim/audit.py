@@ -82,9 +82,10 @@ class Audit:
         }
         kinds = {alert.kind for alert, _ in self.alerts}
         abandoned = "stalled" in kinds or "beyond_reach" in kinds
+        unaudited = self.settings.simulated and truth is None
         return {
             "version": SUMMARY_VERSION,
-            "ok": not (any(broken.values()) or custody.dropped or abandoned),
+            "ok": not (any(broken.values()) or custody.dropped or abandoned or unaudited),
             "rounds": memory.rounds,
             "duration_s": self.duration_s,
             "records": {

@@ -41,6 +41,7 @@ class VirtualFleet:
         self._down: set[str] | None = None
         self._steps = 0
         self.finished = False
+        """Set it to end the run after the present step."""
 
     def run(
         self,
@@ -149,7 +150,7 @@ class VirtualFleet:
                 break
             supervisor.adopt(now_s, decisions.replan())
         state = supervisor.state(now_s)
-        self.finished = state.finished
+        self.finished |= state.finished
         for name, logic in self.collectors.items() if state.silent else ():
             if name not in self.world.links_down:
                 logic.navigator.hear_of(now_s, state)

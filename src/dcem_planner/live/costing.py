@@ -15,6 +15,8 @@ _WEIGHTS = {
 }
 _STRANDING_COST = 1e13
 _UNASSIGNED_COST = 1e5
+_UNASSIGNED_AFTER_TURN_COST = 3e3
+"""Less, so that a fleet too small for one round serves the sensors in turn."""
 _POSTPONING_COST = 5.0
 _DRIVING_COST_PER_S = 0.01
 _MARGIN_SHARE = 0.05
@@ -42,6 +44,12 @@ class CostedSchedule:
         self._known: dict[tuple[object, ...], tuple[float, list[Risk]]] = {}
         self._known_neglect: dict[tuple[int, bool, bool], float] = {}
         self._adopt(schedule)
+
+    @property
+    def risk_cost(self) -> float:
+        """The cost without the driving."""
+        risks = (risk for risks in self.risks for risk in risks)
+        return sum(map(self.cost_of_risk, risks)) + self._neglect_cost(self.schedule, self._covered)
 
     def take_best(self, moves: Iterable[Move], *, thrifty: bool = False) -> bool:
         """Makes the cheapest move if it gains. `thrifty` takes the first that gains."""
@@ -106,7 +114,9 @@ class CostedSchedule:
                 risks = self._situation.neglect_risks(*key)
                 answers = self._situation.needs[sensor].answers
                 self._known_neglect[key] = sum(map(self.cost_of_risk, risks)) if answers else 0.0
-            cost += _UNASSIGNED_COST + self._known_neglect[key]
+            had_its_turn = sensor in pulled or self._situation.needs[sensor].had_its_turn
+            cost += _UNASSIGNED_AFTER_TURN_COST if had_its_turn else _UNASSIGNED_COST
+            cost += self._known_neglect[key]
         return cost
 
     def unassigned(self, schedule: Schedule) -> list[int]:

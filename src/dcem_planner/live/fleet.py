@@ -141,7 +141,7 @@ class Fleet:
             self.evaluator.layout,
             now_s,
             needs=[
-                watch.need(now_s, period_s, in_contact)
+                watch.need(now_s, period_s, in_contact, self.memory.rounds)
                 for watch, period_s in zip(self.sensors, periods_s, strict=True)
             ],
             starts=[
@@ -190,7 +190,9 @@ class Fleet:
         if report.outcome in _STOP_TROUBLES:
             kind, text = _STOP_TROUBLES[report.outcome]
             message = text.format(collector=collector, sensor=report.sensor)
-            self._incidents.append(Concern(kind, report.sensor, message))
+            self._incidents.append(
+                Concern(kind, collector if kind == "turned_back" else report.sensor, message)
+            )
 
     def _count_visit(self, now_s: float, track: SensorTrack) -> None:
         if track.visits <= self.memory.rounds:

@@ -11,25 +11,25 @@ from dcem_core.geometry import Point
 from dcem_planner.live.costing import CostedSchedule, Move
 from dcem_planner.live.forecast import Promise, Route, Schedule, Situation
 
-_WORTHWHILE = 0.5
-"""A smaller gain is not worth disturbing the fleet for."""
-
 _WORK_LIMIT = 110_000
 """Stops walked: about half a second."""
 _SUSPECTS = 6
 _HOSTS = 4
 
 
-def repair(situation: Situation, schedule: Schedule) -> Schedule | None:
-    """A better schedule, or None if no gain is worthwhile."""
-    search = _Search(situation, schedule)
-    cost_before = search.cost
+def repair(situation: Situation, schedule: Schedule, effort: float = 1.0) -> CostedSchedule:
+    """The best schedule found from `schedule`, with that share of the usual work."""
+    search = _Search(situation, schedule, effort * _WORK_LIMIT)
     search.assign_orphans()
     search.improve()
-    return search.schedule if cost_before - search.cost > _WORTHWHILE else None
+    return search
 
 
 class _Search(CostedSchedule):
+    def __init__(self, situation: Situation, schedule: Schedule, work_limit: float) -> None:
+        super().__init__(situation, schedule)
+        self._work_limit = work_limit
+
     def assign_orphans(self) -> None:
         """Far sensors first, so that near ones fall into place along the way."""
         sink = (self._situation.scenario.sink.x, self._situation.scenario.sink.y)
@@ -37,22 +37,22 @@ class _Search(CostedSchedule):
         for sensor in sorted(
             self.unassigned(self.schedule), key=lambda s: -math.dist(sink, stops[s])
         ):
-            self.take_best(self._standing_moves(sensor), thrifty=self.work > _WORK_LIMIT / 2)
+            self.take_best(self._standing_moves(sensor), thrifty=self.work > self._work_limit / 2)
         self._untangle()
 
     def improve(self) -> None:
         improved = True
-        while improved and self.work < _WORK_LIMIT:
+        while improved and self.work < self._work_limit:
             improved = False
             for collector in self.available:
                 if self.risks[collector]:
                     improved |= self.take_best(self._reversals(collector))
                 for sensor in self._suspects(collector):
-                    if self.risks[collector] and self.work < _WORK_LIMIT:
+                    if self.risks[collector] and self.work < self._work_limit:
                         moves = (*self._standing_moves(sensor), *self._current_moves(sensor))
                         improved |= self.take_best(moves)
             for sensor in self.unassigned(self.schedule):
-                if self.work < _WORK_LIMIT:
+                if self.work < self._work_limit:
                     improved |= self.take_best(self._exchanges(sensor))
             if improved:
                 self._untangle()
@@ -98,18 +98,18 @@ class _Search(CostedSchedule):
             yield Move(removal, {})
 
     def _exchanges(self, sensor: int) -> Iterator[Move]:
-        """Into a next tour, in place of up to three sensors that can wait longer if need be."""
+        """Into a next tour, if need be in place of sensors that can wait longer."""
         needs = self._situation.needs
         for move in self._standing_moves(sensor):
             yield move
             for collector, route in move.standing.items():
                 patient = sorted(
                     (other for other in route if other != sensor),
-                    key=lambda s: (
-                        -min(needs[s].charge_by_s, needs[s].pull_by_s, needs[s].deliver_by_s)
-                    ),
+                    key=lambda other: (not needs[other].had_its_turn, -needs[other].wait_until_s),
                 )
-                for count in {min(len(patient), size) for size in (1, 3, len(patient) // 2 + 1)}:
+                for count in {
+                    min(len(patient), size) for size in (1, len(patient) // 2 + 1, len(patient))
+                }:
                     kept = tuple(s for s in route if s not in patient[:count])
                     yield Move({}, {collector: kept})
 
@@ -154,7 +154,7 @@ class _Search(CostedSchedule):
     def _untangle(self) -> None:
         for collector in self.available:
             route = self.schedule.standing[collector]
-            shorter = self._two_opt(collector, route) if self.work < _WORK_LIMIT else route
+            shorter = self._two_opt(collector, route) if self.work < self._work_limit else route
             if shorter != route:
                 self.take_best(Move({}, {collector: way}) for way in (shorter, shorter[::-1]))
 

@@ -12,6 +12,8 @@ from dcem_planner.live.repair import repair
 Replan = Callable[[], Schedule | None]
 """The slow part. It touches no state, so any thread can run it."""
 
+_WORTHWHILE = 0.5
+"""A smaller gain in cost is not worth disturbing the fleet for."""
 _CALM_S = 30.0
 _LONGEST_CALM_S = 240.0
 
@@ -51,19 +53,22 @@ class Replanner:
         if not (try_plan or (worries and now_s - self._tried_s >= calm_s)):
             return None
 
+        worthwhile = 0.0 if self.requested else _WORTHWHILE
         self._roster, self._worries, self.requested = roster, worries, False
         self._tried_s, self._basis = now_s, schedule
         self._restored_s = now_s if try_plan else self._restored_s
         present = self._within(situation, schedule)
 
         def replan() -> Schedule | None:
-            start = present
-            if try_plan and planned != present and all(roster[0]):
-                start = min(planned, present, key=lambda s: CostedSchedule(situation, s).cost)
-            mended = start
-            if worries or changed:
-                mended = repair(situation, start) or start
-            return mended if mended != schedule else None
+            effort = 0.5 if try_plan and planned != present else 1.0
+            best = _mended(situation, present, effort, worthwhile)
+            if effort < 1:
+                # The planner's tours had the better solver, and give a rejoined collector work.
+                fresh = _mended(situation, planned, effort, worthwhile)
+                as_safe = fresh.risk_cost <= best.risk_cost + _WORTHWHILE
+                if as_safe and (changed or fresh.cost < best.cost - _WORTHWHILE):
+                    best = fresh
+            return best.schedule if best.schedule != schedule else None
 
         return replan
 
@@ -114,3 +119,14 @@ class Replanner:
                 tuple(s for s in route if start.available and s in situation.in_service)
             )
         return Schedule(tuple(current), tuple(standing))
+
+
+def _mended(
+    situation: Situation, schedule: Schedule, effort: float, worthwhile: float
+) -> CostedSchedule:
+    """`schedule` as it is, unless a promise is at stake or a search was asked for, and it gains."""
+    before = CostedSchedule(situation, schedule)
+    if worthwhile and before.risk_cost <= worthwhile:
+        return before
+    after = repair(situation, schedule, effort)
+    return after if before.cost - after.cost > worthwhile else before

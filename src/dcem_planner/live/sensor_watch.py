@@ -37,6 +37,12 @@ class Need(NamedTuple):
     answers: bool
     """Whether a visit can be counted on to help."""
     owed: bool
+    had_its_turn: bool
+    """It has been served in this round."""
+
+    @property
+    def wait_until_s(self) -> float:
+        return min(self.charge_by_s, self.pull_by_s, self.deliver_by_s)
 
 
 class SensorWatch:
@@ -90,6 +96,13 @@ class SensorWatch:
             track.carried[collector] = Pull(report.began_s, report.stored_seq)
             if report.stored_seq > track.made.seq:
                 track.made = track.carried[collector]
+        elif report.outcome is Outcome.STORE_FULL and report.records:
+            # The newest record taken is at least this much younger than the last at the sink.
+            span_s = energy.lasts_s(
+                (report.records - 1) * 8 * self.sensor.record_bytes, self.sensor.data_rate_bps
+            )
+            at_s = min(report.began_s, track.delivered.at_s + span_s)
+            track.carried[collector] = Pull(at_s, report.stored_seq)
         elif report.outcome in (Outcome.NO_ANSWER, Outcome.UNREACHABLE):
             known_dead = self._live and report.ended_s - self._heard_s > _HEARD_WITHIN_S
             track.failures += MAX_FAILURES if known_dead else 1
@@ -108,7 +121,7 @@ class SensorWatch:
         """When the oldest record that is not at the sink expires."""
         return self.track.delivered.at_s + self._age_limit_s
 
-    def need(self, now_s: float, period_s: float, in_contact: Collection[str]) -> Need:
+    def need(self, now_s: float, period_s: float, in_contact: Collection[str], rounds: int) -> Need:
         """Records on a collector that is not `in_contact` count as still to be fetched."""
         track, sensor = self.track, self.sensor
         safe = track.delivered
@@ -138,6 +151,7 @@ class SensorWatch:
             stay_s=max(sensor.dwell_s, self._demand.base_charge_s + min(restore_s, fill_s)),
             answers=track.failures < MAX_FAILURES,
             owed=track.owed,
+            had_its_turn=track.visits > rounds or safe is not track.delivered,
         )
 
     def _learn_drain(self, fall_j: float, over_s: float) -> None:

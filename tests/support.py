@@ -1,0 +1,56 @@
+"""What several test modules need."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from dcem_core import parse_scenario
+
+ROOT = Path(__file__).parents[1]
+DCEM = [sys.executable, "-m", "dcem_cli.main"]
+PATIENCE_S = 240
+
+
+def shared_file(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{name}, which is not part of this repository")
+    return path
+
+
+def field_keys(*places, preset="paper", sensors=None, collectors=None, **rest):
+    """Sensors s1, s2, ... at `places`, the sink at the origin, and one collector."""
+    return {
+        "preset": preset,
+        "sink": {"x": 0, "y": 0},
+        "sensors": {"list": [{"x": x, "y": y} for x, y in places], **(sensors or {})},
+        "collectors": {"count": 1, **(collectors or {})},
+        **rest,
+    }
+
+
+def field(*places, **keys):
+    return parse_scenario(field_keys(*places, **keys))
+
+
+def dcem(*arguments, cwd=None):
+    command = [*DCEM, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=PATIENCE_S)
+
+
+def wait_until(condition, pause=lambda: time.sleep(0.01)):
+    """The condition's first true value."""
+    give_up_s = time.monotonic() + PATIENCE_S
+    while not (value := condition()):
+        assert time.monotonic() < give_up_s, "the condition never came true"
+        pause()
+    return value
+
+
+def fill_disk(store):
+    """Makes SQLite itself refuse to grow the store's file. Gives a function that makes room."""
+    store._database.execute("PRAGMA max_page_count = 1")
+    return lambda: store._database.execute("PRAGMA max_page_count = 1000000")
