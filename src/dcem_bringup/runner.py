@@ -6,7 +6,8 @@ import subprocess
 import sys
 import time
 
-from dcem_bringup.processes import Bringup, Process
+from dcem_bringup.process import Process
+from dcem_bringup.processes import Bringup
 
 _POLL_EVERY_S = 0.05
 _STOP_WITHIN_S = 6.0

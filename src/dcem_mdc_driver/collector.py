@@ -243,7 +243,7 @@ class CollectorLogic:
         setting_out = self._leg is None
         leg = self._leg or self._begin_leg(now_s, pose, self.navigator.stop_at(index))
         spot = leg.destination.spot
-        round_trip_m = math.dist(pose.point, spot) + math.dist(spot, self.berth)
+        round_trip_m = self.navigator.way_m(pose.point, spot) + self._home_m(spot)
         stay_s = max(stop.stay_s, sensor.dwell_s)
 
         outcome = None
@@ -277,7 +277,7 @@ class CollectorLogic:
         deadlines_s = [self._journal.home_by_s or math.inf]
         if self._scenario.deadline_applies_to == "packet":
             deadlines_s += [made + self._scenario.deadline_s for made in self.cargo.oldest_made_s()]
-        soonest_s = now_s + self.budget.time_s(math.dist(here, self.berth), 1)
+        soonest_s = now_s + self.budget.time_s(self._home_m(here), 1)
         after_stop_s = now_s + self.budget.time_s(round_trip_m, 2, stay_s)
         return any(soonest_s <= deadline_s < after_stop_s for deadline_s in deadlines_s)
 
@@ -285,7 +285,7 @@ class CollectorLogic:
         outcome = visit.step(now_s, radio)
         if outcome is Outcome.NO_ANSWER and not self._radio_ok:
             outcome = Outcome.PORT_DOWN
-        if outcome is None and not self.budget.affords(math.dist(here, self.berth), 1):
+        if outcome is None and not self.budget.affords(self._home_m(here), 1):
             outcome = Outcome.SKIPPED_FOR_BATTERY
         if outcome is not None:
             self._finish_stop(visit.report(now_s, outcome))
@@ -304,8 +304,11 @@ class CollectorLogic:
             self._save()
         return STILL
 
+    def _home_m(self, here: Point) -> float:
+        return self.navigator.way_m(here, self.berth)
+
     def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> _Leg:
-        length_m = math.dist(pose.point, destination.spot)
+        length_m = self.navigator.way_m(pose.point, destination.spot)
         give_up_s = now_s + _LEG_PATIENCE * self.budget.time_s(length_m, 1) + _LEG_GRACE_S
         self._leg = _Leg(destination, give_up_s, now_s, length_m)
         return self._leg
@@ -314,7 +317,7 @@ class CollectorLogic:
         """None on arrival."""
         was_underway = self.navigator.underway
         velocity = self.navigator.drive(now_s, pose, leg.destination)
-        left_m = math.dist(pose.point, leg.destination.spot)
+        left_m = self.navigator.way_m(pose.point, leg.destination.spot)
         # Waiting for another robot says nothing about this one's pace.
         if was_underway:
             self.budget.measure_driving(

@@ -17,7 +17,7 @@ from dcem_core.geometry import Point, Pose, bearing_rad, offset
 from dcem_core.layout import SENSOR_CLEARANCE_M, Layout, PointGrid, berth_reach_m, service_range_m
 from dcem_core.messages import CollectorState, FleetState
 from dcem_core.scenario import Scenario
-from dcem_mdc_driver.detour import Disc, discs_in_the_way, find_path
+from dcem_mdc_driver.detour import Disc, Way
 from dcem_mdc_driver.follower import STILL, Velocity, steer
 
 # In multiples of the separation.
@@ -26,8 +26,6 @@ _WAIT_AT = 2.0
 _LOOK_OUT_TO = 4.0
 
 _PEER_TIMEOUT_S = 3.0
-_SEARCH_EVERY_S = 1.0
-_MOST_SENSORS_AVOIDED = 16
 
 
 @dataclass(frozen=True)
@@ -52,12 +50,8 @@ class Navigator:
         self._sensor_grid = PointGrid(self._sensors, max(_WAIT_AT * layout.separation_m, 1.0))
         self._peers: dict[str, tuple[CollectorState, float]] = {}
         self._tolerance_m = max(0.05, 0.25 * self._robot.speed_mps * CONTROL_PERIOD_S)
-        self._keep_off_m = self._robot.radius_m + SENSOR_CLEARANCE_M
         self._destination: Destination | None = None
-        self._sensors_met: dict[int, Disc] = {}
-        self._path: list[Point] = []
-        self._path_avoids_sensors = True
-        self._search_again_s = -math.inf
+        self._way = self._new_way()
         self._waited_since_s = math.inf
         self.underway = False
 
@@ -68,6 +62,10 @@ class Navigator:
         spot, centre = self._layout.stops[sensor], self._sensors[sensor]
         spare_m = self._service_range_m - math.dist(spot, centre)
         return Destination(spot, centre, self._service_range_m, min(self._tolerance_m, spare_m / 2))
+
+    def way_m(self, here: Point, spot: Point) -> float:
+        """How far it is to drive to `spot`, which is a stop or a berth."""
+        return math.dist(here, spot)
 
     def see(self, now_s: float, peer: CollectorState) -> None:
         """Notes where a collector is. A silent one stays an obstacle where it was last seen."""
@@ -94,7 +92,7 @@ class Navigator:
             return steer(self._robot, pose, destination.spot, math.dist(here, destination.spot))
 
         if destination is not self._destination:
-            self._destination, self._path, self._sensors_met = destination, [], {}
+            self._destination, self._way = destination, self._new_way()
             self._waited_since_s = math.inf
         near = self._near(here)
         moving = [peer for peer, seen_s in near if _is_moving(now_s, peer, seen_s)]
@@ -112,7 +110,7 @@ class Navigator:
         if math.dist(here, goal) <= destination.tolerance_m:
             return STILL
 
-        target = self._next_corner(now_s, here, goal, robots)
+        target = self._way.next_corner(now_s, here, goal, robots)
         if target is None or self._must_give_way(now_s, here, target, moving):
             return STILL
         self.underway = True
@@ -121,6 +119,14 @@ class Navigator:
         if any(_is_ahead(here, pose.yaw_rad, robot.centre, too_near_m) for robot in robots):
             return Velocity(0.0, velocity.angular_radps)
         return velocity
+
+    def _new_way(self) -> Way:
+        keep_off_m = self._robot.radius_m + SENSOR_CLEARANCE_M
+
+        def sensors_near(here: Point) -> list[Disc]:
+            return [Disc(self._sensors[i], keep_off_m) for i in self._sensor_grid.near(here)]
+
+        return Way(sensors_near, corner_m=2 * self._tolerance_m)
 
     def _near(self, here: Point) -> list[tuple[CollectorState, float]]:
         reach_m = _LOOK_OUT_TO * self._separation_m
@@ -132,34 +138,6 @@ class Navigator:
 
     def _disc(self, peer: CollectorState) -> Disc:
         return Disc((peer.x_m, peer.y_m), self._separation_m)
-
-    def _next_corner(
-        self, now_s: float, here: Point, goal: Point, robots: list[Disc]
-    ) -> Point | None:
-        """Keeps to one path until it is blocked: choosing afresh at each step can dither for ever."""
-        for index in self._sensor_grid.near(here):
-            if len(self._sensors_met) < _MOST_SENSORS_AVOIDED:
-                self._sensors_met[index] = Disc(self._sensors[index], self._keep_off_m)
-        posts = [disc for disc in self._sensors_met.values() if not disc.covers(goal)]
-        discs, path = robots + posts, self._path
-        if not any(discs_in_the_way([here, goal], discs)):
-            self._path = []
-            return goal
-
-        while len(path) > 1 and (
-            math.dist(here, path[0]) < 2 * self._tolerance_m
-            or not any(discs_in_the_way([here, path[1]], discs))
-        ):
-            path.pop(0)
-        avoided = discs if self._path_avoids_sensors else robots
-        if not path or path[-1] != goal or any(discs_in_the_way([here, *path], avoided)):
-            if now_s < self._search_again_s:
-                return None
-            around_all = find_path(here, goal, discs)
-            self._path_avoids_sensors = around_all is not None
-            self._path = around_all or find_path(here, goal, robots) or []
-            self._search_again_s = now_s + (0 if self._path else _SEARCH_EVERY_S)
-        return self._path[0] if self._path else None
 
     def _free_spot(self, here: Point, destination: Destination, robots: list[Disc]) -> Point | None:
         if not any(robot.covers(destination.spot) for robot in robots):

@@ -1,10 +1,9 @@
 import itertools
 import math
 
-from support import field
-
 from dcem_core import parse_scenario
 from dcem_core.layout import lay_out
+from support import field
 
 
 def test_point_robots_park_on_the_sink_and_stop_on_the_sensor():

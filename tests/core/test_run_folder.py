@@ -1,12 +1,12 @@
 import sqlite3
 
 import pytest
-from support import field
 
 import dcem_core
 from dcem_core import InputError
 from dcem_core.database import open_for_reading, open_for_writing
 from dcem_core.run_folder import RunFolder, RunSettings
+from support import field
 
 SETTINGS = RunSettings(simulated=True, rounds=2)
 SCHEMA = "CREATE TABLE things (name TEXT)"

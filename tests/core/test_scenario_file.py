@@ -2,10 +2,10 @@ import json
 import math
 
 import pytest
-from support import field, field_keys
 
 from dcem_core import InputError, dump_scenario, load_scenario, parse_scenario
 from dcem_core.presets import PRESETS
+from support import field, field_keys
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
-from support import shared_file
 
 from dcem_core import InputError, load_scenario, parse_scenario
+from support import shared_file
 
 
 @pytest.fixture

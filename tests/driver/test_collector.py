@@ -2,8 +2,6 @@ import itertools
 import math
 
 import pytest
-from rig import Unsupervised
-from support import field, fill_disk
 
 from dcem_core import InputError
 from dcem_core.messages import Outcome, Phase, TourOrder, TourStop
@@ -12,6 +10,8 @@ from dcem_link.requester import MAX_TRIES
 from dcem_mdc_driver.collector import Inputs
 from dcem_mdc_driver.follower import STILL
 from dcem_sim.world import STEP_S
+from rig import Unsupervised
+from support import field, fill_disk
 
 ROBOTS = ["turtlebot3_burger", "turtlebot3_waffle", "turtlebot4"]
 

@@ -4,14 +4,14 @@ import math
 from contextlib import closing
 
 import pytest
-from rig import Rig
-from support import field, fill_disk, shared_file
 
 from dcem_core import InputError, load_scenario, parse_scenario
 from dcem_core.messages import Phase
 from dcem_mdc_driver.follower import STILL
 from dcem_planner.live.memory import Mode
 from dcem_sink.store import read_records
+from rig import Rig
+from support import field, fill_disk, shared_file
 
 CROSS = [(200, 0), (200, 60), (0, 200), (-60, 200), (-200, 0), (-200, -60), (0, -200), (60, -200)]
 FOUR_TOURS = {f"mdc{n}": [f"s{2 * n - 1}", f"s{2 * n}"] for n in range(1, 5)}

@@ -3,13 +3,13 @@
 import dataclasses
 
 import pytest
-from support import field
 
 from dcem_mdc_driver.budget import Budget
 from dcem_planner.live.alerts import AlertBoard
 from dcem_sensor_node.device import SensorDevice
 from dcem_sim.campaign import run_seed, run_trial
 from dcem_sink import store as sink_store
+from support import field
 
 TWO_SIDES = [(150, 0), (-150, 0)]
 

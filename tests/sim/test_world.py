@@ -1,11 +1,11 @@
 """The simulator has to be able to catch a bad driver, so these tests play one."""
 
 import pytest
-from support import field
 
 from dcem_link.frames import Frame, Poll, Status, Switch, address_of
 from dcem_mdc_driver.follower import Velocity
 from dcem_sim.world import STEP_S, World
+from support import field
 
 S1 = address_of("s1")
 

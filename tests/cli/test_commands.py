@@ -1,0 +1,99 @@
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from dcem_bringup.domain import claim_domain
+from dcem_bringup.processes import prepare
+from support import ROOT, dcem
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["up", "nowhere.yaml"], "no such file, and no such example (garden, "),
+        (["up", "bad.yaml"], "bad.yaml:1: deadline: unknown key; did you mean 'deadline_s'?"),
+        (["up", "."], "cannot read it: Is a directory"),
+        (["up", "garden", "--speed", "0"], "speed must be a finite number above 0"),
+        (["up", "garden", "--sim", "builtn"], "did you mean 'builtin'?"),
+        (["up", "garden", "--out", "."], "never overwrites"),
+        (["simulate", "garden", "--rounds", "0"], "rounds must be 1 or more"),
+        (["simulate", "garden", "--duration", "nan"], "duration must be a finite number"),
+        (["simulate", "garden", "--out", "bad.yaml"], "cannot hold a run"),
+        (["export", "."], "not a run's folder"),
+        (["pause"], "no run under"),
+    ],
+)
+def test_bad_input_exits_2_with_the_cause_and_makes_nothing(tmp_path, arguments, message):
+    (tmp_path / "bad.yaml").write_text("deadline: 5")
+    result = dcem(*arguments, cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert "Traceback" not in result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["bad.yaml"]
+
+
+@pytest.mark.parametrize("example", ["garden", "mishaps"])
+def test_the_examples_keep_their_promises_and_export_their_records(tmp_path, example):
+    result = dcem("simulate", example, "--rounds", 3, "--json", cwd=tmp_path)
+    summary = json.loads(result.stdout)
+    assert (result.returncode, summary["ok"], summary["rounds"]) == (0, True, 3)
+    lines = dcem("export", summary["folder"], "--format", "jsonl").stdout.splitlines()
+    assert len(lines) == summary["records"]["delivered"] > 0
+
+
+def test_a_broken_promise_exits_1_and_people_get_a_summary(tmp_path):
+    (tmp_path / "tight.yaml").write_text(
+        "{deadline_s: 20, sensors: {list: [{x: 5, y: 0}]}, sink: {x: 0, y: 0}}"
+    )
+    result = dcem("simulate", "tight.yaml", cwd=tmp_path)
+    assert result.returncode == 1
+    assert "alert (deadline)" in result.stderr
+    assert result.stdout.startswith("Not every promise held.")
+
+
+def test_a_failed_schedule_prints_the_command_that_replays_it(tmp_path, monkeypatch, capsys):
+    import typer
+
+    from dcem_cli.campaign_command import campaign
+    from dcem_planner.live.alerts import AlertBoard
+
+    monkeypatch.setattr(AlertBoard, "post", lambda *_: [])
+    monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", ThreadPoolExecutor)
+    with pytest.raises(typer.Exit) as exit_:
+        campaign(count=3, fixed_plan=True)
+    assert exit_.value.exit_code == 1
+    assert "replay: dcem campaign --seed " in capsys.readouterr().out
+
+
+def test_simulating_loads_no_ros(tmp_path):
+    script = (
+        "import sys; sys.modules['rclpy'] = sys.modules['dcem'] = None;"
+        "from dcem_cli.main import main; main()"
+    )
+    command = [sys.executable, "-c", script, "simulate", ROOT / "sim/examples/garden.yaml"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+def test_a_simulated_run_keeps_to_this_host_and_out_of_the_users_domain(tmp_path, monkeypatch):
+    pytest.importorskip("rclpy", reason="the ROS wheels exist for x86-64 Linux only")
+    monkeypatch.setenv("ROS_DOMAIN_ID", "60")
+    monkeypatch.setenv("ROS_STATIC_PEERS", "robot.invalid")
+    taken = {str(claim_domain(None)), "60"}
+    bringup = prepare("garden", out=tmp_path)
+    assert bringup.environment["ROS_DOMAIN_ID"] not in taken
+    assert bringup.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+    assert bringup.environment["ROS_STATIC_PEERS"] == ""
+    names = [process.name for process in bringup.processes]
+    assert names == ["monitor", "planner", "sink", "simulator", "sensors", "mdc1", "mdc2"]
+
+
+def test_missing_prerequisites_are_named_with_their_install_command(tmp_path):
+    environment = {"PATH": str(tmp_path), "PYTHON": "no-such-python"}
+    command = ["/bin/sh", ROOT / "scripts/check_prerequisites.sh"]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "Python 3.11 or newer" in result.stderr
+    assert "a C++ compiler. Install it with: sudo apt install build-essential" in result.stderr

@@ -1,0 +1,241 @@
+"""Whole fleets as processes, over DDS and pseudo-terminals."""
+
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+from dcem_core.messages import Phase
+from dcem_core.run_folder import RunFolder
+from dcem_sensor_node.device import measurement
+from support import DCEM, PATIENCE_S, dcem, field_keys, wait_until
+
+PLACES = [(2, 1), (3, -1), (-2, 1.5), (-2.5, -1)]
+GARDEN = field_keys(
+    *PLACES,
+    preset="turtlebot3_burger",
+    deadline_s=180,
+    sensors={"data_rate_bps": 128},
+    collectors={"count": 2, "use_all": True, "turnaround_s": 5},
+)
+# Each pull takes many seconds and each handover several calls, so a kill can land inside one.
+HEAVY = field_keys(
+    (150, 0),
+    (-150, 0),
+    deadline_s=150,
+    sensors={"data_rate_bps": 8192, "buffer_bytes": None},
+    collectors={"count": 2, "reserve": 0.1},
+    radio={"rate_bps": 115_200},
+)
+
+
+class Run:
+    def __init__(self, folder, process):
+        self.path, self.process = folder, process
+        wait_until((folder / "run.json").exists)
+        self.folder = RunFolder.open(folder)
+        self.domain = self.folder.settings().domain_id
+
+    def summary(self):
+        output, _ = self.process.communicate(timeout=PATIENCE_S)
+        summary = json.loads(output)
+        assert self.process.returncode == (0 if summary["ok"] else 1)
+        return summary
+
+    def assert_export_is_whole(self, summary):
+        rows = list(csv.DictReader(dcem("export", self.path).stdout.splitlines()))
+        assert len(rows) == summary["records"]["delivered"]
+        assert summary["records"]["dropped"] == 0
+        for sensor in self.folder.scenario().sensors:
+            own = [row for row in rows if row["sensor"] == sensor.id]
+            assert own
+            assert [(int(row["seq"]), row["payload"]) for row in own] == [
+                (seq, measurement(sensor, seq).hex()) for seq in range(len(own))
+            ]
+
+
+@pytest.fixture
+def scenario_file(tmp_path):
+    def write(keys):
+        (tmp_path / "scenario.json").write_text(json.dumps(keys))
+        return tmp_path / "scenario.json"
+
+    return write
+
+
+@pytest.fixture
+def up(tmp_path, start, scenario_file):
+    # ROS reads parameters as YAML, which a name like this one would break.
+    folder = tmp_path / "run: 'é' #1"
+
+    def up(keys, *options, speed=20):
+        command = ["up", scenario_file(keys), "--speed", speed, "--json", "--out", folder, *options]
+        return Run(folder, start(*DCEM, *command, stdout=subprocess.PIPE))
+
+    return up
+
+
+def test_a_fleet_does_two_rounds_as_planned_and_as_in_virtual_time(
+    up, observe, processes_of, tmp_path
+):
+    from dcem_ros import topics
+
+    run = up(GARDEN, "--rounds", 2)
+    observer = observe(run.domain)
+    heard = [
+        observer.record(topic)
+        for topic in (
+            topics.PLAN,
+            topics.SENSORS,
+            topics.MARKERS,
+            topics.DIAGNOSTICS,
+            topics.PATH.of("mdc1"),
+        )
+    ]
+    observer.until(lambda: all(heard))
+    assert sorted(stop for tour in heard[0][0].tours for stop in tour.stops) == [
+        "s1",
+        "s2",
+        "s3",
+        "s4",
+    ]
+    assert len(heard[1][0].sensors) == 4
+
+    summary = run.summary()
+    assert processes_of(run.path) == {}
+    assert (summary["ok"], summary["rounds"]) == (True, 2)
+    run.assert_export_is_whole(summary)
+    for total in ("energy_j", "tour_time_s"):
+        assert summary[total]["spent"] == pytest.approx(summary[total]["planned"], rel=0.1)
+
+    virtual = json.loads(dcem("simulate", run.folder.scenario_file, "--json", cwd=tmp_path).stdout)
+    assert summary["duration_s"] == pytest.approx(virtual["duration_s"], rel=0.1)
+    assert summary["energy_j"] == pytest.approx(virtual["energy_j"], rel=0.03)
+    assert summary["records"]["delivered"] == pytest.approx(
+        virtual["records"]["delivered"], rel=0.1
+    )
+
+
+def test_killing_a_driver_the_planner_and_the_sink_in_mid_transfer_loses_nothing(
+    up, observe, processes_of
+):
+    from dcem_ros import topics
+
+    run = up(HEAVY, "--rounds", 3)
+    observer = observe(run.domain)
+    states, sink = observer.record(topics.STATE.of("mdc1")), observer.record(topics.SINK)
+    killed = []
+
+    def kill(module):
+        pids = processes_of(run.path)[module]
+        killed.extend(pids)
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+
+    observer.until(
+        lambda: states and states[-1].phase == Phase.SERVING and states[-1].cargo_records
+    )
+    kill("dcem_mdc_driver.node")
+    kill("dcem_planner.node")
+    observer.until(lambda: sink and sink[-1].delivered)
+    observer.until(lambda: states[-1].phase == Phase.DELIVERING and states[-1].cargo_records > 1000)
+    kill("dcem_sink.node")
+
+    summary = run.summary()
+    assert (len(killed), summary["rounds"]) == (4, 3)
+    run.assert_export_is_whole(summary)
+
+
+def test_every_kind_of_fault_plays_out_under_ros(up):
+    faults = [
+        {"at_s": 5, "kind": "sensor_drain", "target": "s1", "factor": 3},
+        {"at_s": 8, "kind": "charger_fault", "target": "mdc1", "for_s": 30},
+        {"at_s": 10, "kind": "serial_unplug", "target": "mdc2", "for_s": 20},
+        {"at_s": 15, "kind": "sensor_dead", "target": "s4", "for_s": 10},
+        {"at_s": 40, "kind": "link_down", "target": "mdc1", "for_s": 25},
+        {"at_s": 70, "kind": "sensor_restart", "target": "s2"},
+        {"at_s": 75, "kind": "sink_restart"},
+        {"at_s": 80, "kind": "collector_restart", "target": "mdc1"},
+        {"at_s": 85, "kind": "planner_restart"},
+        {"at_s": 150, "kind": "collector_lost", "target": "mdc2"},
+    ]
+    simulation = {"radio_loss": 0.1, "radio_corruption": 0.05, "faults": faults}
+    run = up(GARDEN | {"simulation": simulation}, "--rounds", 3)
+    summary = run.summary()
+    assert (summary["rounds"], summary["collisions"], summary["stranded"]) == (3, 0, 0)
+    run.assert_export_is_whole(summary)
+    alerts = {(alert["kind"], alert["subject"]) for alert in summary["alerts"]}
+    assert alerts >= {("serial", "mdc2"), ("silent", "mdc1"), ("silent", "mdc2")}
+    assert "waiting for another process" in run.folder.log_file("mdc2").read_text()
+
+
+def test_operators_command_a_running_fleet_and_ctrl_c_ends_it(up, observe, processes_of):
+    from dcem_ros import topics
+
+    run = up(field_keys((2000, 0), (-2000, 0), deadline_s=5000, collectors={"count": 2}), speed=5)
+    observer = observe(run.domain)
+    fleet, plans = observer.record(topics.FLEET), observer.record(topics.PLAN)
+
+    def until_all(*phases):
+        observer.until(
+            lambda: fleet and [c.phase in phases for c in fleet[-1].collectors] == [True] * 2
+        )
+
+    until_all(Phase.DRIVING)
+    assert dcem("pause", run.path).returncode == 0
+    until_all(Phase.HOLDING)
+    assert "nothing to replan" in dcem("replan", run.path).stderr
+    assert dcem("resume", run.path).returncode == 0
+    until_all(Phase.DRIVING)
+    assert dcem("disable", run.path, "--sensor", "s2").returncode == 0
+    observer.until(lambda: plans and plans[-1].unserved == ["s2"])
+    assert dcem("enable", run.path, "--sensor", "s2").returncode == 0
+    observer.until(lambda: plans[-1].unserved == [])
+    assert dcem("recall", run.path).returncode == 0
+    until_all(Phase.RETURNING, Phase.PARKED)
+
+    run.process.send_signal(signal.SIGINT)
+    assert run.summary()["duration_s"] > 0
+    assert processes_of(run.path) == {}
+    assert dcem("pause", run.path).returncode == 2
+
+
+@pytest.mark.parametrize("victim", ["up", "dcem_sim.node"])
+def test_no_process_is_left_however_a_run_ends(up, observe, processes_of, victim):
+    from dcem_ros import topics
+
+    run = up(GARDEN)
+    observer = observe(run.domain)
+    fleet = observer.record(topics.FLEET)
+    observer.until(lambda: fleet and fleet[-1].elapsed_s > 1)
+    processes = processes_of(run.path)
+    assert sum(map(len, processes.values())) == 7
+    os.kill(run.process.pid if victim == "up" else processes[victim][0], signal.SIGKILL)
+    assert run.process.wait(PATIENCE_S) != 0
+    wait_until(lambda: not processes_of(run.path))
+
+
+def test_with_no_simulator_the_base_station_runs_alone_on_the_wall_clock(up):
+    run = up(GARDEN, "--sim", "none", "--duration", 1, speed=1)
+    summary = run.summary()
+    assert summary["collisions"] is None
+    assert {(a["kind"], a["subject"]) for a in summary["alerts"]} >= {("silent", "mdc1")}
+
+
+def test_ros2_launch_runs_the_fleet(tmp_path, scenario_file, processes_of):
+    pytest.importorskip("ros2launch", reason="needs ROS's own `ros2 launch`, which is not on PyPI")
+    arguments = [
+        f"scenario:={scenario_file(GARDEN)}",
+        "rounds:=1",
+        "speed:=20",
+        f"out:={tmp_path / 'run'}",
+    ]
+    command = [shutil.which("ros2"), "launch", "dcem", "fleet.launch.py", *arguments]
+    subprocess.run(command, check=True, timeout=PATIENCE_S)
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    assert (summary["ok"], summary["rounds"]) == (True, 1)
+    assert processes_of(tmp_path / "run") == {}
