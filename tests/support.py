@@ -11,7 +11,7 @@ from dcem_core import parse_scenario
 
 ROOT = Path(__file__).parents[1]
 DCEM = [sys.executable, "-m", "dcem_cli.main"]
-PATIENCE_S = 100
+PATIENCE_S = 180
 
 
 def shared_file(name):

@@ -73,7 +73,7 @@ class Bench:
         self.observer.until(lambda: self._tick(odometry) or condition())
 
     def begin(self, doing):
-        goal = self.send("s1", stay_s=1e4) if doing == "charging" else self.send("s2")
+        goal = self.send("s1", stay_s=5000.0) if doing == "charging" else self.send("s2")
         self.drive_until(lambda: self.charging if doing == "charging" else self.wheels_mps > 0)
         return goal
 
