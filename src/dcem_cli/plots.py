@@ -1,14 +1,12 @@
 """Pictures of plans. Matplotlib loads only when one is drawn, and needs no display."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from dcem_cli.plan_display import headline
 from dcem_core import InputError, Plan
 from dcem_core.layout import lay_out
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_LABELLED_SENSORS = 80
@@ -23,9 +21,10 @@ def check_picture_path(path: Path) -> None:
         raise InputError(f"cannot draw {str(path)!r}: there is no folder {str(path.parent)!r}")
 
 
-def save(figure: "Figure", path: Path) -> None:
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
     try:
-        figure.savefig(path, dpi=110)
+        yield
     except OSError as error:
         raise InputError(f"cannot write {str(path)!r}: {error.strerror}") from error
 
@@ -69,4 +68,5 @@ def draw_tours(plan: Plan, path: Path) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_title(f"{plan.algorithm}\n{headline(plan)}", fontsize=10)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
-    save(figure, path)
+    with writing(path):
+        figure.savefig(path, dpi=100)

@@ -224,6 +224,12 @@ class Evaluator:
         period_s = timing.period_s
         for stop, arrival_s in zip(stops, timing.arrivals_s, strict=True):
             demand = self.demands[stop]
+            if (
+                period_s <= demand.buffer_lasts_s
+                and period_s <= demand.battery_lasts_s
+                and arrival_s <= demand.first_charge_lasts_s
+            ):
+                continue  # The usual case; planners evaluate tours by the thousand.
             for constraint, wait_s, lasts_s, what in (
                 (Constraint.BUFFER, period_s, demand.buffer_lasts_s, "buffer"),
                 (Constraint.E_MIN, period_s, demand.battery_lasts_s, "charge above e_min"),

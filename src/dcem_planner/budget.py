@@ -3,11 +3,12 @@
 PyVRP and HiGHS release the interpreter lock, so threads use every core and no process is started.
 """
 
+import itertools
 import math
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -16,6 +17,7 @@ Result = TypeVar("Result")
 
 _POLL_S = 0.02
 _GRACE_S = 0.3
+_ITERATIONS_PER_S = 1500
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,28 @@ class Budget:
             ends_at_s=time.monotonic() + fraction * self.remaining_s,
             iterations=self.iterations and math.ceil(fraction * self.iterations),
         )
+
+    @property
+    def expected_iterations(self) -> float:
+        """Roughly how many iterations one thread can take."""
+        iterations = math.inf if self.iterations is None else self.iterations
+        return min(iterations, self.remaining_s * _ITERATIONS_PER_S)
+
+    def steps(self, iterations: int) -> Iterator[tuple[float, "Budget"]]:
+        """Budgets of about `iterations` to spend in turn, each with the share spent before it."""
+        count = math.ceil(self.expected_iterations / iterations)
+        started_s, span_s = time.monotonic(), self.remaining_s
+        for step in itertools.count():
+            if self.expired or (
+                self.iterations is not None and step * iterations >= self.iterations
+            ):
+                return
+            now_s = time.monotonic()
+            progress = max(
+                (now_s - started_s) / span_s, step * iterations / (self.iterations or math.inf)
+            )
+            left = self.iterations and min(iterations, self.iterations - step * iterations)
+            yield progress, Budget(min(self.ends_at_s, now_s + span_s / count), left, self.stops)
 
 
 def core_count() -> int:

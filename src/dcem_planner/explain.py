@@ -24,14 +24,14 @@ def explain_unserved(
     }
     # Evaluating an insertion for each of thousands would overrun the time limit.
     explained = min(_MOST_EXPLAINED, _MOST_SENSORS_TIMES_EXPLAINED // problem.sensor_count)
-    unserved = []
+    reasons = {}
     for rank, sensor in enumerate(sorted(waiting, key=lambda sensor: bool(reachable[sensor]))):
         reason, tried, legs = ways[bool(reachable[sensor])]
         if rank < explained:
             obstacle = _obstacle(problem, tried, legs, sensor)
             reason = f"{reason}: {obstacle}" if obstacle else "planning ended before it was placed"
-        unserved.append(Unserved(problem.scenario.sensors[sensor].id, reason))
-    return tuple(unserved)
+        reasons[sensor] = reason
+    return tuple(Unserved(problem.scenario.sensors[s].id, reasons[s]) for s in waiting)
 
 
 def _obstacle(problem: Problem, routes: Sequence[Route], legs: Legs, sensor: int) -> str:

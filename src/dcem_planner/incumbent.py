@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from dcem_planner.problem import Problem, Route
 
+_OPTIMALITY_TOLERANCE = 1e-7
+
 
 class Score(NamedTuple):
     """Lower is better, field by field."""
@@ -44,10 +46,21 @@ class Incumbent:
         self.lower_bound: float | None = None
         """No feasible plan costs less. Infinite if there is none."""
         self.notes: list[str] = []
+        self.remedies: list[str] = []
 
     @property
     def complete(self) -> bool:
         return not self.score.unserved and not self.score.kept_home
+
+    @property
+    def proven_optimal(self) -> bool:
+        if not self.complete or self.lower_bound is None:
+            return False
+        return self.score.value <= self.lower_bound * (1 + _OPTIMALITY_TOLERANCE)
+
+    @property
+    def proven_impossible(self) -> bool:
+        return self.lower_bound == math.inf
 
     def offer(self, routes: Sequence[Route]) -> None:
         """Keeps `routes` if they are better and the evaluator finds no fault with any tour."""

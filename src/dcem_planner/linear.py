@@ -23,6 +23,8 @@ class LinearModel:
     receive_j_per_bps: float
     period_s: float
     """The period that the stays are sized for."""
+    longest_period_s: float
+    """What the period can reach within `time_limit_s`."""
     first_leg_share: float
     """How much of the first leg counts against `time_limit_s`."""
     time_limit_s: float
@@ -35,6 +37,12 @@ class LinearModel:
 
     def stays_j(self, demands: Demands) -> Floats:
         return self.stay_w * self.stays_s(demands) + self.receive_j_per_bps * demands.bits_per_s
+
+    def surcharges_s(self, demands: Demands) -> Floats:
+        """Time to count on top, which keeps a tour short enough for a sensor that cannot wait."""
+        if math.isinf(self.longest_period_s):
+            return np.zeros_like(demands.dwell_s)
+        return np.maximum(0, self.longest_period_s - demands.longest_period_s)
 
     def battery_can_bind(self, demands: Demands) -> bool:
         """False if no tour within the time limit could empty the battery."""
@@ -78,6 +86,7 @@ def linearise(problem: Problem, collector: int, sensors: Indices, route: Route =
         stay_w=scenario.charging.power_w + robot.idle_w,
         receive_j_per_bps=scenario.radio.rx_j_per_bit * period_s,
         period_s=period_s,
+        longest_period_s=max(period_s, time_limit_s + robot.turnaround_s),
         first_leg_share=first_leg_share,
         time_limit_s=max(time_limit_s, 0.0),
         energy_limit_j=robot.battery_j * (1 - robot.reserve),

@@ -1,13 +1,14 @@
 """Runs an algorithm within its budget, and has the evaluator turn what it found into a plan."""
 
-import math
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dcem_core import InputError, Plan, Scenario
 from dcem_core.evaluator import Evaluator
-from dcem_planner.auto.solve import solve
+from dcem_planner.auto.remedies import find_remedies
+from dcem_planner.auto.solve import Solver
 from dcem_planner.budget import Budget, run_within
 from dcem_planner.explain import explain_unserved
 from dcem_planner.incumbent import Incumbent
@@ -19,7 +20,6 @@ from dcem_planner.repair import mended
 
 _MOST_ILP_SENSORS = 20
 _MOST_ILP_COLLECTORS = 8
-_OPTIMALITY_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -35,45 +35,53 @@ def make_plan(scenario: Scenario, request: Request, budget: Budget) -> Plan:
     problem = Problem(scenario, request.objective)
     _refuse_if_too_large(problem, request.algorithm)
     best = Incumbent(problem)
-    sustainable = servable_alone(problem, sensor_limits=True)
-    reachable = sustainable
+    reachable = sustainable = servable_alone(problem, sensor_limits=True)
     if not sustainable.all():
         reachable = servable_alone(problem, sensor_limits=False)
         problem.waive(np.flatnonzero(~sustainable).tolist())
 
-    sensors = np.flatnonzero(reachable)
-    if not sensors.size:
-        best.raise_bound(0.0)
-    elif not run_within(budget, lambda budget: _run(best, sensors, request, budget)):
+    run = _run_auto if request.algorithm == "auto" or not reachable.any() else _run_paper
+    if not run_within(budget, lambda budget: run(best, np.flatnonzero(reachable), request, budget)):
         best.notes.append("A solver did not stop in time; this is the best plan from before.")
     if any(stop.is_set() for stop in budget.stops):
         best.notes.append("Planning was interrupted; this is the best plan so far.")
 
-    routes, bound = best.routes, best.lower_bound
-    evaluator = problem.evaluator if sustainable.all() else Evaluator(scenario)
-    result = evaluator.plan(routes)
+    # A solver that was given up may still write to the original.
+    best = copy.copy(best)
+    result = (Evaluator(scenario) if problem.has_waivers else problem.evaluator).plan(best.routes)
     result = replace(
         result,
         algorithm=request.algorithm,
         objective=request.objective,
-        unserved=explain_unserved(problem, routes, reachable),
+        unserved=explain_unserved(problem, best.routes, reachable),
         notes=(*result.notes, *best.notes),
     )
     if not result.feasible:
-        return replace(result, proven_impossible=bound == math.inf or not sustainable.all())
-    if bound is None:
-        return result
-    optimal = result.objective_value <= bound * (1 + _OPTIMALITY_TOLERANCE)
-    return replace(
-        result, optimal=optimal, lower_bound=result.objective_value if optimal else bound
-    )
+        impossible = best.proven_impossible or not sustainable.all()
+        return replace(result, proven_impossible=impossible, remedies=tuple(best.remedies))
+    if best.proven_optimal:
+        return replace(result, optimal=True, lower_bound=result.objective_value)
+    return replace(result, lower_bound=best.lower_bound)
 
 
-def _run(best: Incumbent, sensors: Indices, request: Request, budget: Budget) -> None:
-    problem = best.problem
-    if request.algorithm == "auto":
-        solve(best, sensors, request.paper, request.seed, budget)
+def _run_auto(best: Incumbent, sensors: Indices, request: Request, budget: Budget) -> None:
+    solver = Solver(best, sensors, request.seed)
+    solver.start(budget)
+    solver.prove(budget)
+    solver.match_paper(request.paper, budget.share(0.3))
+    if not best.complete:
+        solver.search(budget.share(0.5 if request.remedies else 0.9), until_complete=True)
+    if best.complete:
+        solver.search(budget)
         return
+    _serve_late(best, sensors, budget.share(0.2))
+    if request.remedies:
+        for remedy in find_remedies(best, request.seed, budget):
+            best.remedies.append(remedy)
+
+
+def _run_paper(best: Incumbent, sensors: Indices, request: Request, budget: Budget) -> None:
+    problem = best.problem
     if request.algorithm == "ilp":
         from dcem_planner.paper.ilp import solve_ilp
 
@@ -83,10 +91,22 @@ def _run(best: Incumbent, sensors: Indices, request: Request, budget: Budget) ->
     best.offer(routes)
     if not best.complete:
         best.offer(mended(problem, routes, budget))
+        _serve_late(best, sensors, budget)
         best.notes.append(
             f"{request.algorithm} found no tours within the limits; these come from dropping "
             "and inserting stops."
         )
+
+
+def _serve_late(best: Incumbent, sensors: Indices, budget: Budget) -> None:
+    """Takes in the sensors that only their own limits keep out."""
+    problem = best.problem
+    waiting = np.intersect1d(problem.unserved(best.routes), sensors)
+    demands = problem.demands.of(waiting)
+    patience_s = np.minimum(demands.longest_period_s, demands.latest_arrival_s)
+    if (impatient := waiting[patience_s < problem.scenario.deadline_s]).size:
+        problem.waive(impatient.tolist())
+        best.offer(mended(problem, best.routes, budget))
 
 
 def _refuse_if_too_large(problem: Problem, algorithm: str) -> None:

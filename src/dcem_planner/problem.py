@@ -1,5 +1,6 @@
 """A scenario as the algorithms see it: arrays to search over, and the evaluator to judge by."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Iterable, Sequence
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from dcem_core import Scenario
 from dcem_core.evaluator import Evaluator
+from dcem_core.scenario import CollectorModel
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -20,6 +22,8 @@ Route = tuple[int, ...]
 """Sensors in the order of their stops. A list of routes has one for each collector."""
 
 _REMEMBERED_STOPS = 2_000_000
+_MOST_COMPARED_DIRECTLY = 1500
+_MODEL_KEYS = [field.name for field in dataclasses.fields(CollectorModel)]
 
 
 class Demands(NamedTuple):
@@ -66,9 +70,19 @@ class Problem:
         self.period_is_fixed = has_deadline and scenario.deadline_applies_to == "tour"
         self.period_is_chosen = has_deadline and not self.period_is_fixed
         self.per_day = objective == "energy" and self.period_is_chosen
+        self.favours_even_tours = self.per_day or objective == "time"
         longest_route = 1 + self.sensor_count // self.collector_count
-        self.judge = functools.lru_cache(_REMEMBERED_STOPS // (50 + longest_route))(self._judge)
+        self._verdicts = functools.lru_cache(_REMEMBERED_STOPS // (50 + longest_route))(self._judge)
         self.demands = self._tabulate_demands()
+        self.has_waivers = False
+        first_alike: dict[object, int] = {}
+        self.kinds = [
+            first_alike.setdefault((berth, *(getattr(robot, key) for key in _MODEL_KEYS)), index)
+            for index, (robot, berth) in enumerate(
+                zip(scenario.collectors, self.berths, strict=True)
+            )
+        ]
+        """For each collector, the first one with the same values and berth."""
 
     def waive(self, sensors: Iterable[int]) -> None:
         """Stops holding tours to these sensors' own limits: a late visit is better than none."""
@@ -77,8 +91,12 @@ class Problem:
             demands[sensor] = demands[sensor]._replace(
                 buffer_lasts_s=math.inf, battery_lasts_s=math.inf, first_charge_lasts_s=math.inf
             )
+        self.has_waivers = True
         self.demands = self._tabulate_demands()
-        self.judge.cache_clear()
+        self._verdicts.cache_clear()
+
+    def judge(self, collector: int, route: Route) -> Verdict:
+        return self._verdicts(self.kinds[collector], route)
 
     def oriented(self, collector: int, route: Route) -> Route:
         """`route` or its reverse: a long first leg ages no record, and some sensors cannot wait."""
@@ -132,6 +150,16 @@ def detours_m(path: Points, place: complex) -> Floats:
     """What a stop at `place` adds to each leg of `path`."""
     reach_m = np.abs(path - place)
     return reach_m[:-1] + reach_m[1:] - np.abs(np.diff(path))
+
+
+def nearest(places: Points, count: int) -> Indices:
+    """For each place, the `count` nearest ones in no order; it is one of them itself."""
+    if len(places) <= _MOST_COMPARED_DIRECTLY:  # SciPy takes longer than this to load.
+        return np.argpartition(np.abs(places[:, np.newaxis] - places), count - 1)[:, :count]
+    from scipy.spatial import KDTree
+
+    points = np.column_stack([places.real, places.imag])
+    return np.asarray(KDTree(points).query(points, count)[1])
 
 
 def inserted(route: Route, position: int, sensor: int) -> Route:

@@ -6,7 +6,19 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dcem_planner.budget import Budget
-from dcem_planner.problem import Floats, Points, Problem, Route, detours_m, inserted, without
+from dcem_planner.problem import (
+    Floats,
+    Indices,
+    Points,
+    Problem,
+    Route,
+    detours_m,
+    inserted,
+    without,
+)
+
+LEAST_GAIN = 1e-9
+"""A change by a smaller share is rounding."""
 
 _TOURS_TRIED = 8
 _POSITIONS_TRIED = 12
@@ -81,6 +93,22 @@ def sent_out(problem: Problem, routes: Sequence[Route]) -> list[Route]:
                 assign(idle, (sensor,))
                 break
     return routes
+
+
+def untangled(path: Points) -> Indices:
+    """The order of the inner points of `path` once no reversal shortens it (2-opt)."""
+    order = np.arange(len(path))
+    between_m = np.abs(path[:, np.newaxis] - path)
+    while len(path) > 3:
+        legs_m = between_m.diagonal(1)
+        gains_m = legs_m[:, np.newaxis] + legs_m - between_m[:-1, :-1] - between_m[1:, 1:]
+        np.fill_diagonal(gains_m, 0)
+        first, last = sorted(divmod(int(gains_m.argmax()), len(legs_m)))
+        if gains_m[first, last] <= LEAST_GAIN * legs_m.sum():
+            break
+        for reordered in (order, between_m, between_m.T):
+            reordered[first + 1 : last + 1] = reordered[last:first:-1].copy()
+    return order[1:-1] - 1
 
 
 class Legs:

@@ -6,9 +6,7 @@ The last table answers both questions: the optimum, and the most sensors that ca
 """
 
 import functools
-import itertools
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +25,7 @@ class Partition(NamedTuple):
     routes: list[Route]
     """They serve as many sensors as can be served."""
     lower_bound: float
-    """The optimum, unless the evaluator finds that a sensor is reached too late."""
+    """Infinite if no plan is feasible. The routes reach it unless a sensor is reached late."""
 
 
 class _Tours(NamedTuple):
@@ -40,7 +38,7 @@ class _Tours(NamedTuple):
 
 
 def is_small(problem: Problem, sensors: Indices) -> bool:
-    if len(sensors) > MOST_SENSORS or not _shorter_is_better(problem):
+    if len(sensors) > MOST_SENSORS:
         return False
     # Below ten sensors, a pass costs more in calls than in arithmetic.
     work = len(_useful_collectors(problem, len(sensors))) * 3 ** max(len(sensors), 10)
@@ -51,8 +49,8 @@ def solve_exactly(problem: Problem, sensors: Indices, budget: Budget) -> Partiti
     """The best routes through `sensors`, or None if the budget ends first."""
     fleet = _useful_collectors(problem, len(sensors))
     visits = _visits(problem, problem.demands.of(sensors))
-    tours_of = functools.cache(lambda kind: _best_tours(problem, sensors, visits, *kind))
-    tours = [tours_of(_kind(problem, collector)) for collector in fleet if not budget.expired]
+    tours_of = functools.cache(lambda kind: _best_tours(problem, sensors, visits, kind))
+    tours = [tours_of(problem.kinds[collector]) for collector in fleet if not budget.expired]
 
     def share_out(stops_allowed: Mask) -> tuple[float, list[int]] | None:
         stay_home = visits.stop_count == 0
@@ -76,7 +74,7 @@ def solve_exactly(problem: Problem, sensors: Indices, budget: Budget) -> Partiti
     for collector, table, members in zip(fleet, tours, shares[1], strict=True):
         backwards = tuple(sensors[_trace(table, problem.stops[sensors], members)].tolist())
         routes[collector] = backwards if problem.period_is_chosen else backwards[::-1]
-    return Partition(routes, optimum)
+    return Partition(routes, optimum if math.isinf(optimum) or _shorter_is_better(problem) else 0.0)
 
 
 def _partition(
@@ -118,16 +116,10 @@ def _shorter_is_better(problem: Problem) -> bool:
     )
 
 
-def _kind(problem: Problem, collector: int) -> tuple[Collector, complex]:
-    return replace(problem.scenario.collectors[collector], id="any"), problem.berths[collector]
-
-
 def _useful_collectors(problem: Problem, sensor_count: int) -> list[int]:
     """No plan uses more collectors of one kind than there are sensors."""
-    by_kind: dict[tuple[Collector, complex], list[int]] = {}
-    for collector in range(problem.collector_count):
-        by_kind.setdefault(_kind(problem, collector), []).append(collector)
-    return sorted(itertools.chain(*(alike[:sensor_count] for alike in by_kind.values())))
+    kinds = problem.kinds
+    return [index for index, kind in enumerate(kinds) if kinds[:index].count(kind) < sensor_count]
 
 
 def _over_sets(values: Floats, combine: np.ufunc = np.add, empty: float = 0.0) -> Floats:
@@ -162,11 +154,9 @@ def _visits(problem: Problem, demands: Demands) -> Visits:
     )
 
 
-def _best_tours(
-    problem: Problem, sensors: Indices, visits: Visits, robot: Collector, berth: complex
-) -> _Tours:
-    places = problem.stops[sensors]
-    legs_m = np.abs(places - berth)
+def _best_tours(problem: Problem, sensors: Indices, visits: Visits, collector: int) -> _Tours:
+    robot = problem.scenario.collectors[collector]
+    legs_m = np.abs(problem.stops[sensors] - problem.berths[collector])
     paths_m = _shortest_paths_m(problem, sensors, visits, robot, legs_m)
     lengths_m = paths_m + legs_m[:, np.newaxis]
     if problem.period_is_chosen:

@@ -1,22 +1,86 @@
 """The steps of `auto`."""
 
+import math
+import random
+from dataclasses import replace
+
+from dcem_planner.auto.bounds import lower_bound
 from dcem_planner.auto.exact import is_small, solve_exactly
-from dcem_planner.budget import Budget
+from dcem_planner.auto.savings import savings_plans
+from dcem_planner.budget import Budget, core_count
 from dcem_planner.incumbent import Incumbent
 from dcem_planner.options import PaperOptions
-from dcem_planner.paper.heuristics import run_heuristic
+from dcem_planner.paper.baselines import relocated
+from dcem_planner.paper.heuristics import run_heuristic, size_objection
 from dcem_planner.problem import Indices
 from dcem_planner.repair import mended
 
+_MOST_SENSORS_EVOLVED = 350
+_REPEATABLE_LANES = 2
+_NO_PYVRP = "PyVRP is missing, so the search was a simple one. `pip install pyvrp` adds it."
 
-def solve(
-    best: Incumbent, sensors: Indices, options: PaperOptions, seed: int, budget: Budget
-) -> None:
-    problem = best.problem
-    if is_small(problem, sensors) and (exact := solve_exactly(problem, sensors, budget)):
-        best.offer(exact.routes)
-        best.raise_bound(exact.lower_bound)
-        if best.complete:
+
+class Solver:
+    """Improves `best` with routes through `sensors`, those that some collector can reach."""
+
+    def __init__(self, best: Incumbent, sensors: Indices, seed: int) -> None:
+        self._best = best
+        self._problem = best.problem
+        self._sensors = sensors
+        self._rng = random.Random(seed)
+        self._is_settled = not sensors.size
+
+    def start(self, budget: Budget) -> None:
+        """Builds a first plan, quickly."""
+        if self._is_settled:
+            self._best.raise_bound(math.inf if self._problem.sensor_count else 0.0)
             return
-    for name in ("abc-pr+mpd", "vr"):
-        best.offer(mended(problem, run_heuristic(problem, name, options, budget), budget))
+        for routes in savings_plans(self._problem, self._sensors, budget.share(0.2)):
+            self._best.offer(mended(self._problem, routes, budget))
+
+    def prove(self, budget: Budget) -> None:
+        """Solves a small problem exactly, and bounds a larger one."""
+        best, problem, sensors = self._best, self._problem, self._sensors
+        if self._is_settled:
+            return
+        if len(sensors) < problem.sensor_count:
+            best.raise_bound(math.inf)
+        if is_small(problem, sensors) and (exact := solve_exactly(problem, sensors, budget)):
+            best.offer(exact.routes)
+            best.raise_bound(exact.lower_bound)
+            serves_most = sum(map(len, best.routes)) == sum(map(len, exact.routes))
+            self._is_settled = best.proven_optimal or (serves_most and best.proven_impossible)
+        if not self._is_settled and not best.proven_impossible:
+            best.raise_bound(lower_bound(problem, budget.share(0.1)))
+
+    def match_paper(self, options: PaperOptions, budget: Budget) -> None:
+        if not self._is_settled and not size_objection(self._problem, "abc-pr+mpd"):
+            self._best.offer(run_heuristic(self._problem, "abc-pr+mpd", options, budget))
+
+    def search(self, budget: Budget, *, until_complete: bool = False) -> None:
+        best = self._best
+
+        def is_done() -> bool:
+            return self._is_settled or best.proven_optimal or (until_complete and best.complete)
+
+        if is_done():
+            return
+        try:
+            import pyvrp  # noqa: F401
+        except ImportError:
+            if _NO_PYVRP not in best.notes:
+                best.notes.append(_NO_PYVRP)
+            best.offer(mended(self._problem, relocated(self._problem, best.routes, budget), budget))
+            return
+        from dcem_planner.auto.anneal import Lane
+        from dcem_planner.auto.decompose import decompose
+        from dcem_planner.auto.evolve import evolve
+
+        # A plan that has to repeat cannot depend on the number of cores.
+        lane_count = core_count() if budget.iterations is None else _REPEATABLE_LANES
+        lanes = [Lane(self._rng.getrandbits(64)) for _ in range(lane_count)]
+        budget = replace(budget, iterations=budget.share(1 / lane_count).iterations)
+        strategy = evolve if len(self._sensors) <= _MOST_SENSORS_EVOLVED else decompose
+        for _ in strategy(best, self._sensors, lanes, budget):
+            if is_done():
+                return

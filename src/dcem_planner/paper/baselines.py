@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,9 +11,8 @@ from dcem_planner.linear import linearise
 from dcem_planner.paper.adjustment import standing
 from dcem_planner.paper.tree_tour import tree_tour
 from dcem_planner.problem import Indices, Points, Problem, Route, without
-from dcem_planner.repair import Legs, sent_out, with_stop
+from dcem_planner.repair import LEAST_GAIN, Legs, sent_out, untangled, with_stop
 
-_LEAST_GAIN = 1e-9
 _SEED_QUANTILE = 0.75
 _CLUSTER_SLACKS = (1.5, 1.2, 1.0)
 
@@ -23,6 +23,12 @@ def vertex_relocation(problem: Problem, budget: Budget) -> list[Route]:
         problem.oriented(collector, tree_tour(berth, problem.stops, cone.tolist()))
         for collector, (berth, cone) in enumerate(zip(problem.berths, _cones(problem), strict=True))
     ]
+    return relocated(problem, routes, budget)
+
+
+def relocated(problem: Problem, start: Sequence[Route], budget: Budget) -> list[Route]:
+    """The routes once no single move lessens their violations or, after that, their length."""
+    routes = list(start)
     legs = Legs(problem, routes)
     improved = True
     while improved:
@@ -78,10 +84,10 @@ def _relocation(
         pairs = [(problem.judge(k, move[k]), problem.judge(k, routes[k])) for k in move]
         excess = sum(new.excess - old.excess for new, old in pairs)
         distance_m = sum(new.distance_m - old.distance_m for new, old in pairs)
-        return (0.0 if -_LEAST_GAIN < excess <= 0 else excess), distance_m
+        return (0.0 if -LEAST_GAIN < excess <= 0 else excess), distance_m
 
     best = min(moves, key=change)
-    least_gain_m = _LEAST_GAIN * problem.judge(source, routes[source]).distance_m
+    least_gain_m = LEAST_GAIN * problem.judge(source, routes[source]).distance_m
     return best if change(best) < (0.0, -least_gain_m) else {}
 
 
@@ -135,12 +141,6 @@ def _short_tour(problem: Problem, collector: int, cluster: Indices) -> Route:
     pairs = itertools.combinations(range(len(points)), 2)
     graph.add_weighted_edges_from((a, b, abs(points[a] - points[b])) for a, b in pairs)
     cycle = nx.approximation.christofides(graph)[:-1]
-    order = np.append(np.roll(cycle, -cycle.index(0)), 0)
-    while True:
-        starts, ends = points[order[:-1], np.newaxis], points[order[1:], np.newaxis]
-        legs_m = np.abs(ends - starts)
-        gains_m = np.triu(legs_m + legs_m.T - abs(starts - starts.T) - abs(ends - ends.T), 2)
-        first, last = np.unravel_index(gains_m.argmax(), gains_m.shape)
-        if gains_m[first, last] <= _LEAST_GAIN * legs_m.sum():
-            return problem.oriented(collector, tuple(cluster[order[1:-1] - 1].tolist()))
-        order[first + 1 : last + 1] = order[last:first:-1]
+    route = cluster[np.roll(cycle, -cycle.index(0))[1:] - 1]
+    route = route[untangled(problem.path(collector, route.tolist()))]
+    return problem.oriented(collector, tuple(route.tolist()))

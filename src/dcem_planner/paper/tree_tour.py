@@ -19,43 +19,45 @@ def tree_length_m(root: complex, places: Points) -> float:
 def tour_lengths_m(root: complex, groups: Points) -> Floats:
     """The length of the tour from `root` through each row of `groups`."""
     points = np.insert(groups, 0, root, axis=1)
-    following = np.take_along_axis(points, _successors(points), axis=1)
-    return np.asarray(np.abs(following - points).sum(axis=1))
+    walked = np.take_along_axis(points, _preorder(points), axis=1)
+    return np.asarray(np.abs(walked - np.roll(walked, 1, axis=1)).sum(axis=1))
 
 
 def tree_tour(root: complex, stops: Points, group: Sequence[int]) -> Route:
     """The sensors of `group` in the order that a walk around their tree first meets them."""
-    successors = _successors(np.append(root, stops[list(group)])[np.newaxis])[0].tolist()
-    route, vertex = [], successors[0]
-    while vertex:
-        route.append(group[vertex - 1])
-        vertex = successors[vertex]
-    return tuple(route)
+    (order,) = _preorder(np.append(root, stops[list(group)])[np.newaxis]).tolist()
+    return tuple(group[vertex - 1] for vertex in order[1:])
 
 
-def _successors(points: Points) -> Indices:
-    """Putting each new vertex straight after its parent keeps a tour in depth-first order."""
-    rows = np.arange(len(points))
-    successors = np.zeros(points.shape, dtype=np.intp)
-    for parent, child in _prim(points):
-        successors[rows, child] = successors[rows, parent]
-        successors[rows, parent] = child
-    return successors
+def _preorder(points: Points) -> Indices:
+    """Each row's vertices depth first, the nearer branch before the farther one."""
+    edges = list(_prim(points))
+    sizes = np.ones(points.size, dtype=np.intp)
+    for parent, child in reversed(edges):
+        sizes[parent] += sizes[child]
+    # A vertex's branches follow it one after another, each taking as many places as its size.
+    places = np.zeros_like(sizes)
+    taken = np.ones_like(sizes)
+    for parent, child in edges:
+        places[child] = places[parent] + taken[parent]
+        taken[parent] += sizes[child]
+    return places.reshape(points.shape).argsort(axis=1)
 
 
 def _prim(points: Points) -> Iterator[tuple[Indices, Indices]]:
-    """The edges (parent, child) of each row's tree, in the order that they join its first point."""
-    rows = np.arange(len(points))
+    """The edges (parent, child) of each row's tree as they join it, by index into `points.flat`."""
+    roots = np.arange(0, points.size, points.shape[1])
     outside = np.ones(points.shape, dtype=bool)
     reach_m = np.full(points.shape, np.inf)
     parents = np.zeros(points.shape, dtype=np.intp)
-    child = np.zeros(len(points), dtype=np.intp)
+    child = roots
     for _ in range(points.shape[1] - 1):
-        outside[rows, child] = False
-        reach_m[rows, child] = np.inf
-        distances_m = np.abs(points - points[rows, child][:, np.newaxis])
+        outside.put(child, False)
+        reach_m.put(child, np.inf)
+        column = child[:, np.newaxis]
+        distances_m = np.abs(points - points.take(column))
         nearer = outside & (distances_m < reach_m)
         np.copyto(reach_m, distances_m, where=nearer)
-        np.copyto(parents, child[:, np.newaxis], where=nearer)
-        child = reach_m.argmin(axis=1)
-        yield parents[rows, child], child
+        np.copyto(parents, column, where=nearer)
+        child = roots + reach_m.argmin(axis=1)
+        yield parents.take(child), child

@@ -1,0 +1,162 @@
+"""Simulated annealing over PyVRP's perturbation and local search.
+
+PyVRP's own loop is tuned for runs of minutes. In seconds it pays to look at fewer neighbours, to
+perturb less, and to adapt the penalties much sooner.
+"""
+
+import functools
+import math
+import random
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pyvrp
+from pyvrp import search
+
+from dcem_planner.auto.regions import Region, Stretch
+from dcem_planner.auto.surrogate import UNIT_COST, SoftCap, Surrogate
+from dcem_planner.budget import Budget
+from dcem_planner.problem import Floats, Problem, Route
+from dcem_planner.repair import untangled
+
+_REMEMBERED_ROUTES = 1000
+_NEIGHBOURS = 20
+_MOST_PERTURBED = 12
+_PENALTY_INTERVAL = 25
+_BROKEN_SHARE = 0.55
+_LEAST_PENALTY = 0.3 * UNIT_COST
+_FIRST_PENALTY = 3.0 * UNIT_COST
+_MOST_PENALTY = 1e4 * UNIT_COST
+
+
+class Lane:
+    """What one thread carries from job to job: random numbers, penalties, polished routes."""
+
+    def __init__(self, seed: int) -> None:
+        self.rng = random.Random(seed)
+        self.penalties = [_FIRST_PENALTY] * 3
+        """For excess load, time and energy."""
+        self.polished = functools.lru_cache(_REMEMBERED_ROUTES)(_polished)
+        self._breaches: list[tuple[bool, bool, bool]] = []
+
+    def adapt(self, candidate: pyvrp.Solution) -> bool:
+        """Steers each penalty so that its limit breaks about half the time. True if they moved."""
+        self._breaches.append(
+            (
+                candidate.has_excess_load(),
+                candidate.has_time_warp(),
+                candidate.has_excess_distance(),
+            )
+        )
+        if len(self._breaches) < _PENALTY_INTERVAL:
+            return False
+        for index, broken in enumerate(zip(*self._breaches, strict=True)):
+            surplus = sum(broken) / len(broken) - _BROKEN_SHARE
+            penalty = self.penalties[index] * math.exp(surplus * (1 if surplus > 0 else 0.4))
+            self.penalties[index] = min(max(penalty, _LEAST_PENALTY), _MOST_PENALTY)
+        self._breaches.clear()
+        return True
+
+
+class Outcome(NamedTuple):
+    best: pyvrp.Solution
+    last: pyvrp.Solution
+    """Both are feasible for PyVRP if any solution on the way was."""
+
+
+class Annealer:
+    """Searches one region, from as many starts as it is given."""
+
+    def __init__(self, problem: Problem, region: Region, lane: Lane, *, must_serve: bool) -> None:
+        self._problem = problem
+        self._region = region
+        self._lane = lane
+        self._must_serve = must_serve
+        cap = _soft_cap(problem, region, lane.rng)
+        self._surrogate = Surrogate(problem, region, cap, must_serve=must_serve)
+        self._improve = _local_search(self._surrogate.data, lane.rng.getrandbits(31))
+        self._order_matters = self._surrogate.data.has_time_windows()
+
+    def run(self, stops: Mapping[int, Route], heats: Floats, budget: Budget) -> Outcome:
+        """Takes a step at each of `heats`, which are temperatures in legs of the usual length."""
+        rng = self._lane.rng
+        # PyVRP reverses no route, so it has other moves to offer once some are turned round.
+        turned = {
+            stretch.collector: stops[stretch.collector][::-1]
+            for stretch in self._region.stretches
+            if self._may_turn(stretch) and rng.random() < 0.5
+        }
+        costs = self._cost_evaluator()
+        best = last = current = self._surrogate.encode({**stops, **turned})
+        for step, temperature in enumerate([0.0, *(heats * self._surrogate.leg_cost).tolist()]):
+            candidate = self._improve(current, costs, exhaustive=step == 0)
+            if self._must_serve and self._lane.adapt(candidate):
+                costs = self._cost_evaluator()
+            rise = costs.penalised_cost(candidate) - costs.penalised_cost(current)
+            if step == 0 or rise < temperature * rng.expovariate(1):
+                current = candidate
+                if current.is_feasible() or not last.is_feasible():
+                    last = current
+            if costs.cost(candidate) < costs.cost(best):
+                best = candidate
+            if budget.expired:
+                break
+        if not best.is_feasible():
+            return Outcome(last, last)
+        return Outcome(best, last if last.is_feasible() else best)
+
+    def routes(self, solution: pyvrp.Solution) -> dict[int, Route]:
+        """The whole route of each collector in the region."""
+        stops = self._surrogate.decode(solution)
+        routes = {}
+        for collector, before, _, after in self._region.stretches:
+            stretch = Stretch(self._problem.kinds[collector], before, stops[collector], after)
+            if self._may_turn(stretch):
+                stretch = stretch._replace(stops=min(stretch.stops, stretch.stops[::-1]))
+            routes[collector] = self._lane.polished(self._problem, stretch)
+        return routes
+
+    def _may_turn(self, stretch: Stretch) -> bool:
+        return not (stretch.before or stretch.after or self._order_matters)
+
+    def _cost_evaluator(self) -> pyvrp.CostEvaluator:
+        # Where sensors can be left out, no prize may outweigh a limit.
+        load, time_warp, energy = self._lane.penalties if self._must_serve else [_MOST_PENALTY] * 3
+        return pyvrp.CostEvaluator(
+            [load] * self._surrogate.data.num_load_dimensions, time_warp, energy
+        )
+
+
+def _polished(problem: Problem, stretch: Stretch) -> Route:
+    """The route after 2-opt, which PyVRP lacks, unless the evaluator prefers it as it was."""
+    shortened = tuple(stretch.stops[at] for at in untangled(stretch.path(problem, stretch.stops)))
+    options = [
+        problem.oriented(stretch.collector, stretch.route_with(stops))
+        for stops in dict.fromkeys([shortened, stretch.stops])
+    ]
+    return min(options, key=lambda route: problem.judge(stretch.collector, route)[:2])
+
+
+def _soft_cap(problem: Problem, region: Region, rng: random.Random) -> SoftCap | None:
+    """Drawn anew for each job, because no one cap matches the true objective."""
+    if region.loose or not problem.favours_even_tours:
+        return None
+    times_s = [problem.judge(s.collector, s.route_with(s.stops)).time_s for s in region.stretches]
+    if problem.objective == "time":
+        return SoftCap(rng.uniform(0.95, 1) * max(times_s), 2 ** rng.uniform(1, 4.5))
+    mean_s = sum(times_s) / sum(bool(stretch.stops) for stretch in region.stretches)
+    return SoftCap(rng.uniform(0.7, 1.2) * mean_s, rng.uniform(0.2, 1))
+
+
+def _local_search(data: pyvrp.ProblemData, seed: int) -> search.LocalSearch:
+    neighbourhood = search.NeighbourhoodParams(num_neighbours=_NEIGHBOURS)
+    local_search = search.LocalSearch(
+        data,
+        pyvrp.RandomNumberGenerator(seed),
+        search.compute_neighbours(data, neighbourhood),
+        search.PerturbationManager(search.PerturbationParams(1, _MOST_PERTURBED)),
+    )
+    for operator in search.OPERATORS:
+        if operator.supports(data):
+            local_search.add_operator(operator(data))
+    return local_search

@@ -1,0 +1,161 @@
+"""The evaluator against a tour that can be checked by hand.
+
+It runs 30 m to sensor a, 40 m to b and 50 m home, at 5 m/s with two stays of 2 s: 28 s. Driving
+takes 120 * 8.27 = 992.4 J and charging 4 * 5 = 20 J. Each sensor makes 256 bit/s, and spends
+50 nJ on making a bit and 50.04 nJ on sending it.
+"""
+
+import json
+
+import pytest
+
+from dcem_core import Constraint, InputError, evaluate, parse_scenario
+
+DRAIN_W = 256 * 100.04e-9
+PACKET = {"deadline_applies_to": "packet"}
+
+
+def triangle(sensors=None, collectors=None, **keys):
+    places = [{"id": "a", "x": 30, "y": 0}, {"id": "b", "x": 30, "y": 40}]
+    return parse_scenario(
+        {
+            "preset": "paper",
+            "deadline_s": 100,
+            "sink": {"x": 0, "y": 0},
+            "sensors": {"list": places, **(sensors or {})},
+            "collectors": {"count": 1, **(collectors or {})},
+            **keys,
+        }
+    )
+
+
+def plan_of(**keys):
+    return evaluate(triangle(**keys), {"mdc1": ["a", "b"]})
+
+
+def broken(plan):
+    return {violation.constraint for violation in plan.violations}
+
+
+def test_the_papers_figures_for_a_tour():
+    (tour,) = plan_of().tours
+    assert (tour.distance_m, tour.time_s, tour.period_s) == (120, 28, 100)
+    assert (tour.arrivals_s, tour.stays_s) == ((6, 16), (2, 2))
+    assert tour.energy_j == pytest.approx(992.4 + 20 + 2 * 256 * 100 * 50e-9, rel=1e-12)
+    assert tour.max_record_age_s == 100 + 28 - 6
+
+
+def test_a_packet_deadline_leaves_the_period_what_the_ride_home_does_not_take():
+    forward = evaluate(triangle(**PACKET), {"mdc1": ["a", "b"]})
+    backward = evaluate(triangle(**PACKET), {"mdc1": ["b", "a"]})
+    assert forward.tours[0].period_s == pytest.approx(100 - 22)
+    assert backward.tours[0].period_s == pytest.approx(100 - 18)
+    assert forward.max_record_age_s == pytest.approx(100)
+    assert forward.objective_unit == "J/day"
+    assert forward.objective_value == pytest.approx(forward.total_energy_j * 86_400 / 78)
+
+
+@pytest.mark.parametrize("meaning", ["tour", "packet"])
+def test_with_no_deadline_tours_follow_each_other(meaning):
+    plan = plan_of(deadline_s=None, deadline_applies_to=meaning, collectors={"turnaround_s": 7})
+    assert plan.feasible
+    assert plan.tours[0].period_s == pytest.approx(35)
+    assert plan.objective_unit == "J"
+
+
+@pytest.mark.parametrize(
+    ("keys", "stay_s"),
+    [
+        ({"radio": {"rate_bps": 2560}}, 10),
+        ({"radio": {"rate_bps": 2560, "payload_share": 0.5}}, 20),
+        ({"sensors": {"idle_w": 0.09}}, (1 + 9 + 100 * DRAIN_W) / 2),
+        ({"sensors": {"dwell_s": 0}}, (1 + 100 * DRAIN_W) / 2),
+    ],
+)
+def test_a_stay_lasts_as_long_as_the_pull_or_the_charge(keys, stay_s):
+    """The charge restores a period's drain and gains e_min (constraint 15), at 2 W."""
+    assert plan_of(**keys).tours[0].stays_s == pytest.approx((stay_s, stay_s))
+
+
+def test_stays_that_grow_with_the_period_shorten_it():
+    """Each pull takes a tenth of the period, so period + 18 s + period / 5 = 100 s."""
+    (tour,) = plan_of(radio={"rate_bps": 2560}, **PACKET).tours
+    assert tour.period_s == pytest.approx(82 / 1.2)
+
+
+def test_turning_accelerating_and_idling_count():
+    robot = {"accel_mps2": 2.5, "turn_radps": 1.5707963267948966, "idle_w": 10}
+    (tour,) = plan_of(collectors=robot).tours
+    assert tour.time_s == pytest.approx(28 + 3 * (2 + 1))
+    assert tour.energy_j == pytest.approx(plan_of().total_energy_j + 370)
+
+
+LIMITS = {
+    "tour deadline": (Constraint.DEADLINE, lambda f: {"deadline_s": 28 * f}),
+    "packet deadline": (Constraint.DEADLINE, lambda f: {"deadline_s": 50 * f, **PACKET}),
+    "reserve": (
+        Constraint.DEADLINE,
+        lambda f: {"deadline_s": 56 * f, "collectors": {"reserve": 0.5}},
+    ),
+    "turnaround": (Constraint.PERIOD, lambda f: {"collectors": {"turnaround_s": 72 / f}}),
+    "battery": (Constraint.BATTERY, lambda f: {"collectors": {"battery_j": 1012.40256 * f}}),
+    "battery reserve": (
+        Constraint.BATTERY,
+        lambda f: {"collectors": {"battery_j": 2024.80512 * f, "reserve": 0.5}},
+    ),
+    "storage": (Constraint.STORAGE, lambda f: {"collectors": {"storage_bytes": 6400 * f}}),
+    "packet storage": (
+        Constraint.STORAGE,
+        lambda f: {"collectors": {"storage_bytes": 64 * 28 * f}, **PACKET},
+    ),
+    "buffer": (Constraint.BUFFER, lambda f: {"sensors": {"buffer_bytes": 3200 * f}}),
+    "packet buffer": (
+        Constraint.BUFFER,
+        lambda f: {"sensors": {"buffer_bytes": 32 * 28 * f}, **PACKET},
+    ),
+    "sensor battery": (
+        Constraint.E_MIN,
+        lambda f: {"sensors": {"battery_j": 1 + 100 * DRAIN_W * f}},
+    ),
+    "first charge": (Constraint.E_MIN, lambda f: {"sensors": {"initial_j": 1 + 16 * DRAIN_W * f}}),
+}
+
+
+@pytest.mark.parametrize(("constraint", "keys"), LIMITS.values(), ids=LIMITS)
+def test_each_limit_can_be_met_but_not_passed(constraint, keys):
+    assert plan_of(**keys(1)).feasible
+    assert broken(plan_of(**keys(0.9999))) == {constraint}
+
+
+def test_a_small_buffer_shortens_a_packet_period():
+    assert plan_of(sensors={"buffer_bytes": 32 * 40}, **PACKET).tours[0].period_s == 40
+
+
+def test_a_radio_slower_than_the_data_fits_no_period():
+    assert Constraint.PERIOD in broken(plan_of(radio={"rate_bps": 256}, **PACKET))
+
+
+def test_use_all_wants_every_collector_out_that_has_a_sensor_to_go_to():
+    assert broken(plan_of(collectors={"count": 2})) == {Constraint.USE_ALL}
+    assert plan_of(collectors={"count": 2, "use_all": False}).feasible
+    assert evaluate(triangle(collectors={"count": 3}), {"mdc1": ["a"], "mdc3": ["b"]}).feasible
+
+
+def test_a_sensor_on_no_tour_is_unserved():
+    plan = evaluate(triangle(), {"mdc1": ["a"]})
+    assert not plan.feasible
+    assert [left.sensor for left in plan.unserved] == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("tours", "cause"),
+    [({"mdc1": ["a", "a"]}, "twice"), ({"mdc1": ["c"]}, "no sensor"), ({"mdc": []}, "'mdc1'")],
+)
+def test_wrong_tours_are_refused(tours, cause):
+    with pytest.raises(InputError, match=cause):
+        evaluate(triangle(), tours)
+
+
+def test_a_plan_with_no_limits_is_strict_json():
+    plan = plan_of(deadline_s=None, collectors={"battery_j": None}, sensors={"initial_j": 0})
+    assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["violations"]
