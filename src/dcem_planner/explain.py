@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from dcem_core import Unserved
 from dcem_planner.problem import Mask, Problem, Route
-from dcem_planner.repair import Legs, with_stop
+from dcem_planner.repair import TOURS_TRIED, Legs, with_stop
 
 _MOST_EXPLAINED = 200
-_MOST_SENSORS_TIMES_EXPLAINED = 200_000
+_MOST_STOPS_EVALUATED = 20_000
 
 
 def explain_unserved(
@@ -23,7 +23,8 @@ def explain_unserved(
         True: ("no tour has room for it", routes, Legs(problem, routes)),
     }
     # Evaluating an insertion for each of thousands would overrun the time limit.
-    explained = min(_MOST_EXPLAINED, _MOST_SENSORS_TIMES_EXPLAINED // problem.sensor_count)
+    stops_each = sum(sorted(map(len, routes))[-TOURS_TRIED:])
+    explained = min(_MOST_EXPLAINED, _MOST_STOPS_EVALUATED // (1 + stops_each) + 1)
     reasons = {}
     for rank, sensor in enumerate(sorted(waiting, key=lambda sensor: bool(reachable[sensor]))):
         reason, tried, legs = ways[bool(reachable[sensor])]

@@ -18,6 +18,7 @@ from dcem_planner.pricing import servable_alone
 from dcem_planner.problem import Indices, Problem
 from dcem_planner.repair import mended
 
+_REPORT_S_PER_SENSOR = 20e-6
 _MOST_ILP_SENSORS = 20
 _MOST_ILP_COLLECTORS = 8
 
@@ -40,6 +41,9 @@ def make_plan(scenario: Scenario, request: Request, budget: Budget) -> Plan:
         reachable = servable_alone(problem, sensor_limits=False)
         problem.waive(np.flatnonzero(~sustainable).tolist())
 
+    budget = replace(
+        budget, ends_at_s=budget.ends_at_s - _REPORT_S_PER_SENSOR * problem.sensor_count
+    )
     run = _run_auto if request.algorithm == "auto" or not reachable.any() else _run_paper
     if not run_within(budget, lambda budget: run(best, np.flatnonzero(reachable), request, budget)):
         best.notes.append("A solver did not stop in time; this is the best plan from before.")
@@ -68,7 +72,7 @@ def _run_auto(best: Incumbent, sensors: Indices, request: Request, budget: Budge
     solver = Solver(best, sensors, request.seed)
     solver.start(budget)
     solver.prove(budget)
-    solver.match_paper(request.paper, budget.share(0.3))
+    solver.match_paper(request.paper, budget.share(0.2))
     if not best.complete:
         solver.search(budget.share(0.5 if request.remedies else 0.9), until_complete=True)
     if best.complete:

@@ -20,9 +20,9 @@ from dcem_planner.problem import (
 LEAST_GAIN = 1e-9
 """A change by a smaller share is rounding."""
 
-_TOURS_TRIED = 8
+TOURS_TRIED = 8
 _POSITIONS_TRIED = 12
-_MOST_FAILURES = 300
+_MOST_FAILURES = 100
 
 
 def mended(problem: Problem, routes: Sequence[Route], budget: Budget) -> list[Route]:
@@ -135,7 +135,7 @@ class Legs:
         """The few collectors with the shortest detours, then a few of those at home."""
         ranked = np.argsort(self.detours_m(sensor), kind="stable")
         idle = self._idle[ranked]
-        return [*ranked[~idle][:_TOURS_TRIED].tolist(), *ranked[idle][:_TOURS_TRIED].tolist()]
+        return [*ranked[~idle][:TOURS_TRIED].tolist(), *ranked[idle][:TOURS_TRIED].tolist()]
 
     def _join(self) -> None:
         self._joined = np.concatenate(self._paths)

@@ -6,6 +6,7 @@ takes 120 * 8.27 = 992.4 J and charging 4 * 5 = 20 J. Each sensor makes 256 bit/
 """
 
 import json
+import math
 
 import pytest
 
@@ -84,7 +85,8 @@ def test_stays_that_grow_with_the_period_shorten_it():
 
 
 def test_turning_accelerating_and_idling_count():
-    robot = {"accel_mps2": 2.5, "turn_radps": 1.5707963267948966, "idle_w": 10}
+    """Each of the three legs loses 1 s to speeding up and 2 s to an eighth of a turn."""
+    robot = {"accel_mps2": 2.5, "turn_radps": math.pi / 8, "idle_w": 10}
     (tour,) = plan_of(collectors=robot).tours
     assert tour.time_s == pytest.approx(28 + 3 * (2 + 1))
     assert tour.energy_j == pytest.approx(plan_of().total_energy_j + 370)

@@ -187,7 +187,7 @@ def _shortest_paths_m(
     paths_m = np.full((count, 2**count), np.inf)
     for size in range(count):
         sets = np.flatnonzero(visits.stop_count == size)
-        layer_m = paths_m[:, sets]
+        layer_m = paths_m.take(sets, axis=1)
         for last in range(count):
             new = (sets >> last) & 1 == 0
             earlier = sets[new]

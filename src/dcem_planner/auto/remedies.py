@@ -29,7 +29,9 @@ def find_remedies(best: Incumbent, seed: int, budget: Budget) -> Iterator[str]:
     if deadline_s := _shortest_deadline_s(scenario, seed, budget.share(0.5)):
         yield f"A deadline of {deadline_s:,g} s, the shortest that a plan was found for."
     model = max(range(len(best.routes)), key=lambda collector: len(best.routes[collector]))
-    if count := _fewest_collectors(scenario, model, seed, budget):
+    served = best.problem.sensor_count - best.score.unserved
+    guess = math.ceil(len(scenario.collectors) * best.score.unserved / max(served, 1))
+    if count := _fewest_collectors(scenario, model, guess, seed, budget):
         extra = f"{count - len(scenario.collectors):,} more like {scenario.collectors[model].id}"
         yield f"{count:,} collectors ({extra}), the fewest that a plan was found for."
 
@@ -71,8 +73,10 @@ def _fresher_way(evaluator: Evaluator, collector: int, route: Route) -> Route:
     return route and min(route, route[::-1], key=staleness)
 
 
-def _fewest_collectors(scenario: Scenario, model: int, seed: int, budget: Budget) -> int | None:
-    """Doubles the extra collectors until they suffice, then bisects."""
+def _fewest_collectors(
+    scenario: Scenario, model: int, guess: int, seed: int, budget: Budget
+) -> int | None:
+    """Adds `guess` copies of collector `model`, doubles them until they suffice, then bisects."""
     fleet = scenario.collectors
     most = min(MAX_COLLECTORS, len(fleet) + len(scenario.sensors))
     taken = {robot.id for robot in fleet}
@@ -81,9 +85,9 @@ def _fewest_collectors(scenario: Scenario, model: int, seed: int, budget: Budget
     too_few = present = len(scenario.collectors)
     enough = None
     while too_few + 1 < (enough or most + 1) and not budget.expired:
-        count = (too_few + enough) // 2 if enough else min(most, 2 * too_few - present + 1)
+        count = (too_few + enough) // 2 if enough else min(most, 2 * too_few - present + guess)
         larger = replace(scenario, collectors=fleet[:count])
-        if _feasible_routes(larger, "distance", seed, budget.share(0.25), until_complete=True):
+        if _feasible_routes(larger, "distance", seed, budget.share(0.5), until_complete=True):
             enough = count
         else:
             too_few = count
@@ -94,7 +98,7 @@ def _feasible_routes(
     scenario: Scenario, objective: str, seed: int, budget: Budget, *, until_complete: bool
 ) -> Sequence[Route] | None:
     problem = Problem(scenario, objective)
-    if not servable_alone(problem, sensor_limits=True).all():
+    if budget.expired or not servable_alone(problem, sensor_limits=True).all():
         return None
     best = Incumbent(problem)
     solver = Solver(best, np.arange(problem.sensor_count), seed)

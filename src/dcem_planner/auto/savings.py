@@ -27,7 +27,7 @@ def savings_plans(problem: Problem, sensors: Indices, budget: Budget) -> Iterato
     joiner = _Joiner(problem, sensors, model, problem.berths[fleet[0]])
     low_s, cap_s, high_s = 0.0, model.time_limit_s, math.inf
     for _ in range(_CAPS_TRIED if problem.favours_even_tours else 1):
-        chains = joiner.chains(cap_s)
+        chains = joiner.chains(cap_s, budget)
         routes: list[Route] = [()] * len(fleet)
         by_size = sorted(chains, key=lambda chain: len(chain[1]), reverse=True)
         by_time = sorted(by_size[: len(fleet)], reverse=True)
@@ -64,7 +64,7 @@ class _Joiner:
         )
         self._first_joins = self._joins(np.arange(len(sensors)))
 
-    def chains(self, cap_s: float) -> list[tuple[float, Route]]:
+    def chains(self, cap_s: float, budget: Budget) -> list[tuple[float, Route]]:
         """Tours that take at most `cap_s`, each with its time."""
         model = self._model
         count = len(self._sensors)
@@ -92,7 +92,7 @@ class _Joiner:
                     totals[head] = totals[tail] = [time_s, energy_j, rate_bps]
             # The ends that remain may have had only inner sensors for neighbours.
             ends, earlier = [end for end in ends if len(links[end]) < 2], ends
-            if len(ends) == len(earlier):
+            if len(ends) == len(earlier) or budget.expired:
                 break
             joins = self._joins(np.array(ends))
         return [

@@ -10,12 +10,15 @@ from dcem_planner.auto.savings import savings_plans
 from dcem_planner.budget import Budget, core_count
 from dcem_planner.incumbent import Incumbent
 from dcem_planner.options import PaperOptions
+from dcem_planner.paper.adjustment import standing
 from dcem_planner.paper.baselines import relocated
 from dcem_planner.paper.heuristics import run_heuristic, size_objection
 from dcem_planner.problem import Indices
 from dcem_planner.repair import mended
 
 _MOST_SENSORS_EVOLVED = 350
+_MOST_SENSORS_ALWAYS_ADJUSTED = 120
+_SAFE_LEAD = 0.85
 _REPEATABLE_LANES = 2
 _NO_PYVRP = "PyVRP is missing, so the search was a simple one. `pip install pyvrp` adds it."
 
@@ -35,8 +38,11 @@ class Solver:
         if self._is_settled:
             self._best.raise_bound(math.inf if self._problem.sensor_count else 0.0)
             return
-        for routes in savings_plans(self._problem, self._sensors, budget.share(0.2)):
-            self._best.offer(mended(self._problem, routes, budget))
+        allowance = budget.share(0.2)
+        for routes in savings_plans(self._problem, self._sensors, budget):
+            self._best.offer(mended(self._problem, routes, budget.share(0.5)))
+            if allowance.expired:
+                return
 
     def prove(self, budget: Budget) -> None:
         """Solves a small problem exactly, and bounds a larger one."""
@@ -54,8 +60,16 @@ class Solver:
             best.raise_bound(lower_bound(problem, budget.share(0.1)))
 
     def match_paper(self, options: PaperOptions, budget: Budget) -> None:
-        if not self._is_settled and not size_objection(self._problem, "abc-pr+mpd"):
-            self._best.offer(run_heuristic(self._problem, "abc-pr+mpd", options, budget))
+        """Offers ABC-PR+MPD's plan, unless it would take long and is too far behind to catch up."""
+        best, problem = self._best, self._problem
+        if self._is_settled or size_objection(problem, "abc-pr+mpd"):
+            return
+        if problem.sensor_count > _MOST_SENSORS_ALWAYS_ADJUSTED and best.complete:
+            unadjusted = run_heuristic(problem, "abc-pr+mpd", replace(options, steps=0), budget)
+            best.offer(unadjusted)
+            if standing(problem, best.routes)[1] < _SAFE_LEAD * standing(problem, unadjusted)[1]:
+                return
+        best.offer(run_heuristic(problem, "abc-pr+mpd", options, budget))
 
     def search(self, budget: Budget, *, until_complete: bool = False) -> None:
         best = self._best
