@@ -12,6 +12,7 @@ _REMEMBER_S = 900.0
 _PLAUSIBLE = (0.5, 4.0)
 _SWAP_SHARE = 0.05
 """A rise of more than this share of the battery is a swap or a recharge, and not noise."""
+_STEPS_TO_LEARN_FROM = 4
 
 
 class _Ratio:
@@ -41,6 +42,7 @@ class Budget:
         self._thirst = _Ratio(thirst, robot.idle_w + robot.move_j_per_m * robot.speed_mps)
         self._last_measured_j: float | None = None
         self._modelled_since_j = 0.0
+        self._lesson_used_j = self._lesson_modelled_j = 0.0
         self.battery_j = robot.battery_j
         """The last measurement, less what has been used since."""
 
@@ -52,14 +54,23 @@ class Budget:
     def thirst(self) -> float:
         return self._thirst.value
 
-    def measure_battery(self, level_j: float) -> None:
+    def measure_battery(self, level_j: float, resolution_j: float = 0.0) -> None:
+        """Thirst is learnt only from stretches that are long beside the gauge's resolution."""
         if not math.isfinite(level_j):
             return
         if self._last_measured_j is not None and self._modelled_since_j > 0:
             used_j = self._last_measured_j - level_j
             if used_j >= -_SWAP_SHARE * self._robot.battery_j:
-                self._thirst.add(used_j, self._modelled_since_j)
-        self._last_measured_j, self._modelled_since_j, self.battery_j = level_j, 0.0, level_j
+                self._lesson_used_j += used_j
+                self._lesson_modelled_j += self._modelled_since_j
+            if (
+                max(self._lesson_used_j, self._lesson_modelled_j)
+                > _STEPS_TO_LEARN_FROM * resolution_j
+            ):
+                self._thirst.add(self._lesson_used_j, self._lesson_modelled_j)
+                self._lesson_used_j = self._lesson_modelled_j = 0.0
+        self._last_measured_j, self._modelled_since_j = level_j, 0.0
+        self.battery_j = min(level_j, self._robot.battery_j)
 
     def spend(self, distance_m: float, time_s: float, *, charging: bool) -> None:
         modelled_j = self._modelled_j(distance_m, time_s, time_s if charging else 0.0)

@@ -46,6 +46,8 @@ class Inputs(NamedTuple):
     radio: bytes = b""
     charger: bytes = b""
     radio_ok: bool = True
+    may_move: bool = True
+    """False under an emergency stop, or while the base does not listen."""
 
 
 class Outputs(NamedTuple):
@@ -166,7 +168,7 @@ class CollectorLogic:
             self._halt(Phase.NO_ODOMETRY)
         elif self._journal.cancelled:
             self._halt(Phase.CANCELLED)
-        elif self._journal.order.hold:
+        elif self._journal.order.hold or not inputs.may_move:
             self._halt(Phase.HOLDING)
         elif self._journal.finished:
             self._halt(Phase.PARKED)

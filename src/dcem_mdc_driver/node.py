@@ -9,23 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from dcem.action import RunTour
-from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path as PathMessage
-from transforms3d.euler import quat2euler
 
-from dcem_core.errors import InputError, suggest
+from dcem_core.errors import InputError
 from dcem_core.geometry import Pose
 from dcem_core.messages import CollectorState, FleetState, Phase, TourOrder
-from dcem_core.scenario_file import load_scenario
 from dcem_link.port import DEFAULT_BAUD, Port
 from dcem_mdc_driver.cargo import Cargo
 from dcem_mdc_driver.collector import CollectorLogic, Inputs
-from dcem_mdc_driver.follower import STILL, Velocity
 from dcem_mdc_driver.handover import Handover
+from dcem_mdc_driver.hardware import hardware_of
+from dcem_mdc_driver.robot_node import RobotNode
+from dcem_mdc_driver.ros_battery import Battery
+from dcem_mdc_driver.ros_localisation import Localisation
+from dcem_mdc_driver.ros_wheels import Wheels, declare_type
 from dcem_mdc_driver.tour_server import TourServer
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
-from dcem_ros.runtime import FleetNode, run
+from dcem_ros.poses import map_pose, seconds
+from dcem_ros.runtime import run
 
 _STALE_AFTER_S = 0.7
 _STALE_AFTER_WALL_S = 5.0
@@ -34,37 +36,48 @@ _MEET_PEERS_WALL_S = 3.0
 _LAST_WORDS_WALL_S = 1.0
 
 
-class DriverNode(FleetNode):
+class DriverNode(RobotNode):
     def __init__(self) -> None:
         super().__init__("driver")
-        scenario = load_scenario(self.setting("scenario", "", "The scenario file."))
-        name = self.get_namespace().strip("/")
-        fleet = [robot.id for robot in scenario.collectors]
-        if name not in fleet:
-            raise InputError(f"the namespace /{name} names no collector; {suggest(name, fleet)}")
+        scenario, name = self.scenario, self.robot.id
         store = Path(self.setting("store", f"{name}.sqlite", "Where records on board are kept."))
         self._radio, self._charger = self._port("radio"), self._port("charger")
         self.lock(store)
         self._logic = CollectorLogic(scenario, name, Cargo(store))
-        self._simulated_time: bool = self.get_parameter("use_sim_time").value
         self._odometry_s = -math.inf
         self._odometry_wall_s = -math.inf
         self._stamp: Any = None
         self._drawn: TourOrder | None = None
 
-        self._cmd_vel = self.publisher(topics.CMD_VEL)
+        cmd_vel_type = declare_type(self)
+        self._ban = ""
+        if self.setting("guarded", False, "Whether commands go through the guard node."):
+            self._wheels = Wheels(self, topics.CMD_VEL_UNGUARDED, "twist_stamped")
+            self._ban = "the guard has not been heard from"
+            self.subscribe(topics.MOTION_BAN, self._on_ban)
+        else:
+            self._wheels = Wheels(self, topics.CMD_VEL, cmd_vel_type)
+        self._localisation = Localisation(self, scenario.sink, self._logic.berth)
+        battery = Battery(
+            self, hardware_of(scenario.preset), self._logic.budget, self.robot.battery_j
+        )
         self._state = self.publisher(topics.STATE)
         self._progress = self.publisher(topics.PROGRESS)
         self._path = self.publisher(topics.PATH)
         self._tours = TourServer(self, self._logic)
         self._handover = Handover(self, name, self._logic.cargo)
         self.subscribe(topics.ODOM, self._on_odometry)
-        self.subscribe(topics.BATTERY, self._on_battery)
         self.every_wall(0.1, self._watch_odometry)
+        self.health.watch("base", lambda: self._wheels.trouble or self._ban, stops_robot=True)
+        self.health.watch("odometry", self._odometry_trouble, stops_robot=True)
+        self.health.watch("localisation", lambda: self._localisation.trouble)
+        self.health.watch("battery", lambda: battery.trouble)
 
         # Point robots cannot touch, so they need not hear each other.
         has_footprint = any(robot.radius_m for robot in scenario.collectors)
-        self._unmet = set(fleet) - {name} if has_footprint else set()
+        self._unmet = (
+            {robot.id for robot in scenario.collectors} - {name} if has_footprint else set()
+        )
         self._meet_by_wall_s = time.monotonic() + _MEET_PEERS_WALL_S
         for peer in self._unmet:
             self.listen(topics.STATE.of(peer), CollectorState, self._on_peer)
@@ -73,8 +86,7 @@ class DriverNode(FleetNode):
 
     def wind_down(self) -> None:
         """Stops the wheels and the charger, and waits a moment for both to have heard."""
-        self._stamp = self._stamp if self._simulated_time else None
-        self._command(STILL)
+        self._wheels.stop_for_good(self._stamp if self.simulated_time else None)
         charger = self._logic.charger
         charger.aim(None)
         give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
@@ -98,16 +110,13 @@ class DriverNode(FleetNode):
     def _on_odometry(self, message: Any) -> None:
         stamp = message.header.stamp
         now_s = self.now_s() or 0.0
-        if self._simulated_time:
+        if self.simulated_time:
             # The tick of /clock that goes with this message may be just behind it.
-            now_s = max(now_s, round(stamp.sec + stamp.nanosec * 1e-9, 6))
-        position, turn = message.pose.pose.position, message.pose.pose.orientation
-        if not all(map(math.isfinite, (position.x, position.y, turn.w, turn.x, turn.y, turn.z))):
+            now_s = max(now_s, seconds(stamp))
+        pose = self._localisation.locate(message)
+        if pose is None:
             return
         self._odometry_s, self._odometry_wall_s, self._stamp = now_s, time.monotonic(), stamp
-        berth_x, berth_y = self._logic.berth
-        yaw_rad = quat2euler((turn.w, turn.x, turn.y, turn.z))[2]
-        pose = Pose(berth_x + position.x, berth_y + position.y, yaw_rad)
         if self._unmet and time.monotonic() < self._meet_by_wall_s:
             # It says where it is, but does not move before it knows where the others are.
             self._state.publish(to_ros(self._logic.state(pose)))
@@ -124,8 +133,13 @@ class DriverNode(FleetNode):
             if now_s is not None:
                 self._step(now_s, None)
 
-    def _on_battery(self, message: Any) -> None:
-        self._logic.budget.measure_battery(message.percentage * self._logic.robot.battery_j)
+    def _odometry_trouble(self) -> str:
+        if self._stamp:
+            return ""
+        return f"nothing on {self.resolve_topic_name(topics.ODOM.name)}; is the base running?"
+
+    def _on_ban(self, message: Any) -> None:
+        self._ban = message.data
 
     def _on_peer(self, state: CollectorState) -> None:
         self._unmet.discard(state.collector)
@@ -139,7 +153,10 @@ class DriverNode(FleetNode):
         if self.done:
             return
         logic = self._logic
-        inputs = Inputs(now_s, pose, self._radio.read(), self._charger.read(), self._radio.is_open)
+        may_move = self._wheels.heard and not self._ban
+        inputs = Inputs(
+            now_s, pose, self._radio.read(), self._charger.read(), self._radio.is_open, may_move
+        )
         velocity, radio, charger = logic.step(inputs)
         self._radio.write(radio)
         self._charger.write(charger)
@@ -148,29 +165,18 @@ class DriverNode(FleetNode):
             self._draw_path()
         if state := logic.state_if_due(now_s):
             self._state.publish(to_ros(state))
-        self._command(velocity)
+        # The base's own stamp: it may drop commands that its clock takes for old.
+        self._wheels.command(velocity, self._stamp)
         self._tours.update(state)
         if logic.phase is Phase.DELIVERING:
             self._handover.push()
-
-    def _command(self, velocity: Velocity) -> None:
-        message = TwistStamped()
-        # The base's own stamp: it may drop commands that its clock takes for old.
-        message.header.stamp = self._stamp or self.get_clock().now().to_msg()
-        message.twist.linear.x, message.twist.angular.z = map(float, velocity)
-        self._cmd_vel.publish(message)
 
     def _draw_path(self) -> None:
         if self._logic.order is self._drawn:
             return
         self._drawn = self._logic.order
-        path = PathMessage()
-        path.header.frame_id = topics.FRAME
-        for x, y in self._logic.waypoints():
-            pose = PoseStamped(header=path.header)
-            pose.pose.position.x, pose.pose.position.y = x, y
-            path.poses.append(pose)
-        self._path.publish(path)
+        poses = [map_pose(Pose(x, y, 0.0)) for x, y in self._logic.waypoints()]
+        self._path.publish(PathMessage(header=poses[0].header, poses=poses))
 
 
 if __name__ == "__main__":

@@ -4,18 +4,19 @@ import ctypes
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from dcem_core.errors import InputError
+from dcem_core.errors import InputError, suggest
 from dcem_core.process_lock import ProcessLock
 from dcem_core.run_folder import PARENT_VARIABLE, RunFolder
 from dcem_ros.convert import from_ros
@@ -36,11 +37,23 @@ class FleetNode(Node):  # type: ignore[misc]
         super().__init__(name)
         self.done = False
         self.exit_status = 0
+        self.simulated_time: bool = self.get_parameter("use_sim_time").value
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
 
     def setting(self, name: str, default: T, description: str) -> T:
         descriptor = ParameterDescriptor(description=description, read_only=True)
-        value: T = self.declare_parameter(name, default, descriptor).value
+        try:
+            value: T = self.declare_parameter(name, default, descriptor).value
+        except InvalidParameterTypeException:
+            kind = type(default).__name__
+            raise InputError(f"the parameter {name} takes a {kind}, like {default!r}") from None
+        return value
+
+    def choice(self, name: str, choices: Sequence[str], description: str) -> str:
+        """A setting that is one of `choices`, and by default the first."""
+        value = self.setting(name, choices[0], f"{description} One of: {', '.join(choices)}.")
+        if value not in choices:
+            raise InputError(f"{name} {value!r} is unknown; {suggest(value, choices)}")
         return value
 
     def run_folder(self) -> RunFolder:
@@ -72,9 +85,9 @@ class FleetNode(Node):  # type: ignore[misc]
         """Subscribes, and gives `callback` each message as the dataclass `kind`."""
         self.subscribe(topic, lambda message: callback(from_ros(kind, message)))
 
-    def every_wall(self, period_s: float, callback: Callable[[], object]) -> None:
+    def every_wall(self, period_s: float, callback: Callable[[], object]) -> Any:
         """A timer that keeps going when a simulated clock stops."""
-        self.create_timer(period_s, callback, clock=self._wall_clock)
+        return self.create_timer(period_s, callback, clock=self._wall_clock)
 
     def turn(self) -> None:
         """One turn of the main loop."""

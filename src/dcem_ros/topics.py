@@ -5,11 +5,12 @@ from typing import Any
 
 from dcem import msg
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import BatteryState
+from sensor_msgs.msg import BatteryState, LaserScan, NavSatFix
+from std_msgs.msg import Bool, String
 from visualization_msgs.msg import MarkerArray
 
 FRAME = "map"
@@ -38,10 +39,17 @@ _RELIABLE = QoSProfile(depth=10)
 CMD_VEL = Topic("cmd_vel", TwistStamped, _RELIABLE)
 ODOM = Topic("odom", Odometry, _RELIABLE, qos_profile_sensor_data)
 BATTERY = Topic("battery_state", BatteryState, _RELIABLE, qos_profile_sensor_data)
+AMCL_POSE = Topic("amcl_pose", PoseWithCovarianceStamped, _latched(), qos_profile_sensor_data)
+GPS_FIX = Topic("gps/fix", NavSatFix, _RELIABLE, qos_profile_sensor_data)
+SCAN = Topic("scan", LaserScan, _RELIABLE, qos_profile_sensor_data)
+CMD_VEL_UNGUARDED = Topic("cmd_vel_unguarded", TwistStamped, QoSProfile(depth=1))
+EMERGENCY_STOP = Topic("emergency_stop", Bool, _RELIABLE)
+MOTION_BAN = Topic("motion_ban", String, _latched())
 STATE = Topic("state", msg.CollectorState, _latched())
 PROGRESS = Topic("progress", msg.TourProgress, _RELIABLE)
 PATH = Topic("path", Path, _latched())
 
+FLEET_EMERGENCY_STOP = Topic("/dcem/emergency_stop", Bool, _RELIABLE)
 SENSORS = Topic("/dcem/sensors", msg.SensorStates, _latched())
 SINK = Topic("/dcem/sink", msg.SinkState, _latched())
 FLEET = Topic("/dcem/fleet", msg.FleetState, _latched())

@@ -1,5 +1,6 @@
 """Real rclpy and DDS, in a domain of the test's own and on this host only."""
 
+import functools
 import os
 import subprocess
 from pathlib import Path
@@ -76,6 +77,14 @@ def start():
     for child in children:
         child.kill()
         child.communicate()
+
+
+@pytest.fixture
+def make_bench(tmp_path, observe, start):
+    from bench import Bench
+
+    observer = observe(int(os.environ["ROS_DOMAIN_ID"]))
+    return functools.partial(Bench, tmp_path / "run", observer, start)
 
 
 @pytest.fixture

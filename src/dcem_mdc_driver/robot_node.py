@@ -1,0 +1,20 @@
+"""What the nodes on a collector's own computer share."""
+
+from dcem_core.errors import InputError, suggest
+from dcem_core.scenario_file import load_scenario
+from dcem_mdc_driver.ros_health import Health
+from dcem_ros.runtime import FleetNode
+
+
+class RobotNode(FleetNode):
+    """Its namespace says which of the scenario's collectors it belongs to."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.scenario = load_scenario(self.setting("scenario", "", "The scenario file."))
+        fleet = {robot.id: robot for robot in self.scenario.collectors}
+        own = self.get_namespace().strip("/")
+        if own not in fleet:
+            raise InputError(f"the namespace /{own} names no collector; {suggest(own, fleet)}")
+        self.robot = fleet[own]
+        self.health = Health(self)
