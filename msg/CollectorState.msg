@@ -14,6 +14,8 @@ float64 x_m             # in the scenario's frame
 float64 y_m
 float64 yaw_rad
 bool underway           # moving, and so to be given way to by later collectors
+float64 goal_x_m        # where it is trying to get to; NaN: nowhere
+float64 goal_y_m
 float64 battery_j       # measured
 float64 pace            # measured driving time / modelled
 float64 thirst          # measured energy use / modelled

@@ -36,6 +36,23 @@ def field(*places, **keys):
     return parse_scenario(field_keys(*places, **keys))
 
 
+def draw_map(folder, drawing, tile_m=0.25):
+    """A Nav2 map from rows of '#' (wall), '?' (unknown) and '.' (free). (0, 0) is bottom left."""
+    import numpy as np
+    from PIL import Image
+
+    tiles = [[{"#": 0, "?": 205, ".": 254}[tile] for tile in row] for row in drawing.split()]
+    cells = round(tile_m / 0.05)
+    Image.fromarray(np.kron(tiles, np.ones((cells, cells))).astype(np.uint8)).save(
+        folder / "floor.pgm"
+    )
+    keys = (
+        "resolution: 0.05, origin: [0, 0, 0], negate: 0, occupied_thresh: 0.65, free_thresh: 0.196"
+    )
+    (folder / "floor.yaml").write_text(f"{{image: floor.pgm, {keys}}}")
+    return str(folder / "floor.yaml")
+
+
 def dcem(*arguments, cwd=None):
     command = [*DCEM, *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=PATIENCE_S)

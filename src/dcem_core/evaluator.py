@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from dcem_core import energy
 from dcem_core.errors import InputError, suggest
-from dcem_core.layout import lay_out
+from dcem_core.layout import lay_out, service_range_m
 from dcem_core.plan import Constraint, Plan, Tour, Unserved, Violation
 from dcem_core.scenario import Collector, Scenario, Sensor
 
@@ -61,13 +61,21 @@ class Evaluator:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.layout = lay_out(scenario)
+        self.layout = layout = lay_out(scenario)
+        if layout.roadmap:
+            stops = (stop for i, stop in enumerate(layout.stops) if i not in layout.unreachable)
+            layout.roadmap.remember([*layout.berths, *stops])
         self.demands = [_demand(scenario, sensor) for sensor in scenario.sensors]
+
+    @property
+    def why_unreachable(self) -> str:
+        range_m = service_range_m(self.scenario)
+        return f"the map has no spot within {range_m:g} m of it that a robot can get to"
 
     def legs_m(self, collector: int, stops: Sequence[int]) -> list[float]:
         berth = self.layout.berths[collector]
         points = [berth, *(self.layout.stops[stop] for stop in stops), berth]
-        return list(map(math.dist, points, points[1:]))
+        return list(map(self.layout.way_m, points, points[1:]))
 
     def tour(self, collector: int, stops: Sequence[int]) -> Tour:
         """The tour of `collector` through `stops`, of which there is at least one."""
@@ -120,6 +128,8 @@ class Evaluator:
         for stop in (stop for route in routes for stop in route):
             if stop in served:
                 raise InputError(f"sensor {sensors[stop].id!r} is in the tours twice")
+            if stop in self.layout.unreachable:
+                raise InputError(f"sensor {sensors[stop].id!r}: {self.why_unreachable}")
             served.add(stop)
 
         tours = tuple(self.tour(index, route) for index, route in enumerate(routes) if len(route))
@@ -135,7 +145,10 @@ class Evaluator:
                 if robot.id not in out
             ]
         unserved = tuple(
-            Unserved(sensor.id, "no tour stops there")
+            Unserved(
+                sensor.id,
+                self.why_unreachable if index in self.layout.unreachable else "no tour stops there",
+            )
             for index, sensor in enumerate(sensors)
             if index not in served
         )

@@ -8,11 +8,16 @@ length of a leg is known before any tour is.
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dcem_core.geometry import Point, bearing_rad, offset
 from dcem_core.scenario import Collector, Scenario
+
+if TYPE_CHECKING:
+    from dcem_core.roadmap import Roadmap
 
 SENSOR_CLEARANCE_M = 0.1
 """Between a collector's rim and a sensor's position."""
@@ -30,6 +35,15 @@ class Layout:
     """One for each sensor, in the scenario's order."""
     separation_m: float
     """What collectors keep between their centres; 0 for point robots."""
+    roadmap: "Roadmap | None" = None
+    """None on open ground."""
+    unreachable: frozenset[int] = frozenset()
+    """The sensors with no reachable spot in range. Their entries in `stops` mean nothing."""
+
+    @property
+    def way_m(self) -> Callable[[Point, Point], float]:
+        """Gives how far it is to drive from anywhere to a stop or a berth."""
+        return self.roadmap.way_m if self.roadmap else math.dist
 
 
 class PointGrid:
@@ -70,11 +84,29 @@ def lay_out(scenario: Scenario) -> Layout:
     sink = (scenario.sink.x, scenario.sink.y)
     sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
     radius_m = max(collector.radius_m for collector in scenario.collectors)
-    if radius_m == 0:
-        return Layout((sink,) * len(scenario.collectors), tuple(sensors), separation_m=0.0)
+    separation_m = standoff_m = 0.0
+    if radius_m:
+        separation_m = 2 * (radius_m + max(map(_stopping_distance_m, scenario.collectors)))
+        standoff_m = min(radius_m + _STANDOFF_M, 0.75 * service_range_m(scenario))
+    if scenario.map:
+        # These load SciPy, which open ground can do without.
+        from dcem_core.floor import read_floor
+        from dcem_core.map_layout import lay_out_on
 
-    separation_m = 2 * (radius_m + max(map(_stopping_distance_m, scenario.collectors)))
-    standoff_m = min(radius_m + _STANDOFF_M, 0.75 * service_range_m(scenario))
+        layout = lay_out_on(
+            read_floor(Path(scenario.map)),
+            sink,
+            tuple(sensors),
+            collectors=len(scenario.collectors),
+            radius_m=radius_m,
+            separation_m=separation_m,
+            standoff_m=standoff_m,
+            range_m=service_range_m(scenario),
+        )
+        return Layout(*layout)
+    if not radius_m:
+        return Layout((sink,) * len(scenario.collectors), tuple(sensors), separation_m)
+
     occupied = PointGrid(sensors, radius_m + SENSOR_CLEARANCE_M)
     # Berths leave room for a robot to pass between two parked ones, and to serve any sensor.
     served_from = PointGrid(sensors, separation_m)

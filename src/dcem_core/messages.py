@@ -82,6 +82,8 @@ class CollectorState:
     y_m: float
     yaw_rad: float
     underway: bool
+    goal_x_m: float
+    goal_y_m: float
     battery_j: float
     pace: float
     thirst: float

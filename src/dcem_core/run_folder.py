@@ -4,9 +4,12 @@ import itertools
 import json
 import math
 import os
+import shutil
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
+
+import yaml
 
 from dcem_core.errors import InputError
 from dcem_core.scenario import Scenario
@@ -62,7 +65,8 @@ class RunFolder:
                 )
             # Exclusive, in case two runs were given the same empty folder.
             with folder.scenario_file.open("x") as file:
-                json.dump(dump_scenario(scenario), file, indent=1)
+                map_name = _copy_map(Path(scenario.map), out) if scenario.map else None
+                json.dump(dump_scenario(scenario) | {"map": map_name}, file, indent=1)
             write_json(out / "run.json", {"version": RUN_VERSION, **asdict(settings)})
         except OSError as error:
             raise InputError(f"{out or RUNS}: cannot hold a run: {error.strerror}") from error
@@ -137,6 +141,16 @@ def write_json(path: Path, data: object) -> None:
     draft = path.with_suffix(".draft")
     draft.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n")
     draft.replace(path)
+
+
+def _copy_map(path: Path, out: Path) -> str:
+    """So that the run still opens when it has been moved, or the map redrawn."""
+    from dcem_core.floor import read_map_keys
+
+    keys, image = read_map_keys(path)
+    copy = shutil.copyfile(image, out / f"map-image{image.suffix}")
+    (out / "map.yaml").write_text(yaml.safe_dump(asdict(keys) | {"image": copy.name}))
+    return "map.yaml"
 
 
 def _make_unused_folder(wanted: Path) -> Path:

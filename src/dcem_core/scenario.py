@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
 MAX_SENSORS = 50_000
+MAX_SENSORS_ON_A_MAP = 500
 MAX_COLLECTORS = 1_000
 MAX_RECORD_BYTES = 4096
 # Far beyond any field, and small enough that no product of three values overflows.
@@ -182,6 +183,8 @@ class Scenario:
     deadline_s: Limit
     deadline_applies_to: Literal["tour", "packet"]
     sink: Sink
+    map: str | None = None
+    """The absolute path of a Nav2 map's YAML."""
     sensors: tuple[Sensor, ...]
     collectors: tuple[Collector, ...]
     use_all: bool

@@ -1,23 +1,28 @@
 """Scenario files: laying the user's keys over a preset, and writing the result back."""
 
+import contextlib
 import dataclasses
+import itertools
 import math
 import os
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from statistics import fmean
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from dcem_core.document import Document, Key, field_names
-from dcem_core.errors import suggest
+from dcem_core.errors import InputError, suggest
+from dcem_core.geometry import Point, offset
+from dcem_core.layout import lay_out
 from dcem_core.presets import DEFAULT_PRESET, PRESETS, Preset
 from dcem_core.scenario import (
     MAX_COLLECTORS,
     MAX_SENSORS,
+    MAX_SENSORS_ON_A_MAP,
     Amount,
     Charging,
     Collector,
@@ -36,6 +41,7 @@ from dcem_core.site_file import read_site
 
 SCENARIO_VERSION = 1
 
+_DRAWS_PER_SENSOR = 200
 _SOURCES = ("list", "random", "file")
 _SECTIONS = ("sink", "sensors", "collectors", "charging", "radio", "simulation")
 _Entry = tuple[Document, Key, object]
@@ -61,6 +67,15 @@ class _Fleet:
     use_all: bool
 
 
+class _Ground(NamedTuple):
+    sink: Point | None
+    holds: Callable[[Point], bool]
+    """Whether a robot can get there."""
+    nearest: Callable[[Point | None], Point]
+    """The nearest such place; for None, the middle."""
+    is_map: bool = False
+
+
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Reads a YAML or JSON scenario. Raises `InputError` if it is wrong."""
     return _resolve(Document.read(Path(path)), Path(path).parent)
@@ -72,7 +87,7 @@ def parse_scenario(data: Mapping[str, Any], folder: str | os.PathLike[str] = "."
 
 
 def dump_scenario(scenario: Scenario) -> dict[str, Any]:
-    """JSON-ready keys that name no other file and parse back to the same scenario."""
+    """JSON-ready keys that parse back to the same scenario. They name no file but the map."""
     data = dataclasses.asdict(
         scenario,
         dict_factory=lambda pairs: {key: None if val == math.inf else val for key, val in pairs},
@@ -94,8 +109,6 @@ def _resolve(document: Document, folder: Path) -> Scenario:
             )
     rule_keys = field_names(_Rules)
     top = document.mapping((), document.data, ["version", "preset", *rule_keys, "map", *_SECTIONS])
-    if top.get("map") is not None:
-        raise document.error(("map",), "this release drives on open ground only; use 'map: null'")
     name = str(top.get("preset") or DEFAULT_PRESET)
     if name not in PRESETS:
         raise document.error(("preset",), f"{name!r} is unknown; {suggest(name, PRESETS)}")
@@ -104,14 +117,18 @@ def _resolve(document: Document, folder: Path) -> Scenario:
     notes: list[str] = []
     rules = document.build(_Rules, (), _take(top, rule_keys), _take(dict(preset), rule_keys))
     given_sink = _sink(document, top.get("sink"))
-    sensors, middle = _sensors(document, top.get("sensors"), preset, folder, given_sink, notes)
+    collectors, use_all = _collectors(document, top.get("collectors"), preset)
+    map_path = None if top.get("map") is None else _file(document, ("map",), top["map"], folder)
+    with _blaming(document):
+        ground = _ground(map_path, collectors, given_sink)
+    sensors, middle = _sensors(document, top.get("sensors"), preset, folder, ground, notes)
     if given_sink is None:
         notes.append(f"No sink was given: it is amid the sensors, at ({middle.x:g}, {middle.y:g}).")
-    collectors, use_all = _collectors(document, top.get("collectors"), preset)
-    return Scenario(
+    scenario = Scenario(
         preset=name,
         **dataclasses.asdict(rules),
         sink=given_sink or middle,
+        map=os.path.abspath(map_path) if map_path else None,
         sensors=sensors,
         collectors=collectors,
         use_all=use_all,
@@ -120,6 +137,38 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         simulation=_simulation(document, top.get("simulation"), sensors, collectors),
         notes=tuple(notes),
     )
+    if map_path:
+        with _blaming(document):
+            lay_out(scenario)
+    return scenario
+
+
+@contextlib.contextmanager
+def _blaming(document: Document) -> Iterator[None]:
+    """Gives the file and line to an error that starts with a key, as 'sink: ...' does."""
+    try:
+        yield
+    except InputError as error:
+        key, _, problem = str(error).partition(": ")
+        raise document.error((key,), problem) if key in ("map", "sink") else error from None
+
+
+def _file(document: Document, key: Key, name: object, folder: Path) -> Path:
+    if not isinstance(name, str) or not os.path.isfile(folder / name):
+        raise document.error(key, f"no file {name!r}; paths are relative to {folder.resolve()}")
+    return folder / name
+
+
+def _ground(map_path: Path | None, collectors: tuple[Collector, ...], sink: Sink | None) -> _Ground:
+    point = (sink.x, sink.y) if sink else None
+    if map_path is None:
+        return _Ground(point, holds=lambda _: True, nearest=lambda place: place or (0.0, 0.0))
+    # These load SciPy, which open ground can do without.
+    from dcem_core.floor import read_floor
+    from dcem_core.map_layout import ReachableFloor
+
+    floor = ReachableFloor(read_floor(map_path), max(c.radius_m for c in collectors), point)
+    return _Ground(point, floor.holds, floor.nearest, is_map=True)
 
 
 def _take(mapping: dict[str, Any], keys: list[str]) -> dict[str, Any]:
@@ -148,7 +197,7 @@ def _sensors(
     value: object,
     preset: Preset,
     folder: Path,
-    sink: Sink | None,
+    ground: _Ground,
     notes: list[str],
 ) -> tuple[tuple[Sensor, ...], Sink]:
     """The sensors, and the middle of the field."""
@@ -163,20 +212,21 @@ def _sensors(
     if "list" in sources:
         entries = _entries(document, (*key, "list"), sources["list"])
     elif "file" in sources:
-        file = sources["file"]
-        if not isinstance(file, str) or not os.path.isfile(folder / file):
-            raise document.error(
-                (*key, "file"), f"no file {file!r}; paths are relative to {folder.resolve()}"
-            )
-        rows, file_notes = read_site(folder / file)
+        rows, file_notes = read_site(_file(document, (*key, "file"), sources["file"], folder))
         notes += file_notes
         entries = [(row, (), row.data) for row in rows]
     else:
         field = document.build(_RandomField, (*key, "random"), sources["random"], preset["random"])
-        middle = sink or Sink()
-        entries = [(document, key, place) for place in _scatter(field, middle)]
-    if len(entries) > MAX_SENSORS:
-        raise document.error(key, f"{len(entries):,} sensors; the limit is {MAX_SENSORS:,}")
+        middle = ground.sink or ground.nearest(None)
+        places = list(itertools.islice(filter(ground.holds, _scatter(field, middle)), field.count))
+        if len(places) < field.count:
+            raise document.error(
+                (*key, "random"), "too little of that disc is free floor; change radius_m"
+            )
+        entries = [(document, key, {"x": x, "y": y}) for x, y in places]
+    limit = MAX_SENSORS_ON_A_MAP if ground.is_map else MAX_SENSORS
+    if len(entries) > limit:
+        raise document.error(key, f"{len(entries):,} sensors; the limit is {limit:,}")
 
     sensors = []
     for number, (source, at, item) in enumerate(entries, start=1):
@@ -192,27 +242,18 @@ def _sensors(
     _require_unique_ids(entries, [sensor.id for sensor in sensors])
 
     if middle is None and sensors:
-        middle = Sink(
-            x=round(fmean(sensor.x for sensor in sensors), 3),
-            y=round(fmean(sensor.y for sensor in sensors), 3),
-        )
-    return tuple(sensors), middle or Sink()
+        middle = (fmean(sensor.x for sensor in sensors), fmean(sensor.y for sensor in sensors))
+    x, y = ground.nearest(middle)
+    return tuple(sensors), Sink(x=round(x, 3), y=round(y, 3))
 
 
-def _scatter(field: _RandomField, centre: Sink) -> list[dict[str, float]]:
+def _scatter(field: _RandomField, centre: Point) -> Iterator[Point]:
     """Positions uniform over the disc's area. `random()` keeps its sequence across Pythons."""
     generator = random.Random(field.seed)
-    places = []
-    for _ in range(field.count):
+    for _ in range(_DRAWS_PER_SENSOR * field.count):
         distance_m = field.radius_m * math.sqrt(generator.random())
-        bearing_rad = math.tau * generator.random()
-        places.append(
-            {
-                "x": round(centre.x + distance_m * math.cos(bearing_rad), 6),
-                "y": round(centre.y + distance_m * math.sin(bearing_rad), 6),
-            }
-        )
-    return places
+        x, y = offset(centre, math.tau * generator.random(), distance_m)
+        yield round(x, 6), round(y, 6)
 
 
 def _collectors(

@@ -30,8 +30,9 @@ from dcem_link.requester import Requester
 from dcem_mdc_driver.budget import Budget
 from dcem_mdc_driver.cargo import Cargo
 from dcem_mdc_driver.follower import STILL, Velocity, ramp
-from dcem_mdc_driver.navigator import Destination, Navigator
+from dcem_mdc_driver.navigator import Navigator
 from dcem_mdc_driver.visit import Visit
+from dcem_mdc_driver.way import Destination
 
 _STATE_EVERY_S = 1.0
 _PROGRESS_EVERY_S = 5.0
@@ -92,6 +93,7 @@ class CollectorLogic:
         self.phase = Phase.NO_ODOMETRY
         self._scenario = scenario
         self._sensor_index = {sensor.id: index for index, sensor in enumerate(scenario.sensors)}
+        self._unreachable = layout.unreachable
         self._radio = Requester(scenario.radio.rate_bps)
         saved = cargo.read_journal()
         self._journal = _JOURNAL.validate_json(saved) if saved else _Journal()
@@ -135,6 +137,8 @@ class CollectorLogic:
         for stop in order.stops:
             if stop.sensor not in self._sensor_index:
                 raise InputError(f"the scenario has no sensor {stop.sensor!r}")
+            if self._sensor_index[stop.sensor] in self._unreachable:
+                raise InputError(f"the map has no way to sensor {stop.sensor!r}")
             if not (0 <= stop.stay_s < math.inf and 0 <= stop.target_j < math.inf):
                 raise InputError(f"stay_s and target_j at {stop.sensor!r} must be finite and >= 0")
 
@@ -187,6 +191,7 @@ class CollectorLogic:
             self._journal.order.id,
             *pose,
             self._leg is not None and self.navigator.underway,
+            *(self.navigator.goal if self._leg else (math.nan, math.nan)),
             self.budget.battery_j,
             self.budget.pace,
             self.budget.thirst,
@@ -311,7 +316,9 @@ class CollectorLogic:
 
     def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> _Leg:
         length_m = self.navigator.way_m(pose.point, destination.spot)
-        give_up_s = now_s + _LEG_PATIENCE * self.budget.time_s(length_m, 1) + _LEG_GRACE_S
+        # It may have to back out of a passage once for each of the others.
+        patience = _LEG_PATIENCE + min(len(self._scenario.collectors) - 1, 4)
+        give_up_s = now_s + patience * self.budget.time_s(length_m, 1) + _LEG_GRACE_S
         self._leg = _Leg(destination, give_up_s, now_s, length_m)
         return self._leg
 

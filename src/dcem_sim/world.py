@@ -3,8 +3,10 @@
 import itertools
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from dcem_core import energy
+from dcem_core.geometry import Pose
 from dcem_core.layout import berth_reach_m, lay_out
 from dcem_core.messages import SensorSupply
 from dcem_core.scenario import FaultKind, Scenario
@@ -13,6 +15,9 @@ from dcem_sim.faults import FaultSchedule
 from dcem_sim.radio import Air
 from dcem_sim.robot import Robot, Trip
 from dcem_sim.sensor_battery import SensorBattery
+
+if TYPE_CHECKING:
+    from dcem_core.floor import Floor
 
 STEP_S = energy.CONTROL_PERIOD_S
 TRUTH_VERSION = 1
@@ -52,6 +57,7 @@ class World:
         self._dud_chargers: set[str] = set()
         self._changed: dict[str, SensorBattery] = {}
         self._touching: set[tuple[str, str]] = set()
+        self._against_wall: set[str] = set()
         self._collisions = 0
         self._trips: list[Trip] = []
         self._apply_faults()
@@ -63,8 +69,10 @@ class World:
                 continue
             if aim:
                 self._charge(robot, self.sensors.get(aim))
-            was_out = robot.trip is not None
+            was_out, was_at = robot.trip is not None, robot.pose
             robot.step(self.now_s, STEP_S, charging=aim is not None, dock_m=self._dock_m(robot))
+            if self._layout.roadmap and robot.pose.point != was_at.point:
+                self._stop_at_walls(self._layout.roadmap.floor, robot, was_at)
             if robot.trip and not was_out:
                 self._trips.append(robot.trip)
         self._steps += 1
@@ -118,6 +126,16 @@ class World:
         ):
             return max(dock_m, berth_reach_m(self._layout))
         return dock_m
+
+    def _stop_at_walls(self, floor: "Floor", robot: Robot, was_at: Pose) -> None:
+        """Unknown space is as solid as a wall. Pushing on against one counts once."""
+        name = robot.model.id
+        if floor.touches(robot.pose.point, robot.model.radius_m):
+            robot.pose = Pose(*was_at.point, robot.pose.yaw_rad)
+            self._collisions += name not in self._against_wall
+            self._against_wall.add(name)
+        elif math.dist(robot.pose.point, was_at.point) > 0.005:
+            self._against_wall.discard(name)
 
     def _count_collisions(self) -> None:
         touching = {

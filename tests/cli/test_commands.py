@@ -58,14 +58,13 @@ def test_a_failed_schedule_prints_the_command_that_replays_it(tmp_path, monkeypa
     import typer
 
     from dcem_cli.campaign_command import campaign
-    from dcem_planner.live.alerts import AlertBoard
 
-    monkeypatch.setattr(AlertBoard, "post", lambda *_: [])
+    monkeypatch.setattr("dcem_sim.campaign.measurement", lambda *_: b"something else")
     monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", ThreadPoolExecutor)
     with pytest.raises(typer.Exit) as exit_:
-        campaign(count=3, fixed_plan=True)
+        campaign(count=1, seed=4)
     assert exit_.value.exit_code == 1
-    assert "replay: dcem campaign --seed " in capsys.readouterr().out
+    assert "replay: dcem campaign --seed 4 --count 1" in capsys.readouterr().out
 
 
 def test_simulating_loads_no_ros(tmp_path):

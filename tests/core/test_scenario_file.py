@@ -115,7 +115,7 @@ def test_a_dumped_scenario_loads_back_whole(load, preset):
         ("deadline_applies_to: both", "must be 'tour' or 'packet'"),
         ("sensors:\n\tdwell_s: 1", "use spaces, not tabs"),
         ("sink: {x: 1}", "give both x and y"),
-        ("map: lab.yaml", "open ground only"),
+        ("map: lab.yaml", "site.yaml:1: map: no file 'lab.yaml'"),
         ("sensors: {file: nowhere.csv}", "sensors.file: no file 'nowhere.csv'"),
         ("sensors: {list: [], random: {}}", "has list and random; keep one"),
         ("sensors:\n  list:\n  - {x: 1, y: 1}\n  - {x: 1}", ":4: sensors.list[1].y: missing"),

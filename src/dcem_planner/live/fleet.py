@@ -1,7 +1,5 @@
 """The supervisor's picture of the field: messages go in, a situation to forecast comes out."""
 
-import math
-
 from dcem_core import energy
 from dcem_core.evaluator import Evaluator
 from dcem_core.messages import (
@@ -166,6 +164,8 @@ class Fleet:
             name = sensor.sensor.id
             if sensor.track.in_service and index in self.beyond_reach:
                 message = f"no collector's battery lasts to sensor {name} and back"
+                if index in self.evaluator.layout.unreachable:
+                    message = f"the map has no way to a spot within range of sensor {name}"
                 concerns.append(Concern("beyond_reach", name, message))
             elif sensor.track.in_service and sensor.track.failures >= MAX_FAILURES:
                 message = f"sensor {name} seems dead; it will be tried again each round"
@@ -202,9 +202,11 @@ class Fleet:
 
     def _within_reach(self, sensor: int) -> bool:
         layout = self.evaluator.layout
+        if sensor in layout.unreachable:
+            return False
         dwell_s = self.scenario.sensors[sensor].dwell_s
         for robot, berth in zip(self.scenario.collectors, layout.berths, strict=True):
-            distance_m = 2 * math.dist(berth, layout.stops[sensor])
+            distance_m = 2 * layout.way_m(berth, layout.stops[sensor])
             needed_j = energy.collector_energy_j(
                 self.scenario,
                 robot,

@@ -223,6 +223,7 @@ class Situation:
         """Drives `route` and then home. `refreshed` sensors get another visit before this one."""
         scenario, start = self.scenario, self.starts[collector]
         robot = scenario.collectors[collector]
+        way_m = self.layout.way_m
         s_per_m = start.pace / robot.speed_mps
         overhead_s = start.pace * energy.leg_overhead_s(robot)
         pull_s_per_bit = energy.pull_time_s(scenario, 1)
@@ -231,7 +232,7 @@ class Situation:
         arrivals_s = []
         for sensor in route:
             need, spot = self.needs[sensor], self.layout.stops[sensor]
-            leg_m = math.dist(here, spot)
+            leg_m = way_m(here, spot)
             time_s += leg_m * s_per_m + overhead_s
             arrivals_s.append(time_s)
             wait_s = time_s - self.now_s
@@ -247,7 +248,7 @@ class Situation:
                 bits += backlog_bits
             here, time_s = spot, time_s + stay_s
             distance_m, charging_s = distance_m + leg_m, charging_s + stay_s
-        leg_m = math.dist(here, self.layout.berths[collector])
+        leg_m = way_m(here, self.layout.berths[collector])
         time_s += leg_m * s_per_m + overhead_s
         energy_j = start.thirst * energy.collector_energy_j(
             scenario,

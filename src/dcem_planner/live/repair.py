@@ -65,7 +65,7 @@ class _Search(CostedSchedule):
         suspects = [risk.sensor for risk in risks if risk.sensor is not None][:_SUSPECTS]
         for start, route in self._routes(collector):
             points = self._points(collector, start, route)
-            savings_m = map(_detour_m, points, points[1:], points[2:])
+            savings_m = map(self._detour_m, points, points[1:], points[2:])
             ranked = sorted(zip(savings_m, route, strict=True), reverse=True)
             suspects += [sensor for _, sensor in ranked[:_SUSPECTS]] + list(route[-1:])
         return [s for s in dict.fromkeys(suspects) if s in self._situation.in_service]
@@ -132,7 +132,7 @@ class _Search(CostedSchedule):
         for collector, route in routes.items():
             points = self._points(collector, start_of(collector), route)
             first = min(fixed_of(collector), len(route))
-            detours_m = [_detour_m(a, spot, b) for a, b in itertools.pairwise(points[first:])]
+            detours_m = [self._detour_m(a, spot, b) for a, b in itertools.pairwise(points[first:])]
             best_m = min(detours_m)
             options.append((best_m, collector, first + detours_m.index(best_m), first))
             self.work += len(route) // 4
@@ -159,15 +159,19 @@ class _Search(CostedSchedule):
                 self.take_best(Move({}, {collector: way}) for way in (shorter, shorter[::-1]))
 
     def _two_opt(self, collector: int, route: Route) -> Route:
-        order = list(route)
+        order, way_m = list(route), self._situation.layout.way_m
         points = self._points(collector, self._situation.layout.berths[collector], route)
         for first, last in itertools.combinations(range(1, len(order) + 1), 2):
             a, b, c, d = points[first - 1], points[first], points[last], points[last + 1]
-            if math.dist(a, c) + math.dist(b, d) < math.dist(a, b) + math.dist(c, d) - 1e-9:
+            if way_m(a, c) + way_m(b, d) < way_m(a, b) + way_m(c, d) - 1e-9:
                 points[first : last + 1] = points[first : last + 1][::-1]
                 order[first - 1 : last] = order[first - 1 : last][::-1]
         self.work += len(order) ** 2 // 8
         return tuple(order)
+
+    def _detour_m(self, before: Point, spot: Point, after: Point) -> float:
+        way_m = self._situation.layout.way_m
+        return way_m(before, spot) + way_m(spot, after) - way_m(before, after)
 
     def _routes(self, collector: int) -> list[tuple[Point, Route]]:
         return [
@@ -178,10 +182,6 @@ class _Search(CostedSchedule):
     def _points(self, collector: int, start: Point, route: Route) -> list[Point]:
         layout = self._situation.layout
         return [start, *(layout.stops[sensor] for sensor in route), layout.berths[collector]]
-
-
-def _detour_m(before: Point, spot: Point, after: Point) -> float:
-    return math.dist(before, spot) + math.dist(spot, after) - math.dist(before, after)
 
 
 def _inserted(route: Route, place: int, sensor: int) -> Route:
