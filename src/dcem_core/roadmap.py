@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import label
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -44,6 +45,7 @@ class Roadmap:
         self.points = (cells[:, ::-1] + 0.5) * floor.resolution_m + floor.origin
         self.clearances_m = self._clearances_m[cells[:, 0], cells[:, 1]]
         self._graph = self._join_nodes(cells, fits)
+        self._cut_off = np.zeros(len(cells), dtype=bool)
         self.field_m = functools.lru_cache(_FIELDS_KEPT)(self._field_m)
         # A driver asks about the same few ways at every step.
         self._measure_m = functools.lru_cache(16)(self._measure_afresh_m)
@@ -58,10 +60,17 @@ class Roadmap:
         lengths_m: NDArray[np.float64] = np.hypot(*(self.points - point).T)
         return lengths_m
 
+    def nearest(self, point: Point, among: Mask) -> Point:
+        return self.point(int(np.where(among, self.distances_m(point), np.inf).argmin()))
+
     def islands(self, closed: Mask | None = None) -> Nodes:
         """For each node, a label that it shares with those that it can reach."""
         labels: Nodes = connected_components(self._without(closed), connection="strong")[1]
         return labels
+
+    def keep_to(self, place: Point) -> None:
+        """From now on no way starts on a node that is cut off from `place`, however near it is."""
+        self._cut_off = np.isinf(self.field_m(place))
 
     def is_clear(self, start: Point, end: Point, needed_m: float | None = None) -> bool:
         """Whether a straight drive keeps its distance from walls, or what it has at the start."""
@@ -89,13 +98,14 @@ class Roadmap:
             max(0, row - 2) : max(0, row + 3), max(0, column - 2) : max(0, column + 3)
         ]
         nodes = window[window >= 0]
+        nodes = nodes[~self._cut_off[nodes]]
         lengths_m = np.hypot(*(self.points[nodes] - point).T)
         # A node nearer than the nearest wall needs no further look.
         open_m = self.floor.clearance_m(point) - self.floor.resolution_m
         for index in np.argsort(lengths_m):
             if lengths_m[index] <= open_m or self.is_clear(point, self.point(nodes[index])):
                 return int(nodes[index])
-        return int(self.distances_m(point).argmin())
+        return int(np.where(self._cut_off, np.inf, self.distances_m(point)).argmin())
 
     def way_m(self, start: Point, end: Point) -> float:
         """The length of the way between two points; inf if there is none."""
@@ -164,12 +174,19 @@ class Roadmap:
         reach = math.ceil(3 * self.needed_m / floor.resolution_m)
         window = tuple(slice(max(0, i - reach), max(0, i + reach + 1)) for i in floor.cell(post))
         clearances_m = self._clearances_m[window]
+        if not clearances_m.size:
+            return
         rows, columns = np.indices(clearances_m.shape)
         xs = floor.origin[0] + (columns + window[1].start + 0.5) * floor.resolution_m
         ys = floor.origin[1] + (rows + window[0].start + 0.5) * floor.resolution_m
+        planted_m = np.minimum(clearances_m, np.hypot(xs - post[0], ys - post[1]))
         # In a passage with no room to go round it, a post is better ignored than made a wall.
-        if floor.clearances_m[window].max(initial=0) >= 2 * self.needed_m:
-            np.minimum(clearances_m, np.hypot(xs - post[0], ys - post[1]), out=clearances_m)
+        roomy_m = self.needed_m + floor.resolution_m
+        if all(
+            label(planted_m >= least_m)[1] <= label(clearances_m >= least_m)[1]
+            for least_m in (self.needed_m, roomy_m)
+        ):
+            clearances_m[:] = planted_m
 
     def _place_nodes(self) -> tuple[Nodes, Nodes]:
         """Each block's node or -1, and each node's (row, column)."""

@@ -27,6 +27,7 @@ _THINK_EVERY_S = 1.0
 _LOOK_AHEAD = 5.0
 _WAIT_AT = 2.2
 _LONGEST_DETOUR = 4.0
+_KEEP_OFF = 1.05
 _REFUGE_GAP = 1.15
 
 
@@ -112,15 +113,17 @@ class MapWay:
         its_way = [self._map.point(n) for n in self._map.descend(blocker.point, blocker.goal)]
         if not self._comes_towards(way, its_way):
             return None
-        third = [other.point for other in others if other is not blocker]
-        mine = self._refuge(here, its_way, [blocker.point, *third])
-        clear_already = mine is not None and len(mine) == 1
-        if mine and (clear_already or blocker.earlier or blocker.name == self._yielding_to):
-            return mine
-        if self._refuge(blocker.point, way, [here, *third]):
-            return None
-        # Both are hemmed in by others: the later one starts back, and those behind it give way.
-        return mine or (self._refuge(here, its_way, [blocker.point]) if blocker.earlier else None)
+        # First with every other collector in the way. If both are then hemmed in, as if none were:
+        # those behind the one that starts back will give way to it.
+        for third in ([other.point for other in others if other is not blocker], []):
+            mine = self._refuge(here, its_way, [blocker.point, *third])
+            if mine and (len(mine) == 1 or blocker.earlier or blocker.name == self._yielding_to):
+                return mine
+            if self._refuge(blocker.point, way, [here, *third]):
+                return None
+            if mine:
+                return mine
+        return None
 
     def _comes_towards(self, way: list[Point], its_way: list[Point]) -> bool:
         """Whether `its_way` runs back along `way`, or needs the place where this collector is."""
@@ -148,7 +151,10 @@ class MapWay:
         if not avoided:
             return self._map.descend(here, self._spot)
         search = self._map.search(here, self._closed(here, [o.point for o in avoided]), limit_m)
-        taken = any(o.goal is None and self._disc(o).covers(self._spot) for o in avoided)
+        taken = any(
+            o.goal is None and math.dist(o.point, self._spot) < _KEEP_OFF * self._separation_m
+            for o in avoided
+        )
         if not taken:
             return search.nearest([self._map.entry(self._spot)])
         in_reach = self._map.distances_m(self._destination.centre) <= self._destination.reach_m
@@ -159,7 +165,7 @@ class MapWay:
         closed = np.zeros(len(self._map.points), dtype=bool)
         entry = self._map.point(self._map.entry(start))
         for robot in robots:
-            radius_m = min(1.05 * self._separation_m, math.dist(entry, robot) - 1e-6)
+            radius_m = min(_KEEP_OFF * self._separation_m, math.dist(entry, robot) - 1e-6)
             closed |= self._map.distances_m(robot) < radius_m
         return closed
 
