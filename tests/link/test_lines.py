@@ -1,12 +1,11 @@
 """Requests, the charger's lease, and real serial ports."""
 
-from support import wait_until
-
 from dcem_link.charger import LEASE_S, ChargerControl, ChargerSwitch
 from dcem_link.frames import Frame, FrameReader, Poll, Status, address_of
 from dcem_link.port import Port
 from dcem_link.requester import Requester
 from dcem_sim.terminal import Terminal
+from support import wait_until
 
 POND = address_of("pond")
 

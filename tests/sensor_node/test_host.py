@@ -1,5 +1,4 @@
 import pytest
-from support import field, fill_disk
 
 from dcem_core.messages import SensorSupply
 from dcem_link.batches import ALL_CHUNKS, BatchAssembler
@@ -7,6 +6,7 @@ from dcem_link.frames import Frame, FrameReader, Poll, Read, address_of
 from dcem_sensor_node.device import measurement
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
+from support import field, fill_disk
 
 
 class Bench:

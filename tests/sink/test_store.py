@@ -2,11 +2,11 @@ import io
 import json
 
 import pytest
-from support import fill_disk
 
 from dcem_core.messages import RecordBatch
 from dcem_sink.export import export
 from dcem_sink.store import RecordStore
+from support import fill_disk
 
 FIRST = RecordBatch('pond, "north"', 0, (101.0, 102.0), b"\x00\x01\xfe\xff")
 OVERLAPPING = RecordBatch(FIRST.sensor, 1, (102.0, 103.0), b"\xfe\xff\x0a\x0b")
