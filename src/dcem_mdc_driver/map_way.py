@@ -9,6 +9,7 @@ is no room for that, it looks at where the other is going:
 
 Both work that out from the same map and the same two states, so they need not negotiate. One that
 backs off gives its refuge as its goal, which makes a third collector behind it give way in turn.
+Three or more can still wait for each other in a ring; after a while the latest clears out.
 """
 
 import itertools
@@ -23,6 +24,7 @@ from dcem_mdc_driver.detour import Disc
 from dcem_mdc_driver.way import Destination, Other
 
 _THINK_EVERY_S = 1.0
+_KNOT_S = 8.0
 # In multiples of the separation.
 _LOOK_AHEAD = 5.0
 _WAIT_AT = 2.2
@@ -48,6 +50,7 @@ class MapWay:
         self._think_at_s = -math.inf
         self._yielding_to: str | None = None
         self._held_up = False
+        self._stuck_at: tuple[Point, float] = ((math.inf, math.inf), 0.0)
         self.goal = destination.spot
         self.waiting = False
 
@@ -55,7 +58,9 @@ class MapWay:
         near = [o for o in others if math.dist(here, o.point) < _LOOK_AHEAD * self._separation_m]
         if now_s >= self._think_at_s:
             self._think_at_s = now_s + _THINK_EVERY_S
-            if self._held_up or not self._path_holds(here, near):
+            if self._is_in_a_knot(now_s, here, near):
+                self._clear_out(now_s, here, others)
+            elif self._held_up or not self._path_holds(here, near):
                 self._think(here, near, others)
         path = self._path
         discs = [self._disc(other) for other in others if other.settled or other in near]
@@ -71,6 +76,29 @@ class MapWay:
         ):
             return None
         return path[0]
+
+    def _is_in_a_knot(self, now_s: float, here: Point, near: list[Other]) -> bool:
+        """Whether it has long stood among others that cannot move. Later ones tire first."""
+        stuck = [other for other in near if other.goal and not other.moving]
+        place, since_s = self._stuck_at
+        if not stuck or math.dist(here, place) > self._separation_m / 2:
+            self._stuck_at = (here, now_s)
+            return False
+        return now_s - since_s > _KNOT_S * (1 + sum(not other.earlier for other in stuck))
+
+    def _clear_out(self, now_s: float, here: Point, others: list[Other]) -> None:
+        """Backs off everyone's way at once, and stays there for a while."""
+        self._stuck_at = (here, now_s)
+        ways = [self._way_of(other) for other in others if other.goal]
+        crowd = [here, *itertools.chain.from_iterable(ways)]
+        if refuge := self._refuge(here, crowd, [other.point for other in others]):
+            self._follow(here, refuge, others)
+            self._held_up = self.waiting = True
+            self._think_at_s = now_s + 2 * _KNOT_S
+
+    def _way_of(self, other: Other) -> list[Point]:
+        nodes = self._map.descend(other.point, other.goal or other.point)
+        return [self._map.point(node) for node in nodes]
 
     def _path_holds(self, here: Point, near: list[Other]) -> bool:
         path = [here, *self._path]
@@ -110,7 +138,7 @@ class MapWay:
         """The way to a refuge, if it falls to this collector to let `blocker` by."""
         if blocker.goal is None:
             return None
-        its_way = [self._map.point(n) for n in self._map.descend(blocker.point, blocker.goal)]
+        its_way = self._way_of(blocker)
         if not self._comes_towards(way, its_way):
             return None
         # First with every other collector in the way. If both are then hemmed in, as if none were:
