@@ -106,12 +106,16 @@ class FrameReader:
         self._unfinished = b""
 
     def feed(self, data: bytes) -> list[Frame]:
+        return [frame for frame, _ in self.feed_keeping_bytes(data)]
+
+    def feed_keeping_bytes(self, data: bytes) -> list[tuple[Frame, bytes]]:
+        """Each frame with its own bytes, for passing it on."""
         if not data:
             return []
         *pieces, rest = (self._unfinished + data).split(b"\0")
         # An overlong piece is no frame, whatever follows: its start is enough to show that.
         self._unfinished = rest[:MAX_FRAME_BYTES]
-        return [frame for piece in pieces if piece and (frame := _decode(piece))]
+        return [(frame, b"\0%b\0" % p) for p in pieces if p and (frame := _decode(p))]
 
 
 @functools.lru_cache(maxsize=4096)

@@ -42,9 +42,14 @@ class Requester:
     def receive(self, now_s: float, data: bytes) -> list[Body]:
         """The replies in `data` to the request in flight. Late and overheard ones are dropped."""
         replies = []
-        for frame in self._reader.feed(data):
+        for frame in self._reader.feed(data) if data else ():
             request = self._request
-            if request is None or frame == request or frame != request.reply(frame.body):
+            if request is None or (frame.address, frame.exchange) != (
+                request.address,
+                request.exchange,
+            ):
+                continue
+            if type(frame.body) is type(request.body):  # Some radios echo what they send.
                 continue
             replies.append(frame.body)
             self._quiet_since_s, self._tries = now_s, 0

@@ -23,6 +23,7 @@ _values_of = operator.attrgetter(*_COLUMNS)
 class SensorStore:
     def __init__(self, path: Path, *, fsync: bool = True) -> None:
         self._database = open_for_writing(path, _SCHEMA, fsync=fsync)
+        self._erased_below: dict[str, int] = {}
         self.memories = _memories(self._database)
         """As they were when the store was opened."""
 
@@ -39,7 +40,11 @@ class SensorStore:
             )
             database.executemany(
                 "DELETE FROM records WHERE sensor = ? AND seq < ?",
-                ((name, device.memory.first_seq) for name, device in by_id.items()),
+                (
+                    (name, device.memory.first_seq)
+                    for name, device in by_id.items()
+                    if device.memory.first_seq != self._erased_below.get(name)
+                ),
             )
             database.executemany(
                 "REPLACE INTO records VALUES (?, ?, ?, ?)",
@@ -49,7 +54,8 @@ class SensorStore:
                     for seq, record in device.unsaved_records()
                 ),
             )
-        for device in by_id.values():
+        for name, device in by_id.items():
+            self._erased_below[name] = device.memory.first_seq
             device.mark_saved()
 
     def close(self) -> None:

@@ -38,8 +38,7 @@ class Air:
         """What the sensors hear of `data`."""
         modem = self._modems[index]
         heard = b""
-        for frame in modem.reader.feed(data):
-            sent = frame.encode()
+        for frame, sent in modem.reader.feed_keeping_bytes(data):
             self._occupy(now_s, modem, sent)
             sensor = self._sensors.get(frame.address)
             if sensor and sensor.working and self._in_range(modem, sensor):
@@ -51,17 +50,22 @@ class Air:
 
     def from_sensors(self, now_s: float, data: bytes) -> None:
         """Sends `data` to every collector in earshot, whichever of them asked."""
-        for frame in self._sensor_reader.feed(data):
+        replies: dict[SensorBattery, list[bytes]] = {}
+        for frame, sent in self._sensor_reader.feed_keeping_bytes(data):
             if not isinstance(frame.body, Chunk) or frame.body.ends_reply:
                 self.unanswered.discard((frame.address, frame.exchange))
             if sensor := self._sensors.get(frame.address):
-                sent = frame.encode()
-                sensor.transmit(now_s, 8 * len(sent))
-                for modem in self._modems:
-                    if self._in_range(modem, sensor):
-                        modem.robot.spend(received_bits=8 * len(sent))
-                        arrives_s = self._occupy(now_s, modem, sent)
-                        modem.in_flight.append((arrives_s, self._weather(modem, sent)))
+                replies.setdefault(sensor, []).append(sent)
+        for sensor, frames in replies.items():
+            bits = 8 * sum(map(len, frames))
+            sensor.transmit(now_s, bits)
+            for modem in self._modems:
+                if self._in_range(modem, sensor):
+                    modem.robot.spend(received_bits=bits)
+                    modem.in_flight += (
+                        (self._occupy(now_s, modem, sent), self._weather(modem, sent))
+                        for sent in frames
+                    )
 
     def to_collector(self, now_s: float, index: int) -> bytes:
         in_flight = self._modems[index].in_flight

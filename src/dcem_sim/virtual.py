@@ -92,7 +92,8 @@ class VirtualFleet:
         now_s = self.world.now_s
         reporting = self._steps % round(REPORT_EVERY_S / STEP_S) == 0
         if self.sensors and (reporting or self.world.has_supplies):
-            self.sensors.take_supplies(now_s, self.world.take_supplies(every_sensor=reporting))
+            every_sensor = reporting and self.world.has_leaks
+            self.sensors.take_supplies(now_s, self.world.take_supplies(every_sensor=every_sensor))
             if reporting:
                 states = self.sensors.states(now_s)
                 if self.supervisor:

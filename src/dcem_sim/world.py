@@ -85,6 +85,11 @@ class World:
     def has_supplies(self) -> bool:
         return bool(self._changed)
 
+    @property
+    def has_leaks(self) -> bool:
+        """Whether a sensor's supply can have changed with nothing done to it."""
+        return any(sensor.drain_factor != 1 for sensor in self.sensors.values())
+
     def take_supplies(self, *, every_sensor: bool) -> list[SensorSupply]:
         """The supplies of the sensors that were charged or struck by a fault, or of all."""
         sensors = list((self.sensors if every_sensor else self._changed).values())
@@ -161,7 +166,7 @@ class World:
         for sensor in self.sensors.values():
             name = sensor.sensor.id
             sensor.run_until(self.now_s)
-            sensor.drain_factor = self._scenario.simulation.drain_factor * faults.drain_factor(name)
-            if sensor.working == (name in dead):
-                sensor.working = name not in dead
+            drain_factor = self._scenario.simulation.drain_factor * faults.drain_factor(name)
+            if (sensor.drain_factor, sensor.working) != (drain_factor, name not in dead):
+                sensor.drain_factor, sensor.working = drain_factor, name not in dead
                 self._changed[name] = sensor

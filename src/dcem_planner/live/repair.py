@@ -11,7 +11,7 @@ from dcem_core.geometry import Point
 from dcem_planner.live.costing import CostedSchedule, Move
 from dcem_planner.live.forecast import Promise, Route, Schedule, Situation
 
-_WORK_LIMIT = 110_000
+_WORK_LIMIT = 90_000
 """Stops walked: about half a second."""
 _SUSPECTS = 6
 _HOSTS = 4

@@ -14,6 +14,8 @@ Replan = Callable[[], Schedule | None]
 
 _WORTHWHILE = 0.5
 """A smaller gain in cost is not worth disturbing the fleet for."""
+# The least time between replans: for a new risk, and for one that the last could not mend.
+_ALARM_S = 5.0
 _CALM_S = 30.0
 _LONGEST_CALM_S = 240.0
 
@@ -25,6 +27,7 @@ class Replanner:
         self._roster: tuple[tuple[bool, ...], frozenset[int]] | None = None
         self._worries: set[tuple[str, str]] = set()
         self._calm_s = _CALM_S
+        self._alarm_s = _ALARM_S
         self._tried_s = -math.inf
         self._restored_s = fleet.memory.started_s
         self._basis: Schedule | None = None
@@ -49,10 +52,16 @@ class Replanner:
         planned = self._within(situation, self._as_planned(schedule))
         strayed = planned.standing != schedule.standing and all(roster[0])
         try_plan = changed or (strayed and now_s - self._restored_s > self._fleet.longest_period_s)
-        calm_s = self._calm_s if worries <= self._worries else _CALM_S / 3
-        if not (try_plan or (worries and now_s - self._tried_s >= calm_s)):
+        alarmed = not worries <= self._worries
+        if not alarmed and now_s - self._tried_s >= _CALM_S:
+            self._alarm_s = _ALARM_S
+        wait_s = self._alarm_s if alarmed else self._calm_s
+        if not (try_plan or (worries and now_s - self._tried_s >= wait_s)):
             return None
 
+        # In a fleet with too much to do, each mend uncovers another risk: ease off.
+        self._alarm_s = min(2 * self._alarm_s, _LONGEST_CALM_S / 2) if alarmed else self._alarm_s
+        self._calm_s = min(2 * self._calm_s, _LONGEST_CALM_S) if not alarmed else _CALM_S
         worthwhile = 0.0 if self.requested else _WORTHWHILE
         self._roster, self._worries, self.requested = roster, worries, False
         self._tried_s, self._basis = now_s, schedule
@@ -76,10 +85,8 @@ class Replanner:
         """Applies `schedule`, less whatever collectors have done while it was worked out."""
         basis, self._basis = self._basis, None
         if schedule is None or basis is None:
-            self._calm_s = min(2 * self._calm_s, _LONGEST_CALM_S)
             return
         fleet = self._fleet
-        self._calm_s = _CALM_S
         fleet.memory.replans += 1
         fleet.has_news = True
         done = {
