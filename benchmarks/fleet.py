@@ -73,7 +73,7 @@ def memory(scratch: Path, _: list[Path]) -> None:
         peak_mb = os.wait4(child.pid, 0)[2].ru_maxrss / 1024
         delivered = read_json(scratch / str(days) / "summary.json")["records"]["delivered"]
         print(
-            f"dcem simulate, day {days}: {delivered:,} records, peak {peak_mb:.1f} MB (target: flat)"
+            f"dcem simulate, day {days}: {delivered:,} records, {peak_mb:.1f} MB (target: flat)"
         )
 
 
@@ -128,9 +128,8 @@ def map_paths(scratch: Path, _: list[Path]) -> None:
     began_s = time.monotonic()
     sensors = {"random": {"count": 100, "radius_m": 50}}
     Evaluator(parse_scenario({"map": "shelves.yaml", "sensors": sensors}, scratch))
-    print(
-        f"All ways between 100 sensors on 1,000 x 1,700 cells: {time.monotonic() - began_s:.1f} s (target 10 s)"
-    )
+    time_s = time.monotonic() - began_s
+    print(f"All ways between 100 sensors on 1,000 x 1,700 cells: {time_s:.1f} s (target 10 s)")
 
 
 def read_json(path: Path) -> Any:
