@@ -1,5 +1,6 @@
 """Entry point. Commands import what they need when they run, so that `--help` is quick."""
 
+import io
 import sys
 
 import typer
@@ -32,6 +33,8 @@ for command in (
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # Ids are any text, whatever the locale.
     try:
         app(prog_name="dcem")
     except ValueError as error:

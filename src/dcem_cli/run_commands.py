@@ -104,6 +104,8 @@ def simulate(
     folder = RunFolder.create(out, field, settings)
     console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=as_json)
 
+    for note in field.notes:
+        console.print(note)
     with console.status("Planning") as status:
         fleet = VirtualFleet(field, folder, first_plan(field, folder), enforce=not fixed_plan)
         signal.signal(signal.SIGINT, lambda *_: setattr(fleet, "finished", True))

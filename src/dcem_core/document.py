@@ -56,7 +56,7 @@ class Document:
 
     def mapping(self, key: Key, value: object, known: list[str]) -> dict[str, Any]:
         """`value` as a mapping of `known` keys. An empty section is an empty mapping."""
-        if value is None:
+        if value is None or value == "":
             return {}
         if not isinstance(value, dict):
             raise self.error(key, f"expected keys such as '{known[0]}: ...', not {value!r:.60}")
@@ -129,7 +129,8 @@ class Document:
     def _plain(self, node: yaml.Node, key: Key) -> Any:
         self.lines.setdefault(key, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
-            return None if node.tag.endswith(":null") else node.value
+            # A value left blank is a slip, and must not pass for null, which lifts a limit.
+            return None if node.tag.endswith(":null") and node.value else node.value
         if isinstance(node, yaml.SequenceNode):
             return [self._plain(item, (*key, index)) for index, item in enumerate(node.value)]
 

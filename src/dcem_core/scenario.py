@@ -18,6 +18,7 @@ MAX_COLLECTORS = 1_000
 MAX_RECORD_BYTES = 4096
 # Far beyond any field, and small enough that no product of three values overflows.
 _LARGEST = 1e15
+_NOT_TEXT = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
 _RESERVED_NAMESPACES = ("dcem", "fleet", "monitor", "planner", "sensors", "simulator", "sink")
 
 
@@ -37,8 +38,8 @@ def _check_collector_id(name: str) -> str:
 
 
 def _check_sensor_id(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name) > 200:
-        raise ValueError("use 1 to 200 printable characters")
+    if not name.strip() or len(name) > 200 or re.search(_NOT_TEXT, name):
+        raise ValueError("use 1 to 200 characters on one line, with no tabs or control codes")
     return name
 
 

@@ -99,11 +99,11 @@ def dump_scenario(scenario: Scenario) -> dict[str, Any]:
 
 
 def _resolve(document: Document, folder: Path) -> Scenario:
-    if document.data is None:
+    if document.data is None or document.data == "":
         raise document.error((), "empty; a scenario starts with 'version: 1'")
     if isinstance(document.data, dict):
         version = document.data.get("version", str(SCENARIO_VERSION))
-        if version != str(SCENARIO_VERSION):
+        if version not in (f"{SCENARIO_VERSION}", f"{SCENARIO_VERSION}.0"):
             raise document.error(
                 ("version",), f"this dcem reads version {SCENARIO_VERSION}, not {version!r}"
             )
@@ -118,7 +118,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
     rules = document.build(_Rules, (), _take(top, rule_keys), _take(dict(preset), rule_keys))
     given_sink = _sink(document, top.get("sink"))
     collectors, use_all = _collectors(document, top.get("collectors"), preset)
-    map_path = None if top.get("map") is None else _file(document, ("map",), top["map"], folder)
+    map_path = _file(document, ("map",), top["map"], folder) if top.get("map") else None
     with _blaming(document):
         ground = _ground(map_path, collectors, given_sink)
     sensors, middle = _sensors(document, top.get("sensors"), preset, folder, ground, notes)
@@ -183,7 +183,7 @@ def _entries(document: Document, key: Key, value: object) -> list[_Entry]:
 
 
 def _sink(document: Document, value: object) -> Sink | None:
-    if value is None:
+    if value is None or value == "":
         return None
     given = document.mapping(("sink",), value, field_names(Sink))
     keys = {key for key in given if given[key] is not None}

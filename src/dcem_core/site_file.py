@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from pathlib import Path
 
 from dcem_core.document import Document, field_names
@@ -15,7 +16,8 @@ _Row = tuple[int, list[str]]
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _COLUMN_BY_SYNONYM = {"x_m": "x", "y_m": "y"}
 _ID_COLUMNS = ("id", "sensor_id", "sensor", "name")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "average", "mean")
+_NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 
 def read_site(path: Path) -> tuple[list[Document], list[str]]:
@@ -29,6 +31,9 @@ def read_site(path: Path) -> tuple[list[Document], list[str]]:
         if columns.count(name) > 1:
             raise InputError(f"{path}: two columns are called {name!r}; keep one")
 
+    if not rows:
+        raise InputError(f"{path}: a header, but no sensors under it")
+
     sensors = []
     for line, cells in rows:
         if any(cells[len(columns) :]):
@@ -37,10 +42,15 @@ def read_site(path: Path) -> tuple[list[Document], list[str]]:
                 f"({', '.join(columns)}); quote any value that holds {separator!r}"
             )
         values = {
-            name: cell if name == "id" or separator != ";" else _with_decimal_point(cell)
+            name: cell if name == "id" else _plain_number(cell, separator)
             for name, cell in zip(columns, cells, strict=False)
             if name in known and cell
         }
+        if values.get("id", "").lower().rstrip(":") in _SUMMARY_ROWS:
+            raise InputError(
+                f"{path}:{line}: {values['id']!r} looks like a spreadsheet's summary row; "
+                "remove it, or give that sensor another id"
+            )
         sensors.append(Document(f"{path}:{line}", values))
     return sensors, notes
 
@@ -99,6 +109,7 @@ def _without_comments(rows: list[_Row], columns: list[str]) -> list[_Row]:
     ]
 
 
-def _with_decimal_point(cell: str) -> str:
-    """Spreadsheets separate with semicolons where the comma is the decimal mark."""
-    return cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell
+def _plain_number(cell: str, separator: str) -> str:
+    number = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    # Spreadsheets separate with semicolons where the comma is the decimal mark.
+    return number.replace(",", ".") if separator == ";" and _NUMBER.fullmatch(number) else number

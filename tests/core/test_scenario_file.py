@@ -110,6 +110,7 @@ def test_a_dumped_scenario_loads_back_whole(load, preset):
         ("deadline_s: -5", "deadline_s: '-5' is not allowed: must be greater"),
         ("deadline_s: nan", "deadline_s: 'nan' is not allowed"),
         ("deadline_s: 10 min", "'10 min' is not allowed: must be a valid number"),
+        ("deadline_s:", "deadline_s: '' is not allowed"),
         ("deadline_s: true", "'true' is not allowed"),
         ("deadline_s: 1\ndeadline_s: 2", ":2: deadline_s: given twice"),
         ("deadline_applies_to: both", "must be 'tour' or 'packet'"),

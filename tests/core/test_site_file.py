@@ -23,6 +23,7 @@ def read(tmp_path):
         "# id x y\n007 1.5 2\n# a remark\nb -3 4\n",
         '\ufeff"Y","Name","X (m)",,\n2,007,1.5,,\n,,,,\n4,b,-3,,\n',
         "Survey of May\n\nid;x;y\n007;1,5;2\nb;-3;4\n",
+        "id,x,y\n007,\uff11.5,2\nb,\N{MINUS SIGN}3,4\n",
         "id\tx\ty\r007\t1.5\t2\rb\t-3\t4\r",
     ],
 )
@@ -50,6 +51,8 @@ def test_an_id_may_start_like_a_comment(read):
         ("a 1 2\nb 1\n", "site.csv:2: y: missing"),
         ("id,x,y\na,1,5,2\n", "site.csv:2: 4 values for 3 columns"),
         ("id,x,y\na,1,2\na,3,4\n", "site.csv:3: id: 'a' is used twice"),
+        ("id,x,y\n", "no sensors under it"),
+        ("id,x,y\na,1,2\nTotal,1,2\n", "site.csv:3: 'Total' looks like a spreadsheet's summary"),
         ("x,y,x\n1,2,3\n", "two columns are called 'x'"),
     ],
 )
