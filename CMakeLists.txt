@@ -2,9 +2,13 @@
 cmake_minimum_required(VERSION 3.19)
 project(dcem NONE)
 
-install(DIRECTORY launch sim/examples DESTINATION share/dcem PATTERN __pycache__ EXCLUDE)
+# ros2_ws/ reaches this file through a link.
+file(REAL_PATH ${CMAKE_CURRENT_LIST_FILE} this_file)
+get_filename_component(root ${this_file} DIRECTORY)
 
-include(cmake/find_ros_wheels.cmake)
+install(DIRECTORY ${root}/launch ${root}/sim/examples DESTINATION share/dcem PATTERN __pycache__ EXCLUDE)
+
+include(${root}/cmake/find_ros_wheels.cmake)
 if(SKBUILD AND NOT ros_wheels_prefix)
   message(STATUS "No ROS wheels for this platform: installing without the ROS interfaces")
   return()
@@ -16,17 +20,16 @@ find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 
-file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
-  msg/*.msg srv/*.srv action/*.action)
+file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE ${root}
+  ${root}/msg/*.msg ${root}/srv/*.srv ${root}/action/*.action)
+list(TRANSFORM interfaces PREPEND "${root}:")
 rosidl_generate_interfaces(dcem ${interfaces})
 
 if(NOT SKBUILD)
-  file(GLOB packages CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/src src/dcem_*)
-  foreach(package ${packages})
-    install(DIRECTORY src/${package} DESTINATION ${PYTHON_INSTALL_DIR} PATTERN __pycache__ EXCLUDE)
-  endforeach()
-  install(PROGRAMS cmake/dcem DESTINATION bin)
-  install(PROGRAMS cmake/dcem DESTINATION lib/dcem)
+  file(GLOB packages CONFIGURE_DEPENDS ${root}/src/dcem_*)
+  install(DIRECTORY ${packages} DESTINATION ${PYTHON_INSTALL_DIR} PATTERN __pycache__ EXCLUDE)
+  install(PROGRAMS ${root}/cmake/dcem DESTINATION bin)
+  install(PROGRAMS ${root}/cmake/dcem DESTINATION lib/dcem)
 endif()
 
 # The ROS wheels' Python targets name include folders of the machine that built them.

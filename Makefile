@@ -9,7 +9,7 @@ BUILT_FROM := pyproject.toml CMakeLists.txt package.xml \
 # A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install run test lint colcon
+.PHONY: install run test test-install lint colcon
 
 install: $(INSTALLED)
 
@@ -17,7 +17,11 @@ run: $(INSTALLED)
 	$(BIN)/dcem up garden --rounds 2 --speed 10
 
 test: lint
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# Builds the last commit again and installs it into empty environments, which takes minutes.
+test-install: $(INSTALLED)
+	$(BIN)/pytest tests/install -m install
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
