@@ -9,6 +9,11 @@ uint8 SKIPPED_FOR_DEADLINE=5  # it would have got home late
 uint8 STORE_FULL=6            # no room on board; the sensor keeps the rest
 uint8 PORT_DOWN=7             # the radio's serial port is not open
 uint8 INTERRUPTED=8           # the tour was cancelled or replaced first
+uint8 OUT_OF_RANGE=9          # it arrived twice, and each time measured itself too far away
+uint8 NAVIGATION_REJECTED=10  # Nav2 refused the goal, as it does while inactive
+uint8 NAVIGATION_ABORTED=11   # Nav2 found no way there
+uint8 NAVIGATION_PREEMPTED=12 # someone else replaced or cancelled Nav2's goal
+uint8 NAVIGATION_SILENT=13    # Nav2 is absent, or stopped answering
 
 string sensor
 uint8 outcome

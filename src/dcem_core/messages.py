@@ -30,10 +30,25 @@ class Outcome(IntEnum):
     STORE_FULL = 6
     PORT_DOWN = 7
     INTERRUPTED = 8
+    OUT_OF_RANGE = 9
+    NAVIGATION_REJECTED = 10
+    NAVIGATION_ABORTED = 11
+    NAVIGATION_PREEMPTED = 12
+    NAVIGATION_SILENT = 13
 
     @property
     def pulled_all(self) -> bool:
         return self in (Outcome.SERVED, Outcome.NOT_CHARGED)
+
+    @property
+    def blames_sensor(self) -> bool:
+        """Whether the sensor or its place is at fault, so that no collector would do better."""
+        return self in (
+            Outcome.NO_ANSWER,
+            Outcome.UNREACHABLE,
+            Outcome.OUT_OF_RANGE,
+            Outcome.NAVIGATION_ABORTED,
+        )
 
 
 @dataclass(frozen=True, slots=True)

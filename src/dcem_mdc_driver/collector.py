@@ -8,13 +8,13 @@ import contextlib
 import math
 import sqlite3
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from pydantic import ConfigDict, TypeAdapter
 
 from dcem_core.errors import InputError
 from dcem_core.geometry import Point, Pose
-from dcem_core.layout import lay_out
+from dcem_core.layout import lay_out, service_range_m
 from dcem_core.messages import (
     CollectorState,
     Outcome,
@@ -40,6 +40,18 @@ _LEG_PATIENCE = 3.0
 _LEG_GRACE_S = 60.0
 
 
+class Pilot(Protocol):
+    """A navigation back end."""
+
+    @property
+    def underway(self) -> bool: ...
+
+    def drive(
+        self, now_s: float, pose: Pose, destination: Destination
+    ) -> Velocity | Outcome | None:
+        """The velocity to command; None on arrival; or why it has given up."""
+
+
 class Inputs(NamedTuple):
     now_s: float
     pose: Pose | None
@@ -49,6 +61,8 @@ class Inputs(NamedTuple):
     radio_ok: bool = True
     may_move: bool = True
     """False under an emergency stop, or while the base does not listen."""
+    odometry: Point | None = None
+    """Where the wheels alone put it, if fixes make `pose` jump."""
 
 
 class Outputs(NamedTuple):
@@ -89,6 +103,7 @@ class CollectorLogic:
         self.berth = layout.berths[index]
         self.cargo = cargo
         self.navigator = Navigator(scenario, layout, index)
+        self.pilot: Pilot = self.navigator
         self.charger = ChargerControl()
         self.phase = Phase.NO_ODOMETRY
         self._scenario = scenario
@@ -100,8 +115,12 @@ class CollectorLogic:
         self.budget = Budget(scenario, self.robot, self._journal.pace, self._journal.thirst)
         self._leg: _Leg | None = None
         self._visit: Visit | None = None
+        self._range_m = service_range_m(scenario)
+        self._missed: str | None = None
+        """The sensor that it has already once found itself too far from."""
         self._velocity = STILL
         self._pose: Pose | None = None
+        self._rolled_to: Point | None = None
         self._now_s: float | None = None
         self._radio_ok = True
         self._state_told: tuple[float, Phase, int] = (-math.inf, self.phase, 0)
@@ -163,10 +182,14 @@ class CollectorLogic:
     def step(self, inputs: Inputs) -> Outputs:
         now_s, pose = inputs.now_s, inputs.pose
         elapsed_s = 0.0 if self._now_s is None else max(0.0, now_s - self._now_s)
+        rolled_to = (inputs.odometry or pose.point) if pose else self._rolled_to
         if self.phase not in (Phase.PARKED, Phase.DELIVERING):
-            moved_m = math.dist(pose.point, self._pose.point) if pose and self._pose else 0.0
+            moved_m = (
+                math.dist(rolled_to, self._rolled_to) if rolled_to and self._rolled_to else 0.0
+            )
             self.budget.spend(moved_m, elapsed_s, charging=self._visit is not None)
         self._now_s, self._pose, self._radio_ok = now_s, pose or self._pose, inputs.radio_ok
+        self._rolled_to = rolled_to
 
         if pose is None:
             self._halt(Phase.NO_ODOMETRY)
@@ -178,7 +201,10 @@ class CollectorLogic:
             self._halt(Phase.PARKED)
         else:
             wanted = self._follow_order(now_s, pose, inputs.radio)
-            self._velocity = ramp(self.robot, self._velocity, wanted, elapsed_s)
+            # Any other pilot keeps limits of its own, and counts on being obeyed.
+            if self.pilot is self.navigator:
+                wanted = ramp(self.robot, self._velocity, wanted, elapsed_s)
+            self._velocity = wanted
         self.charger.aim(self._visit.address if self._visit else None)
         charger = self.charger.step(now_s, inputs.charger)
         return Outputs(self._velocity, self._radio.take_outgoing(), charger)
@@ -190,7 +216,7 @@ class CollectorLogic:
             self.phase,
             self._journal.order.id,
             *pose,
-            self._leg is not None and self.navigator.underway,
+            self._leg is not None and self.pilot.underway,
             *(self.navigator.goal if self._leg else (math.nan, math.nan)),
             self.budget.battery_j,
             self.budget.pace,
@@ -244,7 +270,7 @@ class CollectorLogic:
         return STILL
 
     def _go_to(self, now_s: float, pose: Pose, stop: TourStop) -> Velocity | None:
-        """None once the stop has been reached or given up."""
+        """None once an approach has ended, well or badly."""
         index = self._sensor_index[stop.sensor]
         sensor = self._scenario.sensors[index]
         setting_out = self._leg is None
@@ -265,15 +291,30 @@ class CollectorLogic:
             return None
 
         self.phase = Phase.DRIVING
-        velocity = self._drive(now_s, pose, leg)
-        if velocity is None:
+        answer = self._drive(now_s, pose, leg)
+        if isinstance(answer, Velocity):
+            return answer
+        if answer is None and self._in_range(pose.point, stop):
             self.phase = Phase.SERVING
             storage_bytes = self.robot.storage_bytes
             self._visit = Visit(
                 self._scenario, sensor, stop, self._radio, self.cargo, storage_bytes, now_s
             )
             self._visit.step(now_s, b"")
-        return velocity
+        else:
+            self._fall_short(StopReport(stop.sensor, answer or Outcome.OUT_OF_RANGE, now_s, now_s))
+        return None
+
+    def _in_range(self, here: Point, stop: TourStop) -> bool:
+        sensor = self._scenario.sensors[self._sensor_index[stop.sensor]]
+        return math.dist(here, (sensor.x, sensor.y)) <= self._range_m
+
+    def _fall_short(self, report: StopReport) -> None:
+        """Being too far away gets a second approach: a fix may have moved the pose since."""
+        if report.outcome is Outcome.OUT_OF_RANGE and self._missed != report.sensor:
+            self._missed, self._leg, self._visit = report.sensor, None, None
+        else:
+            self._finish_stop(report)
 
     def _too_late(
         self, now_s: float, here: Point, stop: TourStop, round_trip_m: float, stay_s: float
@@ -289,6 +330,9 @@ class CollectorLogic:
         return any(soonest_s <= deadline_s < after_stop_s for deadline_s in deadlines_s)
 
     def _serve(self, now_s: float, here: Point, visit: Visit, radio: bytes) -> None:
+        if not self._in_range(here, visit.stop):
+            self._fall_short(visit.report(now_s, Outcome.OUT_OF_RANGE))
+            return
         outcome = visit.step(now_s, radio)
         if outcome is Outcome.NO_ANSWER and not self._radio_ok:
             outcome = Outcome.PORT_DOWN
@@ -301,9 +345,10 @@ class CollectorLogic:
         if self.phase is not Phase.DELIVERING:
             self.phase = Phase.RETURNING
             leg = self._leg or self._begin_leg(now_s, pose, self.navigator.home())
-            velocity = self._drive(now_s, pose, leg)
-            if velocity is not None:
-                return velocity
+            answer = self._drive(now_s, pose, leg)
+            if answer is not None:
+                # Home is never given up: the pilot is asked again at the next step.
+                return answer if isinstance(answer, Velocity) else STILL
         self.phase = Phase.DELIVERING
         if not self.cargo.records:
             self.phase, self._journal.finished = Phase.PARKED, True
@@ -322,10 +367,9 @@ class CollectorLogic:
         self._leg = _Leg(destination, give_up_s, now_s, length_m)
         return self._leg
 
-    def _drive(self, now_s: float, pose: Pose, leg: _Leg) -> Velocity | None:
-        """None on arrival."""
-        was_underway = self.navigator.underway
-        velocity = self.navigator.drive(now_s, pose, leg.destination)
+    def _drive(self, now_s: float, pose: Pose, leg: _Leg) -> Velocity | Outcome | None:
+        was_underway = self.pilot.underway
+        velocity = self.pilot.drive(now_s, pose, leg.destination)
         left_m = self.navigator.way_m(pose.point, leg.destination.spot)
         # Waiting for another robot says nothing about this one's pace.
         if was_underway:
@@ -338,7 +382,7 @@ class CollectorLogic:
         return velocity
 
     def _finish_stop(self, report: StopReport) -> None:
-        self._leg = self._visit = None
+        self._leg = self._visit = self._missed = None
         self._journal.reports.append(report)
         self._save()
 

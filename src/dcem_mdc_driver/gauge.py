@@ -13,20 +13,26 @@ FIELD_RESOLUTION = 0.02
 _PERCENT_ABOVE = 1.5
 
 
+def check_cutoff(cutoff: float) -> float:
+    if not 0 <= cutoff < 1:
+        raise InputError("battery_cutoff runs from 0 to below 1, so write 28% as 0.28")
+    return cutoff
+
+
 class Gauge:
     def __init__(self, cutoff: float, window_s: float) -> None:
-        if not 0 <= cutoff < 1:
-            raise InputError(f"battery_cutoff must be from 0 to below 1, not {cutoff:g}")
-        self._cutoff = cutoff
+        self._cutoff = check_cutoff(cutoff)
         self._window_s = window_s
         self._full = 1.0
         self._readings: list[float] = []
-        self.measured_s = -math.inf
+        self._began_s = self.measured_s = -math.inf
 
     def read(
         self, now_s: float, percentage: float, charge_ah: float = 0.0, capacity_ah: float = 0.0
     ) -> float | None:
         """Once a window, the median of its readings: above 1 on a battery that is over full."""
+        if not self._readings:
+            self._began_s = now_s
         if 0 <= percentage < math.inf:
             # It stays in percent, so that a flat battery at 0.8 does not pass for a good one.
             if percentage > _PERCENT_ABOVE:
@@ -34,7 +40,7 @@ class Gauge:
             self._readings.append(percentage / self._full)
         elif 0 <= charge_ah < math.inf and capacity_ah > 0:
             self._readings.append(charge_ah / capacity_ah)
-        if not self._readings or 0 <= now_s - self.measured_s < self._window_s:
+        if not self._readings or 0 <= now_s - self._began_s < self._window_s:
             return None
         charge = statistics.median_low(self._readings)
         self._readings, self.measured_s = [], now_s

@@ -9,13 +9,10 @@ import math
 import numpy as np
 from pyproj import Proj
 
-from dcem_core.errors import InputError
 from dcem_core.geometry import Point, Pose, wrapped_rad
 from dcem_core.scenario import Sink
+from dcem_mdc_driver.choices import check_gps
 from dcem_mdc_driver.localiser import compose, invert
-
-UNSTATED_VARIANCE_M2 = 3.0**2
-"""For a receiver that gives no covariance."""
 
 _LEAST_VARIANCE_M2 = 0.01**2
 # For x, y and yaw: how well a robot is set down on its berth, and what motion adds to that.
@@ -29,8 +26,7 @@ _OUTLIERS_TO_BELIEVE = 5
 
 class GpsFilter:
     def __init__(self, sink: Sink, berth: Point) -> None:
-        if sink.lat is None or sink.lon is None:
-            raise InputError("localisation 'gps' needs the sink's lat and lon in the scenario")
+        check_gps(sink)
         self._project = Proj(
             proj="aeqd", ellps="WGS84", lat_0=sink.lat, lon_0=sink.lon, x_0=sink.x, y_0=sink.y
         )

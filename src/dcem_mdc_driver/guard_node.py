@@ -10,11 +10,12 @@ from typing import Any
 
 from std_msgs.msg import String
 
+from dcem_mdc_driver.choices import CMD_VEL_TYPE
 from dcem_mdc_driver.follower import STILL
 from dcem_mdc_driver.guard import Guard
 from dcem_mdc_driver.hardware import hardware_of
 from dcem_mdc_driver.robot_node import RobotNode
-from dcem_mdc_driver.ros_wheels import Wheels, declare_type, velocity_of
+from dcem_mdc_driver.ros_wheels import Wheels, velocity_of
 from dcem_ros import topics
 from dcem_ros.runtime import run
 
@@ -39,7 +40,7 @@ class GuardNode(RobotNode):
         )
         self._guard = Guard(self.robot, hardware)
         self._guard.emergency = self._stop_file.exists()
-        self._wheels = Wheels(self, topics.CMD_VEL, declare_type(self))
+        self._wheels = Wheels(self, topics.CMD_VEL, self.choose(CMD_VEL_TYPE))
         self._ban_publisher = self.publisher(topics.MOTION_BAN)
         self._ban: str | None = None
         self._sent = STILL
@@ -102,7 +103,7 @@ class GuardNode(RobotNode):
     def _pass_on(self, stamp: Any = None) -> None:
         now_s = self._now_s
         velocity, _ = self._guard.decide(now_s)
-        if self._wheels.heard and self._guard.is_worth_sending(now_s, velocity):
+        if self._wheels.ready and self._guard.is_worth_sending(now_s, velocity):
             self._sent = velocity
             self._wheels.command(velocity, stamp)
 

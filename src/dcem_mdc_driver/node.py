@@ -15,6 +15,7 @@ from dcem_core.errors import InputError
 from dcem_core.geometry import Pose
 from dcem_core.messages import CollectorState, FleetState, Phase, TourOrder
 from dcem_link.port import DEFAULT_BAUD, Port
+from dcem_mdc_driver import choices
 from dcem_mdc_driver.cargo import Cargo
 from dcem_mdc_driver.collector import CollectorLogic, Inputs
 from dcem_mdc_driver.handover import Handover
@@ -22,7 +23,8 @@ from dcem_mdc_driver.hardware import hardware_of
 from dcem_mdc_driver.robot_node import RobotNode
 from dcem_mdc_driver.ros_battery import Battery
 from dcem_mdc_driver.ros_localisation import Localisation
-from dcem_mdc_driver.ros_wheels import Wheels, declare_type
+from dcem_mdc_driver.ros_nav2 import Nav2Client
+from dcem_mdc_driver.ros_wheels import GuardedWheels, Wheels
 from dcem_mdc_driver.tour_server import TourServer
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
@@ -44,20 +46,20 @@ class DriverNode(RobotNode):
         self._radio, self._charger = self._port("radio"), self._port("charger")
         self.lock(store)
         self._logic = CollectorLogic(scenario, name, Cargo(store))
+        self.get_logger().info("the berth is at x {:.2f} m, y {:.2f} m".format(*self._logic.berth))
         self._odometry_s = -math.inf
         self._odometry_wall_s = -math.inf
         self._stamp: Any = None
         self._drawn: TourOrder | None = None
 
-        cmd_vel_type = declare_type(self)
-        self._ban = ""
-        if self.setting("guarded", False, "Whether commands go through the guard node."):
-            self._wheels = Wheels(self, topics.CMD_VEL_UNGUARDED, "twist_stamped")
-            self._ban = "the guard has not been heard from"
-            self.subscribe(topics.MOTION_BAN, self._on_ban)
-        else:
-            self._wheels = Wheels(self, topics.CMD_VEL, cmd_vel_type)
-        self._localisation = Localisation(self, scenario.sink, self._logic.berth)
+        cmd_vel_type = self.choose(choices.CMD_VEL_TYPE)
+        guarded = self.setting("guarded", False, "Whether commands go through the guard node.")
+        self._wheels = (
+            GuardedWheels(self) if guarded else Wheels(self, topics.CMD_VEL, cmd_vel_type)
+        )
+        self._localisation = Localisation(
+            self, self.choose(choices.LOCALISATION), scenario.sink, self._logic.berth
+        )
         battery = Battery(
             self, hardware_of(scenario.preset), self._logic.budget, self.robot.battery_j
         )
@@ -68,10 +70,14 @@ class DriverNode(RobotNode):
         self._handover = Handover(self, name, self._logic.cargo)
         self.subscribe(topics.ODOM, self._on_odometry)
         self.every_wall(0.1, self._watch_odometry)
-        self.health.watch("base", lambda: self._wheels.trouble or self._ban, stops_robot=True)
+        self.health.watch("base", lambda: self._wheels.trouble, stops_robot=True)
         self.health.watch("odometry", self._odometry_trouble, stops_robot=True)
         self.health.watch("localisation", lambda: self._localisation.trouble)
         self.health.watch("battery", lambda: battery.trouble)
+        self._nav2 = Nav2Client(self) if self.choose(choices.NAVIGATION) == "nav2" else None
+        if nav2 := self._nav2:
+            self._logic.pilot = nav2.pilot
+            self.health.watch("nav2", lambda: nav2.trouble)
 
         # Point robots cannot touch, so they need not hear each other.
         has_footprint = any(robot.radius_m for robot in scenario.collectors)
@@ -87,6 +93,8 @@ class DriverNode(RobotNode):
     def wind_down(self) -> None:
         """Stops the wheels and the charger, and waits a moment for both to have heard."""
         self._wheels.stop_for_good(self._stamp if self.simulated_time else None)
+        if self._nav2:
+            self._nav2.let_go()
         charger = self._logic.charger
         charger.aim(None)
         give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
@@ -138,9 +146,6 @@ class DriverNode(RobotNode):
             return ""
         return f"nothing on {self.resolve_topic_name(topics.ODOM.name)}; is the base running?"
 
-    def _on_ban(self, message: Any) -> None:
-        self._ban = message.data
-
     def _on_peer(self, state: CollectorState) -> None:
         self._unmet.discard(state.collector)
         self._logic.navigator.see(self._odometry_s, state)
@@ -153,9 +158,14 @@ class DriverNode(RobotNode):
         if self.done:
             return
         logic = self._logic
-        may_move = self._wheels.heard and not self._ban
         inputs = Inputs(
-            now_s, pose, self._radio.read(), self._charger.read(), self._radio.is_open, may_move
+            now_s,
+            pose,
+            self._radio.read(),
+            self._charger.read(),
+            self._radio.is_open,
+            self._wheels.ready,
+            self._localisation.odometry,
         )
         velocity, radio, charger = logic.step(inputs)
         self._radio.write(radio)
@@ -165,8 +175,11 @@ class DriverNode(RobotNode):
             self._draw_path()
         if state := logic.state_if_due(now_s):
             self._state.publish(to_ros(state))
-        # The base's own stamp: it may drop commands that its clock takes for old.
-        self._wheels.command(velocity, self._stamp)
+        if self._nav2:
+            self._nav2.follow_pilot(now_s)
+        if not (self._nav2 and self._nav2.has_the_wheels):
+            # The base's own stamp: it may drop commands that its clock takes for old.
+            self._wheels.command(velocity, self._stamp)
         self._tours.update(state)
         if logic.phase is Phase.DELIVERING:
             self._handover.push()

@@ -2,6 +2,7 @@
 
 from dcem_core.errors import InputError, suggest
 from dcem_core.scenario_file import load_scenario
+from dcem_mdc_driver.choices import Choice
 from dcem_mdc_driver.ros_health import Health
 from dcem_ros.runtime import FleetNode
 
@@ -18,3 +19,9 @@ class RobotNode(FleetNode):
             raise InputError(f"the namespace /{own} names no collector; {suggest(own, fleet)}")
         self.robot = fleet[own]
         self.health = Health(self)
+
+    def choose(self, choice: Choice) -> str:
+        value = self.setting(choice.name, choice.values[0], choice.description)
+        if value not in choice.values:
+            raise InputError(f"{choice.name} {value!r} is unknown; {suggest(value, choice.values)}")
+        return value

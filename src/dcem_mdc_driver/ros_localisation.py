@@ -15,14 +15,14 @@ from dcem_ros.poses import Transforms, plane_pose, seconds
 from dcem_ros.runtime import FleetNode
 
 _GPS_LOST_AFTER_S = 10.0
+_UNSTATED_VARIANCE_M2 = 3.0**2
 
 
 class Localisation:
-    def __init__(self, node: FleetNode, sink: Sink, berth: Point) -> None:
+    def __init__(self, node: FleetNode, source: str, sink: Sink, berth: Point) -> None:
         self._node = node
-        self._source = node.choice(
-            "localisation", ("odometry", "amcl", "gps"), "What corrects odometry's drift."
-        )
+        self._source = source
+        self.odometry: Point | None = None
         self._localiser = Localiser(berth)
         self._transforms: Transforms | None = None
         self._odometry_s = self._fix_s = -math.inf
@@ -32,10 +32,10 @@ class Localisation:
             node.subscribe(topics.AMCL_POSE, self._on_pose)
             self._latch_search = node.every_wall(0.2, self._fetch_latched_pose)
         elif self._source == "gps":
-            # Imported here because it takes a small computer a second.
-            from dcem_mdc_driver.gps import UNSTATED_VARIANCE_M2, GpsFilter
+            # Imported here so that no other driver has to load PROJ.
+            from dcem_mdc_driver.gps import GpsFilter
 
-            self._gps, self._unstated_variance_m2 = GpsFilter(sink, berth), UNSTATED_VARIANCE_M2
+            self._gps = GpsFilter(sink, berth)
             node.subscribe(topics.GPS_FIX, self._on_fix)
 
     @property
@@ -51,7 +51,7 @@ class Localisation:
         wheels = plane_pose(odometry.pose.pose)
         if wheels is None:
             return None
-        self._odometry_s = seconds(odometry.header.stamp)
+        self._odometry_s, self.odometry = seconds(odometry.header.stamp), wheels.point
         pose = self._localiser.locate(self._odometry_s, wheels)
         if self._early_pose:
             early, self._early_pose = self._early_pose, None
@@ -78,17 +78,17 @@ class Localisation:
             self._node.subscribe(dataclasses.replace(topic, subscriber_qos=None), self._on_pose)
 
     def _on_pose(self, message: Any) -> None:
-        if self._odometry_s == -math.inf:
+        if self.odometry is None:
             self._early_pose = message
         elif (pose := plane_pose(message.pose.pose)) and (wheels := self._wheels_at(message)):
             self._localiser.correct(wheels, pose)
 
     def _on_fix(self, fix: Any) -> None:
-        if fix.status.status < NavSatStatus.STATUS_FIX or self._odometry_s == -math.inf:
+        if fix.status.status < NavSatStatus.STATUS_FIX or self.odometry is None:
             return
         variance_m2 = max(fix.position_covariance[0], fix.position_covariance[4])
         if fix.position_covariance_type == NavSatFix.COVARIANCE_TYPE_UNKNOWN:
-            variance_m2 = self._unstated_variance_m2
+            variance_m2 = _UNSTATED_VARIANCE_M2
         wheels = self._wheels_at(fix)
         if wheels and (pose := self._gps.update(wheels, fix.latitude, fix.longitude, variance_m2)):
             self._localiser.correct(wheels, pose)

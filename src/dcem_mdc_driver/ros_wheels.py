@@ -7,6 +7,7 @@ from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.duration import Duration
 
 from dcem_mdc_driver.follower import STILL, Velocity
+from dcem_ros import topics
 from dcem_ros.runtime import FleetNode
 from dcem_ros.topics import Topic
 
@@ -14,12 +15,6 @@ TYPES = {"twist_stamped": TwistStamped, "twist": Twist}
 
 _LOOK_EVERY_WALL_S = 0.1
 _STOP_HEARD_WITHIN = Duration(seconds=0.5)
-
-
-def declare_type(node: FleetNode) -> str:
-    return node.choice(
-        "cmd_vel_type", ("auto", *TYPES), "The type of cmd_vel; auto: what the base subscribes to."
-    )
 
 
 def velocity_of(message: Any) -> Velocity:
@@ -46,12 +41,12 @@ class Wheels:
             self._advertise(TYPES[wanted_type])
 
     @property
-    def heard(self) -> bool:
+    def ready(self) -> bool:
         return bool(self._publisher and self._publisher.get_subscription_count())
 
     @property
     def trouble(self) -> str:
-        if self.heard:
+        if self.ready:
             return ""
         for name, kind in TYPES.items():
             if (
@@ -88,3 +83,23 @@ class Wheels:
         self._topic = dataclasses.replace(self._topic, type=kind)
         self._publisher = self._node.publisher(self._topic)
         self._node.get_logger().info(f"sending {kind.__name__} on {self._name}")
+
+
+class GuardedWheels(Wheels):
+    """The driver's end of the line to the guard."""
+
+    def __init__(self, node: FleetNode) -> None:
+        super().__init__(node, topics.CMD_VEL_UNGUARDED, "twist_stamped")
+        self._ban = "the guard has not been heard from"
+        node.subscribe(topics.MOTION_BAN, self._on_ban)
+
+    @property
+    def ready(self) -> bool:
+        return super().ready and not self._ban
+
+    @property
+    def trouble(self) -> str:
+        return self._ban if super().ready else "the guard is not running"
+
+    def _on_ban(self, message: Any) -> None:
+        self._ban = message.data

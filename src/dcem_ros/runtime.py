@@ -4,7 +4,7 @@ import ctypes
 import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +16,7 @@ from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from dcem_core.errors import InputError, suggest
+from dcem_core.errors import InputError
 from dcem_core.process_lock import ProcessLock
 from dcem_core.run_folder import PARENT_VARIABLE, RunFolder
 from dcem_ros.convert import from_ros
@@ -46,14 +46,9 @@ class FleetNode(Node):  # type: ignore[misc]
             value: T = self.declare_parameter(name, default, descriptor).value
         except InvalidParameterTypeException:
             kind = type(default).__name__
-            raise InputError(f"the parameter {name} takes a {kind}, like {default!r}") from None
-        return value
-
-    def choice(self, name: str, choices: Sequence[str], description: str) -> str:
-        """A setting that is one of `choices`, and by default the first."""
-        value = self.setting(name, choices[0], f"{description} One of: {', '.join(choices)}.")
-        if value not in choices:
-            raise InputError(f"{name} {value!r} is unknown; {suggest(value, choices)}")
+            raise InputError(
+                f"the parameter {name} must be of type {kind}, like {default!r}"
+            ) from None
         return value
 
     def run_folder(self) -> RunFolder:

@@ -16,6 +16,7 @@ from visualization_msgs.msg import MarkerArray
 FRAME = "map"
 DELIVER_SERVICE = "/dcem/deliver"
 RUN_TOUR_ACTION = "run_tour"
+NAVIGATE_ACTION = "navigate_to_pose"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ AMCL_POSE = Topic("amcl_pose", PoseWithCovarianceStamped, _latched(), qos_profil
 GPS_FIX = Topic("gps/fix", NavSatFix, _RELIABLE, qos_profile_sensor_data)
 SCAN = Topic("scan", LaserScan, _RELIABLE, qos_profile_sensor_data)
 CMD_VEL_UNGUARDED = Topic("cmd_vel_unguarded", TwistStamped, QoSProfile(depth=1))
+NAV2_CMD_VEL = Topic("nav2_cmd_vel", TwistStamped, QoSProfile(depth=1))
 EMERGENCY_STOP = Topic("emergency_stop", Bool, _RELIABLE)
 MOTION_BAN = Topic("motion_ban", String, _latched())
 STATE = Topic("state", msg.CollectorState, _latched())

@@ -4,6 +4,7 @@ import math
 import pytest
 
 from dcem_core import InputError
+from dcem_core.geometry import Pose
 from dcem_core.messages import Outcome, Phase, TourOrder, TourStop
 from dcem_link.frames import address_of
 from dcem_link.requester import MAX_TRIES
@@ -211,3 +212,12 @@ def test_after_a_kill_it_finishes_the_tour_from_disk(rig, killed_at_s):
 def test_an_impossible_order_is_refused(rig, stop):
     with pytest.raises(InputError, match=stop.sensor):
         rig((1, 0)).logic.check(TourOrder(1, (stop,)))
+
+
+def test_a_jump_in_localisation_is_not_booked_as_driving(rig):
+    logic = rig((1000, 0)).logic
+    logic.accept(TourOrder(1, (TourStop("s1"),)))
+    logic.step(Inputs(1, Pose(0, 0, 0), odometry=(0, 0)))
+    before_j = logic.budget.battery_j
+    logic.step(Inputs(1.2, Pose(100, 0, 0), odometry=(1, 0)))
+    assert before_j - logic.budget.battery_j == pytest.approx(logic.robot.move_j_per_m)

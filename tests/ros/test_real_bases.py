@@ -55,6 +55,41 @@ def test_amcl_puts_a_robot_with_wrong_odometry_beside_its_sensor(make_bench, lat
     assert bench.tour("s1") == [Outcome.SERVED]
 
 
+def test_gps_gives_the_pose_and_a_battery_in_percent_gives_what_is_left(make_bench):
+    from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus
+
+    from dcem_ros import topics
+
+    scenario = garden((3, 0), sink={"lat": 0, "lon": 0})
+    bench = make_bench(scenario, localisation="gps", battery_cutoff=0.28)
+    receiver, battery = bench.publisher(topics.GPS_FIX), bench.publisher(topics.BATTERY)
+
+    def report():
+        for status, degrees in ((NavSatStatus.STATUS_NO_FIX, 5.0), (NavSatStatus.STATUS_FIX, 1e-3)):
+            fix = NavSatFix(status=NavSatStatus(status=status), latitude=degrees, longitude=degrees)
+            fix.header.stamp = bench.stamp
+            receiver.publish(fix)
+        battery.publish(BatteryState(percentage=64.0))
+
+    bench.each_tick.append(report)
+    full_j = bench.robot.model.battery_j
+    bench.drive_until(lambda: bench.pose_error_m > 1 and bench.states[-1].battery_j < full_j)
+    state = bench.states[-1]
+    # A thousandth of a degree at the equator.
+    assert (state.x_m, state.y_m) == pytest.approx((111.32, 110.57), abs=0.01)
+    assert state.battery_j == pytest.approx(full_j / 2, rel=0.01)
+
+
+def test_tf_ties_odometry_to_the_map(make_bench):
+    tf2 = pytest.importorskip("tf2_msgs.msg", reason="needs tf2_msgs, which is not on PyPI")
+    bench, sent = make_bench(garden((3, 0))), []
+    bench.observer.node.create_subscription(tf2.TFMessage, "/tf", sent.append, 10)
+    bench.drive_until(lambda: sent)
+    (link,) = sent[-1].transforms
+    assert (link.header.frame_id, link.child_frame_id) == ("map", "mdc1/odom")
+    assert (link.transform.translation.x, link.transform.translation.y) == bench.robot.berth
+
+
 def test_the_guard_stops_for_a_wall_an_emergency_and_a_dead_driver(make_bench, start):
     from sensor_msgs.msg import LaserScan
     from std_msgs.msg import Bool

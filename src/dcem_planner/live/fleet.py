@@ -28,6 +28,14 @@ _STOP_TROUBLES = {
     Outcome.STORE_FULL: ("storage", "{collector} had no room for all of sensor {sensor}'s records"),
     Outcome.SKIPPED_FOR_BATTERY: ("turned_back", "{collector} left out {sensor} to get home"),
     Outcome.SKIPPED_FOR_DEADLINE: ("turned_back", "{collector} left out {sensor} to be on time"),
+    Outcome.OUT_OF_RANGE: ("unreachable", "{collector} stopped too far from sensor {sensor}"),
+    Outcome.NAVIGATION_ABORTED: ("unreachable", "{collector}'s Nav2 found no way to {sensor}"),
+    Outcome.NAVIGATION_REJECTED: ("navigation", "{collector}'s Nav2 refused to go to {sensor}"),
+    Outcome.NAVIGATION_PREEMPTED: (
+        "navigation",
+        "{collector}'s Nav2 was called away from {sensor}",
+    ),
+    Outcome.NAVIGATION_SILENT: ("navigation", "{collector}'s Nav2 does not answer"),
 }
 
 
@@ -190,9 +198,8 @@ class Fleet:
         if report.outcome in _STOP_TROUBLES:
             kind, text = _STOP_TROUBLES[report.outcome]
             message = text.format(collector=collector, sensor=report.sensor)
-            self._incidents.append(
-                Concern(kind, collector if kind == "turned_back" else report.sensor, message)
-            )
+            subject = collector if kind in ("turned_back", "navigation") else report.sensor
+            self._incidents.append(Concern(kind, subject, message))
 
     def _count_visit(self, now_s: float, track: SensorTrack) -> None:
         if track.visits <= self.memory.rounds:

@@ -103,7 +103,7 @@ class SensorWatch:
             )
             at_s = min(report.began_s, track.delivered.at_s + span_s)
             track.carried[collector] = Pull(at_s, report.stored_seq)
-        elif report.outcome in (Outcome.NO_ANSWER, Outcome.UNREACHABLE):
+        elif report.outcome.blames_sensor:
             known_dead = self._live and report.ended_s - self._heard_s > _HEARD_WITHIN_S
             track.failures += MAX_FAILURES if known_dead else 1
             return track.failures >= MAX_FAILURES

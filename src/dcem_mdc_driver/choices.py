@@ -1,0 +1,40 @@
+"""The driver's parameters that pick one way among several, and what each way needs."""
+
+import importlib.util
+from typing import NamedTuple
+
+from dcem_core.errors import InputError
+from dcem_core.scenario import Sink
+
+
+class Choice(NamedTuple):
+    name: str
+    values: tuple[str, ...]
+    """The first is the default."""
+    meaning: str
+
+    @property
+    def description(self) -> str:
+        return f"{self.meaning} One of: {', '.join(self.values)}."
+
+
+CMD_VEL_TYPE = Choice(
+    "cmd_vel_type",
+    ("auto", "twist", "twist_stamped"),
+    "The type of cmd_vel; auto is whichever the base subscribes to.",
+)
+LOCALISATION = Choice("localisation", ("odometry", "amcl", "gps"), "What corrects odometry.")
+NAVIGATION = Choice("navigation", ("builtin", "nav2"), "What steers the robot.")
+ALL = (CMD_VEL_TYPE, LOCALISATION, NAVIGATION)
+
+
+def check_gps(sink: Sink) -> None:
+    if sink.lat is None or sink.lon is None:
+        raise InputError("localisation 'gps' needs the sink's lat and lon in the scenario")
+
+
+def check_nav2() -> None:
+    if importlib.util.find_spec("nav2_msgs") is None:
+        raise InputError(
+            "navigation 'nav2' needs nav2_msgs; install ros-jazzy-navigation2 and source ROS"
+        )
