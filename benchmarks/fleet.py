@@ -72,9 +72,7 @@ def memory(scratch: Path, _: list[Path]) -> None:
         )
         peak_mb = os.wait4(child.pid, 0)[2].ru_maxrss / 1024
         delivered = read_json(scratch / str(days) / "summary.json")["records"]["delivered"]
-        print(
-            f"dcem simulate, day {days}: {delivered:,} records, {peak_mb:.1f} MB (target: flat)"
-        )
+        print(f"dcem simulate, day {days}: {delivered:,} records, {peak_mb:.1f} MB (target: flat)")
 
 
 def replanning(scratch: Path, _: list[Path]) -> None:

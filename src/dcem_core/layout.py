@@ -8,7 +8,7 @@ length of a leg is known before any tour is.
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,6 +44,13 @@ class Layout:
     def way_m(self) -> Callable[[Point, Point], float]:
         """Gives how far it is to drive from anywhere to a stop or a berth."""
         return self.roadmap.way_m if self.roadmap else math.dist
+
+    def path(self, places: Sequence[Point]) -> list[Point]:
+        """The line to draw through `places`. All but the first are stops or berths."""
+        if self.roadmap is None:
+            return list(places)
+        legs = (self.roadmap.descend(*leg) for leg in itertools.pairwise(places))
+        return [places[0], *(self.roadmap.point(node) for nodes in legs for node in nodes)]
 
 
 class PointGrid:

@@ -108,7 +108,7 @@ class CollectorLogic:
         self.phase = Phase.NO_ODOMETRY
         self._scenario = scenario
         self._sensor_index = {sensor.id: index for index, sensor in enumerate(scenario.sensors)}
-        self._unreachable = layout.unreachable
+        self._layout = layout
         self._radio = Requester(scenario.radio.rate_bps)
         saved = cargo.read_journal()
         self._journal = _JOURNAL.validate_json(saved) if saved else _Journal()
@@ -144,19 +144,17 @@ class CollectorLogic:
 
     def waypoints(self) -> list[Point]:
         """From where it is, through the stops that are left, to the berth."""
-        stops = (self.navigator.stop_at(self._sensor_index[s.sensor]) for s in self.stops_left)
-        return [
-            self._pose.point if self._pose else self.berth,
-            *(s.spot for s in stops),
-            self.berth,
-        ]
+        stops = (self._layout.stops[self._sensor_index[stop.sensor]] for stop in self.stops_left)
+        return self._layout.path(
+            [self._pose.point if self._pose else self.berth, *stops, self.berth]
+        )
 
     def check(self, order: TourOrder) -> None:
         """Raises `InputError` for an order that cannot be carried out."""
         for stop in order.stops:
             if stop.sensor not in self._sensor_index:
                 raise InputError(f"the scenario has no sensor {stop.sensor!r}")
-            if self._sensor_index[stop.sensor] in self._unreachable:
+            if self._sensor_index[stop.sensor] in self._layout.unreachable:
                 raise InputError(f"the map has no way to sensor {stop.sensor!r}")
             if not (0 <= stop.stay_s < math.inf and 0 <= stop.target_j < math.inf):
                 raise InputError(f"stay_s and target_j at {stop.sensor!r} must be finite and >= 0")

@@ -77,6 +77,7 @@ def test_a_tour_is_as_long_as_the_way_round_the_wall(rooms):
     assert shortest_m > 1.5 * math.dist(berth, stop)
     plan = evaluate(scenario, {"mdc1": ["s1"]})
     assert plan.total_distance_m == pytest.approx(2 * shortest_m, rel=0.05)
+    assert min(map(layout.roadmap.floor.clearance_m, layout.path([berth, stop]))) >= gap_m
 
 
 def test_a_sensor_on_a_wall_is_served_from_its_own_side_and_a_sealed_one_is_named(rooms):

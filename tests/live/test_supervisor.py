@@ -2,11 +2,12 @@
 
 import math
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
 from dcem_core import InputError, load_scenario, parse_scenario
-from dcem_core.messages import Phase
+from dcem_core.messages import Outcome, Phase
 from dcem_mdc_driver.follower import STILL
 from dcem_planner.live.memory import Mode
 from dcem_sink.store import read_records
@@ -196,6 +197,20 @@ def test_others_charge_the_sensors_of_a_collector_whose_charger_is_out(rig):
     fleet = rig(scenario, FOUR_TOURS, duration_s=2500)
     assert fleet.finish()["ok"]
     assert [alert.subject for alert in fleet.alerted("charger")] == ["mdc1"]
+
+
+@pytest.mark.parametrize("trouble", ["halted", "navigation"])
+def test_others_take_over_from_a_robot_that_is_heard_but_cannot_move(rig, trouble):
+    fleet = rig(cross(), FOUR_TOURS, rounds=2)
+    logic = fleet.collectors["mdc1"]
+    if trouble == "halted":
+        logic.step = lambda inputs, step=logic.step: step(inputs._replace(may_move=False))
+    else:
+        logic.pilot = SimpleNamespace(underway=False, drive=lambda *_: Outcome.NAVIGATION_SILENT)
+    summary = fleet.finish()
+    assert (summary["ok"], summary["rounds"]) == (True, 2)
+    assert fleet.alerted(trouble)[0].subject == "mdc1"
+    assert_whole(fleet)
 
 
 def test_an_overflow_is_announced_and_counted(rig):

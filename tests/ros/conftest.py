@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from dcem_bringup.domain import claim_domain, isolation
+from dcem_bringup import domain as domains
 from support import wait_until
 
 
@@ -47,8 +47,10 @@ class Observer:
 def _on_this_host_only(monkeypatch, tmp_path_factory):
     pytest.importorskip("rclpy", reason="the ROS wheels exist for x86-64 Linux only")
     monkeypatch.setenv("ROS_HOME", str(tmp_path_factory.mktemp("ros")))
-    for name, value in isolation(claim_domain(None)).items():
+    for name, value in domains.isolation(domains.claim_domain(None)).items():
         monkeypatch.setenv(name, value)
+    yield
+    domains._claims.pop().close()  # There are fewer domains than tests.
 
 
 @pytest.fixture

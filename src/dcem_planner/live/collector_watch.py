@@ -3,7 +3,7 @@
 import math
 
 from dcem_core.geometry import Point
-from dcem_core.messages import CollectorState, Phase
+from dcem_core.messages import CollectorState, Outcome, Phase, StopReport
 from dcem_core.scenario import Collector
 from dcem_planner.live.alerts import Concern
 from dcem_planner.live.forecast import Start
@@ -13,12 +13,15 @@ SILENCE_S = 10.0
 """How long a collector may be silent, or report a fault, before its sensors go to the others."""
 
 _MAX_FAILED_CHARGES = 2
+_MAX_REFUSALS = 2
 _HANDOVER_PATIENCE_S = 30.0
 
 _TROUBLES = {
     "silent": "has not been heard from",
     "no_odometry": "has no odometry and stands still",
     "serial": "cannot open its radio's serial port",
+    "halted": "is held by its emergency stop, its guard or a base that does not listen",
+    "navigation": "cannot get Nav2 to take a goal",
     "cancelled": "had its tour cancelled, and stands still until `dcem resume`",
     "manual": "is following someone else's order",
     "battery": "is waiting at the sink for a charged battery",
@@ -33,6 +36,7 @@ class CollectorWatch:
         self._heard_s = now_s
         self._phase_since_s = now_s
         self._faulty_since_s: dict[str, float] = {}
+        self._refusals = 0
         self.greeted = False
         """Heard since this supervisor started."""
         self.needs_j = 0.0
@@ -49,6 +53,7 @@ class CollectorWatch:
         rested = track.trip is None and now_s >= track.home_s + self.robot.turnaround_s
         for fault, present in (
             ("no_odometry", state.phase is Phase.NO_ODOMETRY),
+            ("halted", ours and state.phase is Phase.HOLDING and not track.order.hold),
             ("serial", not state.ports_ok),
             ("battery", rested and state.battery_j < self.needs_j),
         ):
@@ -57,6 +62,18 @@ class CollectorWatch:
             else:
                 self._faulty_since_s.pop(fault, None)
 
+    def take_report(self, report: StopReport) -> None:
+        track = self.track
+        if report.outcome is Outcome.NOT_CHARGED:
+            track.failed_charges += 1
+        elif report.level_after_j > report.level_before_j:
+            track.failed_charges = 0
+        refused = report.outcome in (Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_SILENT)
+        self._refusals = self._refusals + 1 if refused else 0
+        # Only another tour can show that Nav2 is back, so it gets one after a period.
+        if self._refusals >= _MAX_REFUSALS:
+            track.benched_until_s = report.ended_s + track.period_s
+
     def trouble(self, now_s: float) -> str | None:
         """Why it cannot take work, if it cannot."""
         track = self.track
@@ -64,6 +81,8 @@ class CollectorWatch:
             return "silent"
         if track.cancelled:
             return "cancelled"
+        if now_s < track.benched_until_s:
+            return "navigation"
         if self._commandeered and track.state and track.state.phase is not Phase.PARKED:
             return "manual"
         lasting = (f for f, since_s in self._faulty_since_s.items() if now_s - since_s > SILENCE_S)

@@ -191,10 +191,7 @@ class Fleet:
             track.trip.stops.remove(index)
         if self.sensors[index].take_report(collector, report):
             self._count_visit(report.ended_s, self.memory.sensors[index])
-        if report.outcome is Outcome.NOT_CHARGED:
-            track.failed_charges += 1
-        elif report.level_after_j > report.level_before_j:
-            track.failed_charges = 0
+        self.collectors[self.collector_index[collector]].take_report(report)
         if report.outcome in _STOP_TROUBLES:
             kind, text = _STOP_TROUBLES[report.outcome]
             message = text.format(collector=collector, sensor=report.sensor)

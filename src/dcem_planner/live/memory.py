@@ -83,6 +83,7 @@ class CollectorTrack:
     """An order's id, and how many of its reports have been taken in."""
     state: CollectorState | None = None
     failed_charges: int = 0
+    benched_until_s: float = -math.inf
     in_service: bool = True
     cancelled: bool = False
 

@@ -47,7 +47,7 @@ def plan_markers(plan: Plan, layout: Layout) -> Any:
     ]
     for index, (robot, berth) in enumerate(zip(scenario.collectors, layout.berths, strict=True)):
         if robot.id in routes:
-            points = [berth, *(spots[stop] for stop in routes[robot.id]), berth]
+            points = layout.path([berth, *(spots[stop] for stop in routes[robot.id]), berth])
             colour = _TOUR_COLOURS[index % len(_TOUR_COLOURS)]
             markers.append(
                 _marker(f"tour/{robot.id}", Marker.LINE_STRIP, points, size_m / 3, colour)

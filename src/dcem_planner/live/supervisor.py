@@ -25,6 +25,7 @@ from dcem_planner.live.replanner import Replan, Replanner
 
 _REVIEW_EVERY_S = 5.0
 _SAVE_EVERY_S = 60.0
+_GOING_NOWHERE = ("silent", "no_odometry", "halted", "navigation")
 _STALL_PERIODS = 5
 _SHORTEST_STALL_S = 1800.0
 
@@ -238,7 +239,7 @@ class Supervisor:
         end_s = memory.started_s + (settings.duration_s or math.inf)
         self._review_at_s = min(self._review_at_s, end_s)
         all_home = all(
-            watch.track.trip is None or watch.trouble(now_s) in ("silent", "no_odometry")
+            watch.track.trip is None or watch.trouble(now_s) in _GOING_NOWHERE
             for watch in self.fleet.collectors
         )
         # Real robots can be repaired, so only a simulation gives up on a round that cannot end.
