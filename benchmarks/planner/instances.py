@@ -16,10 +16,10 @@ def read_instance(path: Path) -> dict[str, Any]:
     return vrplib.read_instance(path, compute_edge_weights=False)
 
 
-def best_known(path: Path) -> tuple[float, int]:
-    """The cost and the number of routes in the solution file beside `path`."""
-    solution = vrplib.read_solution(path.with_suffix(".sol"))
-    return solution["cost"], len(solution["routes"])
+def best_known_routes(path: Path) -> list[list[int]]:
+    """From the solution file beside `path`, with the first sensor as 0."""
+    routes = vrplib.read_solution(path.with_suffix(".sol"))["routes"]
+    return [[node - 1 for node in route] for route in routes]
 
 
 def as_scenario(instance: dict[str, Any], collectors: int) -> Scenario:

@@ -20,8 +20,9 @@ from dcem_planner.problem import Floats, Problem, Route
 from dcem_planner.repair import untangled
 
 _REMEMBERED_ROUTES = 1000
-_NEIGHBOURS = 20
-_MOST_PERTURBED = 12
+_NEIGHBOURS = (14, 20, 32)
+_MOST_PERTURBED = (8, 12, 20)
+_REPAIR_FACTOR = 10
 _PENALTY_INTERVAL = 25
 _BROKEN_SHARE = 0.55
 _LEAST_PENALTY = 0.3 * UNIT_COST
@@ -74,7 +75,7 @@ class Annealer:
         self._must_serve = must_serve
         cap = _soft_cap(problem, region, lane.rng)
         self._surrogate = Surrogate(problem, region, cap, must_serve=must_serve)
-        self._improve = _local_search(self._surrogate.data, lane.rng.getrandbits(31))
+        self._improve = _local_search(self._surrogate.data, lane.rng)
         self._order_matters = self._surrogate.data.has_time_windows()
 
     def run(self, stops: Mapping[int, Route], heats: Floats, budget: Budget) -> Outcome:
@@ -101,6 +102,10 @@ class Annealer:
                 best = candidate
             if budget.expired:
                 break
+        if not current.is_feasible():
+            repaired = self._improve(current, self._cost_evaluator(_REPAIR_FACTOR), exhaustive=True)
+            if repaired.is_feasible():
+                best, last = min(best, repaired, key=costs.cost), repaired
         if not best.is_feasible():
             return Outcome(last, last)
         return Outcome(best, last if last.is_feasible() else best)
@@ -119,12 +124,12 @@ class Annealer:
     def _may_turn(self, stretch: Stretch) -> bool:
         return not (stretch.before or stretch.after or self._order_matters)
 
-    def _cost_evaluator(self) -> pyvrp.CostEvaluator:
+    def _cost_evaluator(self, factor: float = 1) -> pyvrp.CostEvaluator:
         # Where sensors can be left out, no prize may outweigh a limit.
-        load, time_warp, energy = self._lane.penalties if self._must_serve else [_MOST_PENALTY] * 3
-        return pyvrp.CostEvaluator(
-            [load] * self._surrogate.data.num_load_dimensions, time_warp, energy
-        )
+        penalties = self._lane.penalties if self._must_serve else [_MOST_PENALTY] * 3
+        load, time_warp, energy = (factor * penalty for penalty in penalties)
+        loads = [load] * self._surrogate.data.num_load_dimensions
+        return pyvrp.CostEvaluator(loads, time_warp, energy)
 
 
 def _polished(problem: Problem, stretch: Stretch) -> Route:
@@ -148,13 +153,14 @@ def _soft_cap(problem: Problem, region: Region, rng: random.Random) -> SoftCap |
     return SoftCap(rng.uniform(0.7, 1.2) * mean_s, rng.uniform(0.2, 1))
 
 
-def _local_search(data: pyvrp.ProblemData, seed: int) -> search.LocalSearch:
-    neighbourhood = search.NeighbourhoodParams(num_neighbours=_NEIGHBOURS)
+def _local_search(data: pyvrp.ProblemData, rng: random.Random) -> search.LocalSearch:
+    """Clustered fields need a wide view and even ones quick moves, so each job draws its own."""
+    neighbourhood = search.NeighbourhoodParams(num_neighbours=rng.choice(_NEIGHBOURS))
     local_search = search.LocalSearch(
         data,
-        pyvrp.RandomNumberGenerator(seed),
+        pyvrp.RandomNumberGenerator(rng.getrandbits(31)),
         search.compute_neighbours(data, neighbourhood),
-        search.PerturbationManager(search.PerturbationParams(1, _MOST_PERTURBED)),
+        search.PerturbationManager(search.PerturbationParams(1, rng.choice(_MOST_PERTURBED))),
     )
     for operator in search.OPERATORS:
         if operator.supports(data):

@@ -30,7 +30,7 @@ _CHILD_ITERATIONS = (25, 80)
 _FOUNDER_ITERATIONS = 0.75
 _KINSHIP = 0.15
 """At first, plans that differ in a smaller share of their legs compete for one place."""
-_RECOMBINATIONS = (0.55, 0.75, 0.92)
+_RECOMBINATIONS = (0.45, 0.65, 0.8, 0.93)
 
 
 class _Member(NamedTuple):

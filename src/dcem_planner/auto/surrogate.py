@@ -26,6 +26,7 @@ UNIT_COST = 100
 
 _TOUR_UNITS = 1e8
 _LARGEST_LEG = 1e12
+_LARGEST_SIZE_M = 1e200
 _UNLIMITED = np.iinfo(np.int64).max
 # A second costs energy and, unless it is on the first leg, about half as much again in period.
 _FIRST_LEG_COST_SHARE = 0.65
@@ -146,9 +147,8 @@ class _Terms:
         s_per_m = self._models[0].s_per_m
         self._least_j_per_m = 1e-4 * usual.energy_j / total_m or 1e-9
         j_per_m = max(self._least_j_per_m, *(model.j_per_m for model in self._models))
-        per_m: float = (
-            _TOUR_UNITS * tour_count / max(usual.time_s / s_per_m, usual.energy_j / j_per_m)
-        )
+        size_m = min(max(usual.time_s / s_per_m, usual.energy_j / j_per_m), _LARGEST_SIZE_M)
+        per_m: float = _TOUR_UNITS * tour_count / size_m
         self._per_m, self._per_s, self._per_j = per_m, per_m / s_per_m, per_m / j_per_m
         self._per_bps = _TOUR_UNITS / (max(least_bps, self._demands.bits_per_s.max()) or 1)
         self.leg_cost = UNIT_COST * per_m * total_m / (len(region.sensors) + tour_count)

@@ -1,0 +1,166 @@
+"""Measures `auto` beside PyVRP and OR-Tools, and prints Markdown tables.
+
+    python benchmarks/planner/run.py DATA [PATTERN ...] [--results FILE]
+
+DATA holds the CVRPLIB and TSPLIB files named below. A pattern such as 'routing/CMT*' picks cases.
+With --results, runs add to one file and the tables cover all of it. Needs `pip install ortools`.
+"""
+
+import argparse
+import fnmatch
+import json
+import resource
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+
+from instances import as_scenario, best_known_routes, read_instance
+from peers import PEERS, best_plan
+
+from dcem_core import Scenario, parse_scenario
+from dcem_core.evaluator import Evaluator
+from dcem_planner import plan
+
+Row = dict[str, float | None]
+
+SPARE_COLLECTORS = 3
+PUBLISHED_LONGEST_TOURS = {
+    "eil51": {2: 222.73, 3: 159.57, 5: 118.13},
+    "eil76": {2: 280.85, 3: 197.34, 5: 143.4},
+    "kroA200": {3: 10691.03, 5: 7413.80},
+}
+TITLES = {
+    "exact": "15 sensors: seconds to a proof, over 10 fields",
+    "fields": "60 sensors, 4 collectors, all out, 2 s: energy above ABC-PR+MPD's, %",
+    "capped": "The same, with no tour longer than ABC-PR+MPD's longest",
+    "routing": "10 s: gap to the best known, %",
+    "large": "30 s: gap to the best known, %",
+    "longest": "Longest tour, 10 s: gap to the published one, %",
+    "scale": "10,000 sensors, 120 collectors, with the default time limit",
+}
+
+
+def field(
+    sensors: int, collectors: int, seed: int, radius_m: float = 500, **keys: object
+) -> Scenario:
+    random = {"count": sensors, "radius_m": radius_m, "seed": seed}
+    fleet = {"count": collectors}
+    return parse_scenario(
+        {"preset": "paper", "sensors": {"random": random}, "collectors": fleet, **keys}
+    )
+
+
+def race(scenario: Scenario, objective: str, seconds: float, reference: float) -> Row:
+    """Each solver's result in percent above `reference`; None if it found no feasible plan."""
+    plans = {"auto": plan(scenario, objective=objective, time_limit_s=seconds)}
+    plans |= {peer: best_plan(peer, scenario, objective, seconds) for peer in PEERS}
+    figure = "max_tour_time_s" if objective == "time" else "total_energy_j"
+    return {
+        name: 100 * (getattr(result, figure) / reference - 1)
+        if result and result.feasible
+        else None
+        for name, result in plans.items()
+    }
+
+
+def exact(collectors: int, **keys: object) -> Row:
+    times_s, proofs = [], 0
+    for seed in range(1, 11):
+        scenario = field(15, collectors, seed, **keys)
+        started_s = time.monotonic()
+        result = plan(scenario, remedies=False)
+        times_s.append(time.monotonic() - started_s)
+        proofs += result.optimal or result.proven_impossible
+    return {"proofs": proofs, "mean": fmean(times_s), "most": max(times_s)}
+
+
+def against_paper(seed: int, *, capped: bool) -> Row:
+    scenario = field(60, 4, seed)
+    papers = plan(scenario, algorithm="abc-pr+mpd")
+    if capped:
+        scenario = field(60, 4, seed, deadline_s=papers.max_tour_time_s)
+    return race(scenario, "energy", 2, papers.total_energy_j)
+
+
+def routing(path: Path, seconds: float) -> Row:
+    """The best known routes are measured again, since some files round each leg."""
+    routes = best_known_routes(path)
+    scenario = as_scenario(read_instance(path), len(routes) + SPARE_COLLECTORS)
+    return race(scenario, "energy", seconds, Evaluator(scenario).plan(routes).total_energy_j)
+
+
+def longest(path: Path, collectors: int, published: float) -> Row:
+    return race(as_scenario(read_instance(path), collectors), "time", 10, published)
+
+
+def scale(radius_m: float) -> Row:
+    """The peak memory is that of the process, so this runs first or alone."""
+    started_s = time.monotonic()
+    result = plan(field(10_000, 120, 1, radius_m))
+    return {
+        "feasible": result.feasible,
+        "seconds": time.monotonic() - started_s,
+        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    }
+
+
+def cases(data: Path) -> dict[str, Callable[[], Row]]:
+    known = {f"scale/radius {radius_m} m": partial(scale, radius_m) for radius_m in (500, 1100)}
+    for count, deadline_s in ((3, 350), (4, 280), (4, 800)):
+        known[f"exact/{count} collectors, {deadline_s} s"] = partial(
+            exact, count, deadline_s=deadline_s
+        )
+    known["exact/4 Burgers"] = partial(exact, 4, preset="turtlebot3_burger", radius_m=12)
+    for suite in ("fields", "capped"):
+        for seed in range(1, 21):
+            known[f"{suite}/{seed}"] = partial(against_paper, seed, capped=suite == "capped")
+    for name in ("CMT6", "CMT8", "CMT10", "CMT13", "Golden_1", "Golden_5"):
+        known[f"routing/{name}"] = partial(routing, data / f"{name}.vrp", 10)
+    for name in ("X-n1001-k43", "Leuven1"):
+        known[f"large/{name}"] = partial(routing, data / f"{name}.vrp", 30)
+    for name, tours in PUBLISHED_LONGEST_TOURS.items():
+        for count, published in tours.items():
+            known[f"longest/{name}, {count}"] = partial(
+                longest, data / f"{name}.tsp", count, published
+            )
+    return known
+
+
+def print_tables(results: dict[str, Row]) -> None:
+    for suite, title in TITLES.items():
+        rows = {name.split("/")[1]: row for name, row in results.items() if name.startswith(suite)}
+        if not rows:
+            continue
+        columns = list(next(iter(rows.values())))
+        if "auto" in columns:
+            figures = {column: [row[column] for row in rows.values()] for column in columns}
+            rows["mean"] = {c: None if None in each else fmean(each) for c, each in figures.items()}
+        print(f"\n{title}\n\n| | {' | '.join(columns)} |\n|{'---|' * (1 + len(columns))}")
+        for name, row in rows.items():
+            cells = ("none" if figure is None else f"{figure:.2f}" for figure in row.values())
+            print(f"| {name} | {' | '.join(cells)} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("data", type=Path)
+    parser.add_argument("patterns", nargs="*", default=["*"])
+    parser.add_argument("--results", type=Path)
+    arguments = parser.parse_args()
+    file = arguments.results
+    results = json.loads(file.read_text()) if file and file.exists() else {}
+    plan(field(20, 2, 1), iterations=1)  # Loads the libraries, as the peers do before their clocks.
+    for name, case in cases(arguments.data).items():
+        if any(fnmatch.fnmatch(name, pattern) for pattern in arguments.patterns):
+            results[name] = case()
+            if file:
+                file.write_text(json.dumps(results))
+    print_tables(results)
+
+
+if __name__ == "__main__":
+    main()
