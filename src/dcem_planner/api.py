@@ -9,6 +9,7 @@ from dcem_core.scenario import MAX_COLLECTORS, MAX_SENSORS
 from dcem_planner.budget import Budget
 from dcem_planner.options import (
     ALGORITHMS,
+    MOST_SENSORS_EXACT,
     OBJECTIVES,
     PaperOptions,
     require_choice,
@@ -17,6 +18,7 @@ from dcem_planner.options import (
 )
 
 _ILP_TIME_LIMIT_S = 60.0
+_SMALL_CASE_ITERATIONS = 2000
 
 
 def plan(
@@ -59,7 +61,7 @@ def plan(
     if time_limit_s is not None:
         require_positive("the time limit", time_limit_s)
     elif iterations is None:
-        time_limit_s = _default_time_limit_s(algorithm, len(scenario.sensors))
+        time_limit_s, iterations = _default_budget(algorithm, len(scenario.sensors))
     if not isinstance(paper, PaperOptions | None):
         raise InputError(f"paper must be a PaperOptions, not {paper!r}")
     paper = paper or PaperOptions()
@@ -83,7 +85,10 @@ def _check_scenario(scenario: object) -> None:
         raise InputError(f"{len(scenario.collectors):,} collectors; give 1 to {MAX_COLLECTORS:,}")
 
 
-def _default_time_limit_s(algorithm: str, sensor_count: int) -> float | None:
-    if algorithm == "auto":
-        return 2 * math.sqrt(max(1, sensor_count / 60))
-    return _ILP_TIME_LIMIT_S if algorithm == "ilp" else None
+def _default_budget(algorithm: str, sensor_count: int) -> tuple[float | None, int | None]:
+    """A time limit and a number of iterations."""
+    if algorithm != "auto":
+        return _ILP_TIME_LIMIT_S if algorithm == "ilp" else None, None
+    if sensor_count <= MOST_SENSORS_EXACT:  # No clock, so that a slow computer ends its proof.
+        return None, _SMALL_CASE_ITERATIONS
+    return 2 * math.sqrt(max(1, sensor_count / 60)), None

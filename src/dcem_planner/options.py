@@ -9,6 +9,7 @@ from dcem_core.errors import InputError, suggest
 PAPER_ALGORITHMS = ("abc-pr+mpd", "abc+mpd", "abc-pr+nna", "abc+nna")
 ALGORITHMS = ("auto", *PAPER_ALGORITHMS, "vr", "ga", "ilp")
 OBJECTIVES = ("energy", "distance", "time")
+MOST_SENSORS_EXACT = 16
 
 
 @dataclass(frozen=True, kw_only=True)

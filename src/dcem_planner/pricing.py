@@ -11,7 +11,7 @@ import numpy as np
 from dcem_core import Collector, energy
 from dcem_core.evaluator import SHORTEST_PERIOD_S, TOLERANCE
 from dcem_core.plan import DAY_S
-from dcem_planner.problem import Floats, Mask, Problem
+from dcem_planner.problem import Floats, Indices, Mask, Problem
 
 
 class Visits(NamedTuple):
@@ -22,6 +22,12 @@ class Visits(NamedTuple):
     """The stays together last the greatest of these `intercept_s + slope * period_s`."""
     bits_per_s: Floats
     longest_period_s: Floats
+
+    def of(self, sets: Indices) -> "Visits":
+        lines = [(intercept_s[sets], slope[sets]) for intercept_s, slope in self.stay_lines]
+        return Visits(
+            self.stop_count[sets], lines, self.bits_per_s[sets], self.longest_period_s[sets]
+        )
 
 
 def price(

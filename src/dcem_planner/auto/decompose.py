@@ -13,10 +13,10 @@ from dcem_planner.problem import Indices, Problem, Route
 from dcem_planner.repair import sent_out
 
 _JOB_ITERATIONS = 400
-_HEAT_PER_EFFORT = 0.004
+_HEAT_PER_EFFORT = 0.001
 """With few iterations for each sensor, a hot plan would have no time to settle."""
-_HOTTEST = 0.3
-_COOLING = 0.05
+_HOTTEST = 0.2
+_COOLING = 0.1
 
 
 def decompose(

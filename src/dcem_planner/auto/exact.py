@@ -14,10 +14,10 @@ import numpy as np
 from dcem_core import Collector, energy
 from dcem_core.evaluator import TOLERANCE
 from dcem_planner.budget import Budget
+from dcem_planner.options import MOST_SENSORS_EXACT
 from dcem_planner.pricing import Visits, price
 from dcem_planner.problem import Demands, Floats, Indices, Mask, Points, Problem, Route
 
-MOST_SENSORS = 16
 _MOST_WORK = 6 * 3**15
 
 
@@ -38,7 +38,7 @@ class _Tours(NamedTuple):
 
 
 def is_small(problem: Problem, sensors: Indices) -> bool:
-    if len(sensors) > MOST_SENSORS:
+    if len(sensors) > MOST_SENSORS_EXACT:
         return False
     # Below ten sensors, a pass costs more in calls than in arithmetic.
     work = len(_useful_collectors(problem, len(sensors))) * 3 ** max(len(sensors), 10)
@@ -161,9 +161,10 @@ def _best_tours(problem: Problem, sensors: Indices, visits: Visits, collector: i
     lengths_m = paths_m + legs_m[:, np.newaxis]
     if problem.period_is_chosen:
         # The first leg matters too, so each path is driven backwards, from each of its ends.
-        costs = np.array(
-            [price(problem, robot, visits, *pair) for pair in zip(lengths_m, legs_m, strict=True)]
-        )
+        costs = np.full(lengths_m.shape, np.inf)
+        for end, leg_m in enumerate(legs_m):
+            sets = np.flatnonzero(np.isfinite(lengths_m[end]))
+            costs[end, sets] = price(problem, robot, visits.of(sets), lengths_m[end, sets], leg_m)
         return _Tours(costs.min(axis=0), costs.argmin(axis=0), paths_m)
     shortest_m = lengths_m.min(axis=0)
     costs = price(problem, robot, visits, shortest_m, np.zeros_like(shortest_m))
@@ -187,11 +188,9 @@ def _shortest_paths_m(
     paths_m = np.full((count, 2**count), np.inf)
     for size in range(count):
         sets = np.flatnonzero(visits.stop_count == size)
-        layer_m = paths_m.take(sets, axis=1)
         for last in range(count):
-            new = (sets >> last) & 1 == 0
-            earlier = sets[new]
-            onward_m = (layer_m + between_m[last, :, np.newaxis]).min(axis=0)[new]
+            earlier = sets[sets & 1 << last == 0]
+            onward_m = (paths_m.take(earlier, axis=1) + between_m[last, :, np.newaxis]).min(axis=0)
             if size == 0:
                 onward_m[:] = legs_m[last]
             onward_m[onward_m / robot.speed_mps + paused_s[earlier] > latest_s[last]] = np.inf

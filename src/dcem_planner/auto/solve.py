@@ -51,7 +51,9 @@ class Solver:
             return
         if len(sensors) < problem.sensor_count:
             best.raise_bound(math.inf)
-        if is_small(problem, sensors) and (exact := solve_exactly(problem, sensors, budget)):
+        if is_small(problem, sensors) and (
+            exact := solve_exactly(problem, sensors, budget.share(0.8))
+        ):
             best.offer(exact.routes)
             best.raise_bound(exact.lower_bound)
             serves_most = sum(map(len, best.routes)) == sum(map(len, exact.routes))
