@@ -40,6 +40,7 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         """That fraction of the time that is left, and of the iterations."""
+        fraction = min(fraction, 1)
         return replace(
             self,
             ends_at_s=time.monotonic() + fraction * self.remaining_s,

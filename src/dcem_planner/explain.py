@@ -28,7 +28,9 @@ def explain_unserved(
     reasons = {}
     for rank, sensor in enumerate(sorted(waiting, key=lambda sensor: bool(reachable[sensor]))):
         reason, tried, legs = ways[bool(reachable[sensor])]
-        if rank < explained:
+        if sensor in problem.walled_off:
+            reason = problem.evaluator.why_unreachable
+        elif rank < explained:
             obstacle = _obstacle(problem, tried, legs, sensor)
             reason = f"{reason}: {obstacle}" if obstacle else "planning ended before it was placed"
         reasons[sensor] = reason

@@ -11,7 +11,8 @@ import numpy as np
 from dcem_core import Collector, energy
 from dcem_core.evaluator import SHORTEST_PERIOD_S, TOLERANCE
 from dcem_core.plan import DAY_S
-from dcem_planner.problem import Floats, Indices, Mask, Problem
+from dcem_planner.ground import Floats
+from dcem_planner.problem import Indices, Mask, Problem
 
 
 class Visits(NamedTuple):
@@ -95,11 +96,12 @@ def servable_alone(problem: Problem, *, sensor_limits: bool) -> Mask:
             bits_per_s=demands.bits_per_s,
             longest_period_s=demands.longest_period_s if sensor_limits else zeros + np.inf,
         )
-        leg_m = np.abs(problem.stops[sensors] - berth)
+        leg_m = problem.ground.ways_m(problem.stops[sensors], berth)
         servable[sensors] = np.isfinite(price(problem, robot, visits, 2 * leg_m, leg_m))
         if sensor_limits:
             arrival_s = leg_m / robot.speed_mps + energy.leg_overhead_s(robot)
             servable[sensors] &= _within(arrival_s, demands.latest_arrival_s)
+    servable[list(problem.walled_off)] = False
     return servable
 
 

@@ -12,12 +12,10 @@ from numpy.typing import NDArray
 from dcem_core import Scenario
 from dcem_core.evaluator import Evaluator
 from dcem_core.scenario import CollectorModel
+from dcem_planner.ground import Floats, Ground, Points
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Points = NDArray[np.complex128]
-"""x + iy, so that `abs(a - b)` is a distance."""
 Route = tuple[int, ...]
 """Sensors in the order of their stops. A list of routes has one for each collector."""
 
@@ -64,8 +62,9 @@ class Problem:
         self.sensor_count = len(scenario.sensors)
         self.collector_count = len(scenario.collectors)
         self.sink = complex(scenario.sink.x, scenario.sink.y)
-        self.stops = _points(self.evaluator.layout.stops)
-        self.berths = _points(self.evaluator.layout.berths)
+        self.ground = Ground(self.evaluator.layout)
+        self.stops, self.berths = self.ground.stops, self.ground.berths
+        self.walled_off = self.evaluator.layout.unreachable
         has_deadline = math.isfinite(scenario.deadline_s)
         self.period_is_fixed = has_deadline and scenario.deadline_applies_to == "tour"
         self.period_is_chosen = has_deadline and not self.period_is_fixed
@@ -105,6 +104,9 @@ class Problem:
             return route
         return route[::-1] if self.judge(collector, route[::-1])[:2] < forward[:2] else route
 
+    def drivable(self, route: Route) -> Route:
+        return tuple(sensor for sensor in route if sensor not in self.walled_off)
+
     def path(self, collector: int, route: Sequence[int]) -> Points:
         """The places that a tour passes, from its berth to its berth."""
         berth = self.berths[collector : collector + 1]
@@ -121,6 +123,9 @@ class Problem:
     def _judge(self, collector: int, route: Route) -> Verdict:
         if not route:
             return Verdict(0.0, 0.0, 0.0, 0.0)
+        if self.walled_off and not self.walled_off.isdisjoint(route):
+            rest = self.judge(collector, self.drivable(route))
+            return rest._replace(excess=rest.excess + 1)
         tour = self.evaluator.tour(collector, route)
         excess = sum(1 - max(0.0, v.allowed) / v.needed if v.needed else 1 for v in tour.violations)
         cost = {
@@ -146,12 +151,6 @@ class Problem:
         return Demands(*np.array(rows, dtype=float).reshape(-1, len(Demands._fields)).T.copy())
 
 
-def detours_m(path: Points, place: complex) -> Floats:
-    """What a stop at `place` adds to each leg of `path`."""
-    reach_m = np.abs(path - place)
-    return reach_m[:-1] + reach_m[1:] - np.abs(np.diff(path))
-
-
 def nearest(places: Points, count: int) -> Indices:
     """For each place, the `count` nearest ones in no order; it is one of them itself."""
     if len(places) <= _MOST_COMPARED_DIRECTLY:  # SciPy takes longer than this to load.
@@ -169,7 +168,3 @@ def inserted(route: Route, position: int, sensor: int) -> Route:
 def without(route: Route, sensor: int) -> Route:
     position = route.index(sensor)
     return route[:position] + route[position + 1 :]
-
-
-def _points(places: Iterable[tuple[float, float]]) -> Points:
-    return np.array([complex(*place) for place in places], dtype=complex)

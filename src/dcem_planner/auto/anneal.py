@@ -16,7 +16,8 @@ from pyvrp import search
 from dcem_planner.auto.regions import Region, Stretch
 from dcem_planner.auto.surrogate import UNIT_COST, SoftCap, Surrogate
 from dcem_planner.budget import Budget
-from dcem_planner.problem import Floats, Problem, Route
+from dcem_planner.ground import Floats
+from dcem_planner.problem import Problem, Route
 from dcem_planner.repair import untangled
 
 _REMEMBERED_ROUTES = 1000
@@ -134,7 +135,8 @@ class Annealer:
 
 def _polished(problem: Problem, stretch: Stretch) -> Route:
     """The route after 2-opt, which PyVRP lacks, unless the evaluator prefers it as it was."""
-    shortened = tuple(stretch.stops[at] for at in untangled(stretch.path(problem, stretch.stops)))
+    order = untangled(problem.ground, stretch.path(problem, stretch.stops))
+    shortened = tuple(stretch.stops[place] for place in order)
     options = [
         problem.oriented(stretch.collector, stretch.route_with(stops))
         for stops in dict.fromkeys([shortened, stretch.stops])

@@ -14,9 +14,10 @@ import numpy as np
 from dcem_core import Collector, energy
 from dcem_core.evaluator import TOLERANCE
 from dcem_planner.budget import Budget
+from dcem_planner.ground import Floats
 from dcem_planner.options import MOST_SENSORS_EXACT
 from dcem_planner.pricing import Visits, price
-from dcem_planner.problem import Demands, Floats, Indices, Mask, Points, Problem, Route
+from dcem_planner.problem import Demands, Indices, Mask, Problem, Route
 
 _MOST_WORK = 6 * 3**15
 
@@ -71,8 +72,9 @@ def solve_exactly(problem: Problem, sensors: Indices, budget: Budget) -> Partiti
         return None
 
     routes: list[Route] = [()] * problem.collector_count
+    between_m = problem.ground.between_m(problem.stops[sensors])
     for collector, table, members in zip(fleet, tours, shares[1], strict=True):
-        backwards = tuple(sensors[_trace(table, problem.stops[sensors], members)].tolist())
+        backwards = tuple(sensors[_trace(table, between_m, members)].tolist())
         routes[collector] = backwards if problem.period_is_chosen else backwards[::-1]
     return Partition(routes, optimum if math.isinf(optimum) or _shorter_is_better(problem) else 0.0)
 
@@ -156,7 +158,7 @@ def _visits(problem: Problem, demands: Demands) -> Visits:
 
 def _best_tours(problem: Problem, sensors: Indices, visits: Visits, collector: int) -> _Tours:
     robot = problem.scenario.collectors[collector]
-    legs_m = np.abs(problem.stops[sensors] - problem.berths[collector])
+    legs_m = problem.ground.ways_m(problem.stops[sensors], problem.berths[collector])
     paths_m = _shortest_paths_m(problem, sensors, visits, robot, legs_m)
     lengths_m = paths_m + legs_m[:, np.newaxis]
     if problem.period_is_chosen:
@@ -176,8 +178,7 @@ def _shortest_paths_m(
 ) -> Floats:
     """Held and Karp's table, without the paths that reach a sensor too late."""
     count = len(sensors)
-    places = problem.stops[sensors]
-    between_m = np.abs(places[:, np.newaxis] - places)
+    between_m = problem.ground.between_m(problem.stops[sensors])
     demands = problem.demands.of(sensors)
     stays_s = demands.stays_s(problem.scenario.deadline_s if problem.period_is_fixed else 0)
     paused_s = _over_sets(stays_s) + (visits.stop_count + 1) * energy.leg_overhead_s(robot)
@@ -198,13 +199,13 @@ def _shortest_paths_m(
     return paths_m
 
 
-def _trace(tours: _Tours, places: Points, members: int) -> list[int]:
+def _trace(tours: _Tours, between_m: Floats, members: int) -> list[int]:
     """The best tour through a set, from the end of its path back to the berth."""
     route, last = [], int(tours.ends[members])
     while members:
         route.append(last)
         members ^= 1 << last
-        last = int((tours.paths_m[:, members] + np.abs(places - places[last])).argmin())
+        last = int((tours.paths_m[:, members] + between_m[last]).argmin())
     return route
 
 

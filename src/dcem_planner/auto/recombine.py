@@ -9,8 +9,9 @@ import highspy
 import numpy as np
 
 from dcem_planner.budget import Budget
+from dcem_planner.ground import Floats
 from dcem_planner.incumbent import score
-from dcem_planner.problem import Floats, Indices, Problem, Route
+from dcem_planner.problem import Indices, Problem, Route
 
 _MOST_COLUMNS = 1500
 _MOST_INTEGER_COLUMNS = 500

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcem_planner.problem import Indices, Mask, Points, Problem, Route
+from dcem_planner.ground import Points
+from dcem_planner.problem import Indices, Mask, Problem, Route
 
 _REGION_SENSORS = 200
 _FEWEST_TOURS = 3
+_MOST_TOURS = 30
 _LONGEST_STRETCH = 150
 _MOST_LOOSE = 40
 _SPARE_KINDS = 4
@@ -108,7 +110,7 @@ class RegionPicker:
         stretches: list[Stretch] = []
         size = reach = 0
         for reach in np.sort(firsts).tolist():
-            if size >= _REGION_SENSORS and len(stretches) >= _FEWEST_TOURS:
+            if len(stretches) >= (_FEWEST_TOURS if size >= _REGION_SENSORS else _MOST_TOURS):
                 break
             sensor = int(nearest[reach])
             if (collector := int(owners[sensor])) >= 0:

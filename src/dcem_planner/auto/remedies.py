@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcem_core import Scenario
+from dcem_core import InputError, Scenario
 from dcem_core.evaluator import Evaluator
 from dcem_core.scenario import MAX_COLLECTORS
 from dcem_planner.auto.solve import Solver
@@ -22,6 +22,8 @@ _DEADLINE_DIGITS = 4
 
 def find_remedies(best: Incumbent, seed: int, budget: Budget) -> Iterator[str]:
     scenario = best.problem.scenario
+    if best.problem.walled_off:
+        return
     if not best.score.unserved:
         if best.score.kept_home and not best.problem.has_waivers:
             yield "Set collectors.use_all to false: these tours are then feasible."
@@ -97,7 +99,10 @@ def _fewest_collectors(
 def _feasible_routes(
     scenario: Scenario, objective: str, seed: int, budget: Budget, *, until_complete: bool
 ) -> Sequence[Route] | None:
-    problem = Problem(scenario, objective)
+    try:
+        problem = Problem(scenario, objective)
+    except InputError:  # The map has no room for so many berths.
+        return None
     if budget.expired or not servable_alone(problem, sensor_limits=True).all():
         return None
     best = Incumbent(problem)

@@ -50,10 +50,11 @@ class _Joiner:
         self._model = model
         self._sensors = sensors
         self._places = problem.stops[sensors]
-        self._homeward_m = np.abs(self._places - berth)
+        self._ways_m = problem.ground.ways_m
+        self._homeward_m = self._ways_m(self._places, berth)
         demands = problem.demands.of(sensors)
         # Robots with a footprint do not all start from this berth.
-        self._margin_m = 2 * float(np.abs(problem.berths - berth).max())
+        self._margin_m = 2 * float(self._ways_m(problem.berths, berth).max())
         trips_m = 2 * self._homeward_m + self._margin_m
         self._alone = np.column_stack(
             [
@@ -109,7 +110,7 @@ class _Joiner:
         a, b = np.divmod(codes[np.diff(codes, prepend=-1) > 0], count)
         a, b = a[a != b], b[a != b]
         savings_m = self._homeward_m[a] + self._homeward_m[b] + self._margin_m
-        savings_m -= np.abs(self._places[a] - self._places[b])
+        savings_m -= self._ways_m(self._places[a], self._places[b])
         order = np.argsort(-savings_m, kind="stable")
         return list(
             zip(a[order].tolist(), b[order].tolist(), savings_m[order].tolist(), strict=True)

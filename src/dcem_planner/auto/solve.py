@@ -17,6 +17,7 @@ from dcem_planner.problem import Indices
 from dcem_planner.repair import mended
 
 _MOST_SENSORS_EVOLVED = 350
+_MOST_KINDS_EVOLVED = 30
 _MOST_SENSORS_ALWAYS_ADJUSTED = 120
 _SAFE_LEAD = 0.85
 _REPEATABLE_LANES = 2
@@ -96,7 +97,13 @@ class Solver:
         lane_count = core_count() if budget.iterations is None else _REPEATABLE_LANES
         lanes = [Lane(self._rng.getrandbits(64)) for _ in range(lane_count)]
         budget = replace(budget, iterations=budget.share(1 / lane_count).iterations)
-        strategy = evolve if len(self._sensors) <= _MOST_SENSORS_EVOLVED else decompose
+        kinds_out = {
+            kind for kind, route in zip(self._problem.kinds, best.routes, strict=True) if route
+        }
+        fits_whole = (
+            len(self._sensors) <= _MOST_SENSORS_EVOLVED and len(kinds_out) <= _MOST_KINDS_EVOLVED
+        )
+        strategy = evolve if fits_whole else decompose
         for _ in strategy(best, self._sensors, lanes, budget):
             if is_done():
                 return

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcem_planner.budget import Budget
+from dcem_planner.ground import Points
 from dcem_planner.linear import linearise
 from dcem_planner.paper.adjustment import standing
 from dcem_planner.paper.tree_tour import tree_tour
-from dcem_planner.problem import Indices, Points, Problem, Route, without
+from dcem_planner.problem import Indices, Problem, Route, without
 from dcem_planner.repair import LEAST_GAIN, Legs, sent_out, untangled, with_stop
 
 _SEED_QUANTILE = 0.75
@@ -142,5 +143,5 @@ def _short_tour(problem: Problem, collector: int, cluster: Indices) -> Route:
     graph.add_weighted_edges_from((a, b, abs(points[a] - points[b])) for a, b in pairs)
     cycle = nx.approximation.christofides(graph)[:-1]
     route = cluster[np.roll(cycle, -cycle.index(0))[1:] - 1]
-    route = route[untangled(problem.path(collector, route.tolist()))]
+    route = route[untangled(problem.ground, problem.path(collector, route.tolist()))]
     return problem.oriented(collector, tuple(route.tolist()))

@@ -12,9 +12,10 @@ import numpy as np
 import pulp
 
 from dcem_planner.budget import Budget
+from dcem_planner.ground import Floats
 from dcem_planner.linear import linearise
 from dcem_planner.paper.milp import Outcome, solve
-from dcem_planner.problem import Floats, Problem, Route
+from dcem_planner.problem import Problem, Route
 
 Arcs = dict[tuple[int, int], Any]
 
@@ -51,7 +52,7 @@ def solve_ilp(problem: Problem, budget: Budget) -> tuple[list[Route], float | No
     for k in fleet:
         linear = linearise(problem, k, np.arange(problem.sensor_count))
         points = problem.path(k, range(problem.sensor_count))[:-1]
-        c_m = np.abs(points[:, np.newaxis] - points)
+        c_m = problem.ground.between_m(points)
         t_s = linear.s_per_m * c_m + linear.s_per_leg
         stays_s = np.append(0, linear.stays_s(problem.demands))
         stays_j = np.append(0, linear.stays_j(problem.demands))

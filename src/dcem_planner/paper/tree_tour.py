@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dcem_planner.problem import Floats, Indices, Points, Route
+from dcem_planner.ground import Floats, Points
+from dcem_planner.problem import Indices, Route
 
 
 def tree_length_m(root: complex, places: Points) -> float:
