@@ -9,7 +9,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -27,6 +27,8 @@ class Budget:
     ends_at_s: float = math.inf
     iterations: int | None = None
     stops: tuple[threading.Event, ...] = ()
+    first_home: threading.Event | None = None
+    """One of `stops`, set when the first of the jobs that share this budget is done."""
 
     @property
     def remaining_s(self) -> float:
@@ -53,21 +55,19 @@ class Budget:
         iterations = math.inf if self.iterations is None else self.iterations
         return min(iterations, self.remaining_s * _ITERATIONS_PER_S)
 
-    def steps(self, iterations: int) -> Iterator[tuple[float, "Budget"]]:
-        """Budgets of about `iterations` to spend in turn, each with the share spent before it."""
-        count = math.ceil(self.expected_iterations / iterations)
+    def turns(self, iterations: int) -> Iterator[tuple[float, "Budget"]]:
+        """Budgets of `iterations` to spend one after another, each with the share spent so far."""
         started_s, span_s = time.monotonic(), self.remaining_s
-        for step in itertools.count():
-            if self.expired or (
-                self.iterations is not None and step * iterations >= self.iterations
-            ):
+        total = math.inf if self.iterations is None else self.iterations
+        for done in itertools.count(0, iterations):
+            if self.expired or done >= total:
                 return
-            now_s = time.monotonic()
-            progress = max(
-                (now_s - started_s) / span_s, step * iterations / (self.iterations or math.inf)
-            )
-            left = self.iterations and min(iterations, self.iterations - step * iterations)
-            yield progress, Budget(min(self.ends_at_s, now_s + span_s / count), left, self.stops)
+            progress = max((time.monotonic() - started_s) / span_s, done / total)
+            # A count of iterations has to repeat; against the clock, no thread should wait.
+            first_home = threading.Event() if self.iterations is None else None
+            stops = (*self.stops, first_home) if first_home else self.stops
+            count = int(min(iterations, total - done))
+            yield min(progress, 0.999), Budget(self.ends_at_s, count, stops, first_home)
 
 
 def core_count() -> int:
@@ -93,8 +93,11 @@ def run_within(budget: Budget, work: Callable[[Budget], None]) -> bool:
     return future.done()
 
 
-def run_together(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+def run_together(jobs: Sequence[Callable[[], Result]], budget: Budget) -> list[Result]:
     futures = [_start(job) for job in jobs]
+    if budget.first_home:
+        wait(futures, return_when=FIRST_COMPLETED)
+        budget.first_home.set()
     wait(futures)
     return [future.result() for future in futures]
 

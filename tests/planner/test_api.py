@@ -5,12 +5,14 @@ import os
 import subprocess
 import sys
 import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 
 import dcem_planner
 from dcem_core import InputError
-from dcem_planner import PaperOptions, plan
+from dcem_planner import PaperOptions, budget, plan
 from dcem_planner.auto import anneal, solve
 from planner.cases import assert_true_to_evaluator, field
 
@@ -77,16 +79,15 @@ def test_seeds_differ():
 
 def test_a_timed_search_runs_on_every_core_and_can_be_stopped(monkeypatch):
     stop, together = threading.Event(), threading.Barrier(3, timeout=60)
-    run = anneal.Annealer.run
+    build = anneal.Annealer.__init__
 
-    def run_and_stop(*arguments):
+    def meet_and_stop(*arguments, **keys):
         together.wait()
         stop.set()
-        together.wait()
-        return run(*arguments)
+        build(*arguments, **keys)
 
     monkeypatch.setattr(solve, "core_count", lambda: 3)
-    monkeypatch.setattr(anneal.Annealer, "run", run_and_stop)
+    monkeypatch.setattr(anneal.Annealer, "__init__", meet_and_stop)
     result = plan(field(30), time_limit_s=3600, stop=stop)
     assert stop.is_set()
     assert result.feasible
@@ -94,10 +95,13 @@ def test_a_timed_search_runs_on_every_core_and_can_be_stopped(monkeypatch):
 
 
 def test_the_time_limit_holds_when_a_solver_hangs(monkeypatch):
-    released = threading.Event()
-    monkeypatch.setattr(solve.Solver, "search", lambda *_, **__: released.wait())
+    """The limit runs out on a clock that jumps once the solver is stuck."""
+    stuck, released = threading.Event(), threading.Event()
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600 * stuck.is_set())
+    monkeypatch.setattr(budget, "time", clock)
+    monkeypatch.setattr(solve.Solver, "search", lambda *_: stuck.set() or released.wait())
     try:
-        result = plan(field(20), time_limit_s=1.5)
+        result = plan(field(20), time_limit_s=3600)
     finally:
         released.set()
     assert result.feasible

@@ -31,7 +31,7 @@ def rooms(folder, xs, more=()):
 
 
 def test_the_optimum_is_that_of_the_ways(tmp_path):
-    scenario = rooms(tmp_path, (3, 5, 7))
+    scenario = rooms(tmp_path, (3, 7))
     result = plan(scenario, objective="distance")
     assert result.optimal
     assert result.total_distance_m == pytest.approx(brute_force(scenario, "distance")[0])

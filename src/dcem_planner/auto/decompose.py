@@ -28,14 +28,14 @@ def decompose(
     effort = budget.expected_iterations * len(lanes) / len(sensors)
     first_heat = min(_HOTTEST, _HEAT_PER_EFFORT * effort)
     routes = list(best.routes)
-    for progress, turn in budget.steps(_JOB_ITERATIONS):
+    for progress, turn in budget.turns(_JOB_ITERATIONS):
         heat = first_heat * _COOLING**progress
         jobs = [
             functools.partial(_rework, problem, region, lane, heat, turn)
             for lane, region in zip(lanes, picker.pick(routes, len(lanes)), strict=False)
         ]
         finest = list(routes)
-        for best_changes, last_changes in run_together(jobs):
+        for best_changes, last_changes in run_together(jobs, turn):
             finest = [best_changes.get(collector, route) for collector, route in enumerate(finest)]
             routes = [last_changes.get(collector, route) for collector, route in enumerate(routes)]
         best.offer(sent_out(problem, finest))
@@ -49,7 +49,7 @@ def _rework(
     """The region's best routes and its last ones; none in place of those that break a limit."""
     annealer = Annealer(problem, region, lane, must_serve=not region.loose)
     stops = {stretch.collector: stretch.stops for stretch in region.stretches}
-    heats = np.full(budget.iterations or 10 * _JOB_ITERATIONS, heat)
+    heats = np.full(budget.iterations or 0, heat)
     found = map(annealer.routes, annealer.run(stops, heats, budget))
     return [
         {} if any(problem.judge(*tour).excess for tour in routes.items()) else routes

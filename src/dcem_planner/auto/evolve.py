@@ -24,13 +24,16 @@ from dcem_planner.repair import mended, sent_out
 _GENERATION_ITERATIONS = (100, 400)
 _ITERATIONS_PER_MEMBER_AND_SENSOR = 8
 _MOST_MEMBERS = 24
+_FOUNDING_SHARE = 0.3
 _FOUNDER_HEATS = (0.5, 0.05)
 _CHILD_HEATS = (0.15, 0.03)
 _CHILD_ITERATIONS = (25, 80)
-_FOUNDER_ITERATIONS = 0.75
+_FOUNDER_ITERATIONS_PER_SENSOR = 0.75
 _KINSHIP = 0.15
 """At first, plans that differ in a smaller share of their legs compete for one place."""
 _RECOMBINATIONS = (0.45, 0.65, 0.8, 0.93)
+"""When the tours so far are recombined, as shares of the budget."""
+_RECOMBINATION_SHARE = 0.04
 
 
 class _Member(NamedTuple):
@@ -51,8 +54,9 @@ def evolve(
     recombinations = list(_RECOMBINATIONS) if problem.objective != "time" else []
     generation = int(np.clip(2 * len(sensors), *_GENERATION_ITERATIONS))
     born = 0
-    for number, (progress, turn) in enumerate(budget.steps(generation)):
+    for number, (progress, turn) in enumerate(budget.turns(generation)):
         all_served = sum(map(len, best.routes)) == len(sensors)
+        unborn = founders - born if progress < _FOUNDING_SHARE else 0
         jobs = [
             functools.partial(
                 _breed,
@@ -61,23 +65,22 @@ def evolve(
                 members,
                 lane,
                 turn,
-                founders=math.ceil((founders - born) / len(lanes)),
+                founders=math.ceil(unborn / len(lanes)),
                 progress=progress,
                 # Forcing every sensor in finds tight plans; leaving some out finds the fullest.
                 must_serve=all_served or (number + index) % 2 == 0,
             )
             for index, lane in enumerate(lanes)
         ]
-        children = [child for brood in run_together(jobs) for child in brood]
+        children = [child for brood in run_together(jobs, turn) for child in brood]
         born += len(children)
         for child in children:
             best.offer(child)
             pool.add(child)
         if all_served and recombinations and progress >= recombinations[0]:
             recombinations.pop(0)
-            children.append(
-                pool.recombine(best.routes, sensors, budget.share(0.04 / (1 - progress)))
-            )
+            allowance = budget.share(_RECOMBINATION_SHARE / (1 - progress))
+            children.append(pool.recombine(best.routes, sensors, allowance))
             best.offer(children[-1])
         members = _survivors(problem, members, children, _KINSHIP * (1 - progress))
         del members[2 + round(founders * (1 - progress)) :]
@@ -101,11 +104,13 @@ def _breed(
     annealer = Annealer(problem, whole(problem, parents, sensors, rng), lane, must_serve=must_serve)
     nothing: list[Route] = [()] * problem.collector_count
     brood: list[list[Route]] = []
-    iterations = budget.iterations or math.inf
+    iterations = budget.iterations or 0
     while iterations > 0 and not budget.expired:
         if len(brood) < founders:
             start = nothing
-            heats = np.geomspace(*_FOUNDER_HEATS, round(_FOUNDER_ITERATIONS * len(sensors)) + 1)
+            heats = np.geomspace(
+                *_FOUNDER_HEATS, round(_FOUNDER_ITERATIONS_PER_SENSOR * len(sensors)) + 1
+            )
         else:
             host, donor = rng.sample(parents, 2) if len(parents) > 1 else parents * 2
             start = _crossed(problem, host, donor, rng)
