@@ -151,8 +151,10 @@ def _soft_cap(problem: Problem, region: Region, rng: random.Random) -> SoftCap |
     times_s = [problem.judge(s.collector, s.route_with(s.stops)).time_s for s in region.stretches]
     if problem.objective == "time":
         return SoftCap(rng.uniform(0.95, 1) * max(times_s), 2 ** rng.uniform(1, 4.5))
-    mean_s = sum(times_s) / sum(bool(stretch.stops) for stretch in region.stretches)
-    return SoftCap(rng.uniform(0.7, 1.2) * mean_s, rng.uniform(0.2, 1))
+    # The range takes in the even shares of one tour more and of one tour less.
+    tours = sum(bool(stretch.stops) for stretch in region.stretches)
+    shortest_s, longest_s = sum(times_s) / (tours + 1), 1.2 * sum(times_s) / max(1, tours - 1)
+    return SoftCap(rng.uniform(shortest_s, longest_s), rng.uniform(0.1, 1))
 
 
 def _local_search(data: pyvrp.ProblemData, rng: random.Random) -> search.LocalSearch:

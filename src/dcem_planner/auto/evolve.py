@@ -107,17 +107,14 @@ def _breed(
     iterations = budget.iterations or 0
     while iterations > 0 and not budget.expired:
         if len(brood) < founders:
-            start = nothing
-            heats = np.geomspace(
-                *_FOUNDER_HEATS, round(_FOUNDER_ITERATIONS_PER_SENSOR * len(sensors)) + 1
-            )
+            start, cooling = nothing, _FOUNDER_HEATS
+            count = math.ceil(_FOUNDER_ITERATIONS_PER_SENSOR * len(sensors))
         else:
             host, donor = rng.sample(parents, 2) if len(parents) > 1 else parents * 2
-            start = _crossed(problem, host, donor, rng)
-            heats = np.geomspace(
-                *_CHILD_HEATS, round(np.interp(progress, (0, 1), _CHILD_ITERATIONS))
-            )
-        iterations -= len(heats)
+            start, cooling = _crossed(problem, host, donor, rng), _CHILD_HEATS
+            count = round(np.interp(progress, (0, 1), _CHILD_ITERATIONS))
+        iterations -= count
+        heats = np.geomspace(*cooling, count)
         found = annealer.routes(annealer.run(dict(enumerate(start)), heats, budget).best)
         routes = [found.get(collector, ()) for collector in range(problem.collector_count)]
         if members[0].score.unserved > problem.sensor_count - len(sensors):
