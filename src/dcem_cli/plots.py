@@ -1,12 +1,14 @@
 """Pictures of plans. Matplotlib loads only when one is drawn, and needs no display."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
 from dcem_cli.plan_display import headline
 from dcem_core import InputError, Plan
-from dcem_core.layout import lay_out
+from dcem_core.geometry import Point
+from dcem_core.layout import Layout, lay_out
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_LABELLED_SENSORS = 80
@@ -42,11 +44,18 @@ def draw_tours(plan: Plan, path: Path) -> None:
 
     figure = Figure(figsize=(7.5, 7.5), layout="constrained")
     axes = figure.subplots()
+    if layout.roadmap:
+        floor = layout.roadmap.floor
+        height_m, width_m = (cells * floor.resolution_m for cells in floor.clearances_m.shape)
+        left, bottom = floor.origin
+        extent = (left, left + width_m, bottom, bottom + height_m)
+        axes.imshow(floor.clearances_m <= 0, "Greys", vmax=3, origin="lower", extent=extent)
     for tour in plan.tours:
-        points = [berths[tour.collector], *map(stops.__getitem__, tour.stops)]
+        berth = berths[tour.collector]
+        points = _course(layout, [berth, *map(stops.__getitem__, tour.stops), berth])
         label = f"{tour.collector}: {tour.distance_m:,.0f} m, {tour.time_s:,.0f} s"
         (line,) = axes.plot(
-            *zip(*points, points[0], strict=True),
+            *zip(*points, strict=True),
             linewidth=1.4 if is_sparse else 0.6,
             label=label if is_small_fleet else None,
         )
@@ -70,3 +79,13 @@ def draw_tours(plan: Plan, path: Path) -> None:
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     with writing(path):
         figure.savefig(path, dpi=100)
+
+
+def _course(layout: Layout, places: list[Point]) -> list[Point]:
+    """`places` and, on a map, the ways between those that a wall parts."""
+    roadmap, points = layout.roadmap, places[:1]
+    for start, end in itertools.pairwise(places):
+        if roadmap and not roadmap.is_clear(start, end):
+            points += map(roadmap.point, roadmap.descend(start, end))
+        points.append(end)
+    return points
