@@ -14,6 +14,8 @@ SILENCE_S = 10.0
 
 _MAX_FAILED_CHARGES = 2
 _MAX_REFUSALS = 2
+_STUCK_S = 60.0 - SILENCE_S
+_STUCK_WITHIN_M = 0.1
 _HANDOVER_PATIENCE_S = 30.0
 
 _TROUBLES = {
@@ -22,6 +24,7 @@ _TROUBLES = {
     "serial": "cannot open its radio's serial port",
     "halted": "is held by its emergency stop, its guard or a base that does not listen",
     "navigation": "cannot get Nav2 to take a goal",
+    "stuck": "has not moved for a minute",
     "cancelled": "had its tour cancelled, and stands still until `dcem resume`",
     "manual": "is following someone else's order",
     "battery": "is waiting at the sink for a charged battery",
@@ -37,6 +40,7 @@ class CollectorWatch:
         self._phase_since_s = now_s
         self._faulty_since_s: dict[str, float] = {}
         self._refusals = 0
+        self._still = (berth, now_s)
         self.greeted = False
         """Heard since this supervisor started."""
         self.needs_j = 0.0
@@ -51,7 +55,12 @@ class CollectorWatch:
         track.order_taken |= ours
         track.cancelled = ours and state.phase is Phase.CANCELLED
         rested = track.trip is None and now_s >= track.home_s + self.robot.turnaround_s
+        point, (still_at, still_since_s) = (state.x_m, state.y_m), self._still
+        driving = state.phase in (Phase.DRIVING, Phase.RETURNING)
+        if not driving or math.dist(point, still_at) > _STUCK_WITHIN_M:
+            self._still, still_since_s = (point, now_s), now_s
         for fault, present in (
+            ("stuck", now_s - still_since_s > _STUCK_S),
             ("no_odometry", state.phase is Phase.NO_ODOMETRY),
             ("halted", ours and state.phase is Phase.HOLDING and not track.order.hold),
             ("serial", not state.ports_ok),
