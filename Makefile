@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 
 # Python sources are used in place. These are compiled or copied, so a change means an install.
 BUILT_FROM := pyproject.toml CMakeLists.txt package.xml \
-	$(wildcard cmake/* msg/* srv/* action/* launch/*.py sim/examples/*)
+	$(wildcard cmake/* msg/* srv/* action/* launch/*.py sim/*.rviz sim/examples/*)
 
 # A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE

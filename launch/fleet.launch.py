@@ -15,7 +15,9 @@ T = TypeVar("T")
 
 ARGUMENTS = {
     "scenario": (DEFAULT_EXAMPLE, "A scenario file, or the name of an example."),
-    "sim": ("builtin", "builtin, or none for the base station alone."),
+    "sim": ("builtin", "builtin, gazebo, or none for the base station alone."),
+    "gui": ("false", "Whether to open Gazebo's window."),
+    "rviz": ("false", "Whether to show the run in RViz."),
     "rounds": ("", "End after this many rounds. Empty: run until Ctrl-C."),
     "duration": ("", "End after this many seconds on the fleet's clock."),
     "speed": ("1", "Simulated seconds for each real one, at most."),
@@ -42,6 +44,11 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
             wanted = "a whole number" if parse is int else "a number"
             raise InputError(f"{name} must be {wanted}, not {given[name]!r}") from None
 
+    def switch(name: str) -> bool:
+        if given[name].lower() not in ("true", "false"):
+            raise InputError(f"{name} must be true or false, not {given[name]!r}")
+        return bool(given[name].lower() == "true")
+
     speed = optional("speed", float)
     bringup = prepare(
         given["scenario"],
@@ -51,15 +58,24 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         speed=1.0 if speed is None else speed,
         out=optional("out", Path),
         domain=optional("domain", int),
+        gui=switch("gui"),
+        rviz=switch("rviz"),
     )
     return [
         ExecuteProcess(
             name=process.name,
             cmd=list(process.command),
             additional_env=bringup.environment,
-            output="screen" if process.essential else "log",
-            respawn=not process.essential,
-            on_exit=[Shutdown(reason=f"{process.name} ended")] if process.essential else None,
+            output="log" if process.respawns else "screen",
+            respawn=process.respawns,
+            on_exit=_end_run if process.essential else None,
         )
         for process in bringup.processes
     ]
+
+
+def _end_run(exited: Any, context: LaunchContext) -> list[Any]:
+    if exited.returncode and not context.is_shutdown:
+        # Raising is the one way to make `ros2 launch` exit with a failure.
+        raise RuntimeError(f"{exited.process_name} ended with status {exited.returncode}")
+    return [Shutdown(reason=f"{exited.process_name} ended")]

@@ -1,23 +1,27 @@
 """The one description of a fleet's processes, for both `dcem up` and `fleet.launch.py`."""
 
 import importlib.util
+import math
 import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from dcem_bringup.domain import claim_domain, isolation
 from dcem_bringup.examples import find_scenario
+from dcem_bringup.gazebo import GAZEBO_DRIVER, Gazebo, partition
 from dcem_bringup.process import Process, node
 from dcem_bringup.robot import robot_processes
+from dcem_bringup.rviz import find_rviz, rviz_process
 from dcem_core.errors import InputError, suggest
 from dcem_core.run_folder import PARENT_VARIABLE, RunFolder, RunSettings
+from dcem_core.scenario import Scenario
 from dcem_core.scenario_file import load_scenario
 
-MAX_SIMULATED_COLLECTORS = 24
-"""Discovery on one host finds 32 participants, and the base station and tools need the rest."""
-
-_SIMULATORS = ("builtin", "none")
+MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "none": math.inf}
+"""By simulator. Discovery on one host finds 32 participants, and the base station and tools need
+8 of them. In Gazebo each collector takes two: its driver and its guard."""
 
 
 @dataclass(frozen=True)
@@ -37,24 +41,20 @@ def prepare(
     speed: float = 1.0,
     out: Path | None = None,
     domain: int | None = None,
+    gui: bool = False,
+    rviz: bool = False,
     json_summary: bool = False,
 ) -> Bringup:
     """Checks the arguments, makes the run's folder and describes its processes."""
     scenario = load_scenario(find_scenario(scenario_name))
-    if sim == "gazebo":
-        raise InputError("this release cannot run in Gazebo; use the builtin simulator, or none")
-    if sim not in _SIMULATORS:
-        raise InputError(f"sim {sim!r} is unknown; {suggest(sim, _SIMULATORS)}")
-    simulated = sim != "none"
-    if not simulated and speed != 1:
-        raise InputError("real robots run at speed 1; leave speed out")
-    if simulated and len(scenario.collectors) > MAX_SIMULATED_COLLECTORS:
-        raise InputError(
-            f"{len(scenario.collectors)} collectors; one computer runs up to "
-            f"{MAX_SIMULATED_COLLECTORS} under ROS. `dcem simulate` has no such limit"
-        )
+    _check_options(scenario, sim, speed, gui)
     require_ros()
+    gazebo = Gazebo.find(scenario, speed) if sim == "gazebo" else None
+    rviz_program = find_rviz() if rviz else None
+    if (gui or rviz) and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        raise InputError("there is no display to open a window on; leave out gui and rviz")
 
+    simulated = sim != "none"
     environment = {PARENT_VARIABLE: str(os.getpid()), "OPENBLAS_NUM_THREADS": "1"}
     if simulated:
         domain = claim_domain(domain)
@@ -78,28 +78,52 @@ def prepare(
         node("planner", "dcem_planner.node", run=run, use_sim_time=simulated),
         node("sink", "dcem_sink.node", run=run, use_sim_time=simulated),
     ]
-    if simulated:
-        sensor_radio = str(folder.port("sensors", "radio"))
-        processes += [
-            node("simulator", "dcem_sim.node", essential=True, run=run),
-            node(
-                "sensors",
-                "dcem_sensor_node.node",
-                run=run,
-                radio_port=sensor_radio,
-                use_sim_time=True,
-            ),
-        ]
-        for robot in scenario.collectors:
-            processes += robot_processes(
-                robot.id,
-                scenario=folder.scenario_file,
-                store=folder.state_file(robot.id),
-                radio_port=str(folder.port(robot.id, "radio")),
-                charger_port=str(folder.port(robot.id, "charger")),
-                use_sim_time=True,
-            )
+    if gazebo:
+        processes += _simulated_field(folder, scenario, "dcem_sim.gazebo.node", **GAZEBO_DRIVER)
+        processes += gazebo.processes(folder.path / "gazebo", gui=gui)
+        environment |= partition(environment["ROS_DOMAIN_ID"])
+    elif simulated:
+        processes += _simulated_field(folder, scenario, "dcem_sim.node")
+    if rviz_program:
+        processes.append(rviz_process(rviz_program, folder, scenario, use_sim_time=simulated))
     return Bringup(folder, tuple(processes), environment)
+
+
+def _check_options(scenario: Scenario, sim: str, speed: float, gui: bool) -> None:
+    if sim not in MAX_COLLECTORS:
+        raise InputError(f"sim {sim!r} is unknown; {suggest(sim, MAX_COLLECTORS)}")
+    if sim == "none" and speed != 1:
+        raise InputError("real robots run at speed 1; leave speed out")
+    if gui and sim != "gazebo":
+        raise InputError(f"gui opens Gazebo's window, and sim is {sim}; rviz shows any run")
+    if len(scenario.collectors) > MAX_COLLECTORS[sim]:
+        raise InputError(
+            f"{len(scenario.collectors)} collectors; one computer runs up to "
+            f"{MAX_COLLECTORS[sim]} under ROS with sim {sim}. `dcem simulate` has no such limit"
+        )
+
+
+def _simulated_field(
+    folder: RunFolder, scenario: Scenario, simulator: str, **driver_parameters: Any
+) -> list[Process]:
+    run, sensor_radio = str(folder.path), str(folder.port("sensors", "radio"))
+    processes = [
+        node("simulator", simulator, essential=True, run=run),
+        node(
+            "sensors", "dcem_sensor_node.node", run=run, radio_port=sensor_radio, use_sim_time=True
+        ),
+    ]
+    for robot in scenario.collectors:
+        processes += robot_processes(
+            robot.id,
+            scenario=folder.scenario_file,
+            store=folder.state_file(robot.id),
+            radio_port=str(folder.port(robot.id, "radio")),
+            charger_port=str(folder.port(robot.id, "charger")),
+            use_sim_time=True,
+            **driver_parameters,
+        )
+    return processes
 
 
 def require_ros() -> None:

@@ -43,15 +43,14 @@ class Runner:
             self._stop([p for p in others if p.essential], _STOP_WITHIN_S)
             self._stop([monitor], _SUMMARY_WITHIN_S)
         if failure:
-            log = self._bringup.folder.log_file(failure.name)
-            tail = log.read_text(errors="replace").splitlines()[-_LOG_LINES_SHOWN:]
-            print(
-                f"dcem: the {failure.name} process failed; see {log}",
-                *tail,
-                sep="\n",
-                file=sys.stderr,
-            )
+            self._report_failure(failure)
         return 1 if failure or self._children[monitor].returncode else 0
+
+    def _report_failure(self, process: Process) -> None:
+        log = self._bringup.folder.log_file(process.name)
+        tail = log.read_text(errors="replace").splitlines()[-_LOG_LINES_SHOWN:]
+        headline = f"dcem: the {process.name} process failed; see {log}"
+        print(headline, *tail, sep="\n", file=sys.stderr)
 
     def _interrupt(self, *_: object) -> None:
         self._interrupted = True
@@ -72,8 +71,13 @@ class Runner:
     def _tend(self, processes: tuple[Process, ...]) -> Process | None:
         """Starts again whatever has ended. Gives a process that the run cannot go on without."""
         for process in processes:
-            status = self._children[process].poll()
+            status = self._children[process].poll() if process in self._children else None
             if status is None:
+                continue
+            if process.window:
+                del self._children[process]
+                if status:
+                    self._report_failure(process)
                 continue
             now_s = time.monotonic()
             crashes_s = [

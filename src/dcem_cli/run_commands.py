@@ -41,8 +41,11 @@ def up(
         float, typer.Option(metavar="X", help="Simulated seconds for each real one, at most.")
     ] = 1.0,
     sim: Annotated[
-        str, typer.Option(metavar="builtin|none", help="none starts the base station alone.")
+        str,
+        typer.Option(metavar="builtin|gazebo|none", help="none starts the base station alone."),
     ] = "builtin",
+    gui: Annotated[bool, typer.Option("--gui", help="Open Gazebo's window.")] = False,
+    rviz: Annotated[bool, typer.Option("--rviz", help="Show the run in RViz.")] = False,
     out: Out = None,
     domain: Annotated[
         int | None,
@@ -65,6 +68,8 @@ def up(
         speed=speed,
         out=out,
         domain=domain,
+        gui=gui,
+        rviz=rviz,
         json_summary=as_json,
     )
     raise typer.Exit(Runner(bringup).run())

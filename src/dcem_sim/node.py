@@ -17,6 +17,7 @@ from dcem_core.run_folder import write_json
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
 from dcem_ros.runtime import FleetNode, run
+from dcem_sim.robot import Robot
 from dcem_sim.ros_base import RosBase
 from dcem_sim.terminal import Terminal
 from dcem_sim.world import STEP_S, World
@@ -31,13 +32,16 @@ _STEPS_PER_FULL_SUPPLY = 2 * _STEPS_PER_S
 
 
 class SimulatorNode(FleetNode):
+    robot_kind = Robot
+    base_kind = RosBase
+
     def __init__(self) -> None:
         super().__init__("simulator")
         self._folder = self.run_folder()
         self._speed = self._folder.settings().speed
         self.lock(self._folder.state_file("simulator"))
-        self._world = World(self._folder.scenario())
-        self._bases = [RosBase(self, self._folder, self._world, r) for r in self._world.robots]
+        self._world = world = World(self._folder.scenario(), self.robot_kind)
+        self._bases = [self.base_kind(self, self._folder, world, robot) for robot in world.robots]
         self._sensor_radio = Terminal(self._folder.port("sensors", "radio"))
         self._clock_publisher = self.publisher(topics.CLOCK)
         self._world_publisher = self.publisher(topics.WORLD)
@@ -91,14 +95,19 @@ class SimulatorNode(FleetNode):
     def _step(self) -> None:
         world = self._world
         self._exchange_bytes()
-        world.step()
-        self._steps += 1
+        for _ in range(self._move_bodies()):
+            world.step()
+            self._steps += 1
         self._hold_down(world.faults.processes_down)
         for index, base in enumerate(self._bases):
             base.plug(base.name not in world.unplugged)
             base.radio.write(world.air.to_collector(world.now_s, index))
         self._publish()
         self._stepped_s = time.monotonic()
+
+    def _move_bodies(self) -> int:
+        """Gives how many steps the world is to take. Built-in robots move as it takes them."""
+        return 1
 
     def _publish(self) -> None:
         world = self._world

@@ -9,9 +9,6 @@ from dcem_core.scenario import Collector, Scenario
 from dcem_link.charger import ChargerSwitch
 from dcem_mdc_driver.follower import STILL, Velocity, ramp
 
-COMMAND_TIMEOUT_S = 0.5
-"""As on a TurtleBot 4."""
-
 
 @dataclass
 class Trip:
@@ -26,6 +23,9 @@ class Trip:
 
 
 class Robot:
+    command_timeout_s = 0.5
+    """As on a TurtleBot 4."""
+
     def __init__(self, scenario: Scenario, model: Collector, berth: Point) -> None:
         self.model = model
         self.berth = berth
@@ -88,18 +88,22 @@ class Robot:
         if self.trip:
             self.trip.energy_j += used_j
 
+    def _wanted(self, now_s: float) -> Velocity:
+        """As much of its last command as the base can and will obey."""
+        if not self.powered or now_s - self._commanded_s > self.command_timeout_s:
+            return STILL
+        model, (linear_mps, angular_radps) = self.model, self._command
+        return Velocity(
+            max(-model.speed_mps, min(model.speed_mps, linear_mps))
+            * self._scenario.simulation.speed_factor,
+            max(-model.turn_radps, min(model.turn_radps, angular_radps)),
+        )
+
     def _move(self, now_s: float, step_s: float) -> float:
-        model, wanted = self.model, STILL
-        if self.powered and now_s - self._commanded_s <= COMMAND_TIMEOUT_S:
-            linear_mps, angular_radps = self._command
-            wanted = Velocity(
-                max(-model.speed_mps, min(model.speed_mps, linear_mps))
-                * self._scenario.simulation.speed_factor,
-                max(-model.turn_radps, min(model.turn_radps, angular_radps)),
-            )
+        wanted = self._wanted(now_s)
         if wanted == self.velocity == STILL:
             return 0.0
-        self.velocity = ramp(model, self.velocity, wanted, step_s)
+        self.velocity = ramp(self.model, self.velocity, wanted, step_s)
         distance_m = self.velocity.linear_mps * step_s
         turn_rad = self.velocity.angular_radps * step_s
         x, y = offset(self.pose.point, self.pose.yaw_rad + turn_rad / 2, distance_m)

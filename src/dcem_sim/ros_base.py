@@ -5,11 +5,11 @@ from typing import Any
 
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
-from transforms3d.euler import euler2quat
 
 from dcem_core.run_folder import RunFolder
-from dcem_mdc_driver.follower import Velocity
+from dcem_mdc_driver.ros_wheels import velocity_of
 from dcem_ros import topics
+from dcem_ros.poses import Transforms, map_pose
 from dcem_ros.runtime import FleetNode
 from dcem_sim.robot import Robot
 from dcem_sim.terminal import Terminal
@@ -30,6 +30,7 @@ class RosBase:
         self._answered = False
         self._odometry_publisher = node.publisher(topics.ODOM.of(self.name))
         self._battery_publisher = node.publisher(topics.BATTERY.of(self.name))
+        self._transforms = Transforms(node, "/tf")
         node.subscribe(topics.CMD_VEL.of(self.name), self._on_command)
 
     @property
@@ -39,15 +40,13 @@ class RosBase:
     def publish_odometry(self, stamp: Any) -> None:
         if not self.robot.powered:
             return
-        message, (x, y, yaw_rad) = self._odometry, self.robot.odometry
+        message, pose = self._odometry, self.robot.odometry
         self._answered &= message.header.stamp == stamp
         message.header.stamp = stamp
-        pose, twist = message.pose.pose, message.twist.twist
-        pose.position.x, pose.position.y = x, y
-        turn = pose.orientation
-        turn.w, turn.x, turn.y, turn.z = map(float, euler2quat(0, 0, yaw_rad))
+        message.pose.pose, twist = map_pose(pose).pose, message.twist.twist
         twist.linear.x, twist.angular.z = self.robot.velocity
         self._odometry_publisher.publish(message)
+        self._transforms.send(stamp, message.header.frame_id, message.child_frame_id, pose)
 
     def publish_battery(self, stamp: Any) -> None:
         if not self.robot.powered:
@@ -66,7 +65,9 @@ class RosBase:
         self.charger.plug(plugged)
 
     def _on_command(self, message: Any) -> None:
-        twist = message.twist
-        self.robot.command(self._world.now_s, Velocity(twist.linear.x, twist.angular.z))
+        self.robot.command(self._world.now_s, velocity_of(message))
+        self._note_answer(message)
+
+    def _note_answer(self, message: Any) -> None:
         self.driven = True
         self._answered |= message.header.stamp == self._odometry.header.stamp

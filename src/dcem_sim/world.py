@@ -40,13 +40,13 @@ class Truth:
 
 
 class World:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, robot_kind: type[Robot] = Robot) -> None:
         self._scenario = scenario
         self._layout = lay_out(scenario)
         self._steps = 0
         self.now_s = 0.0
         self.robots = [
-            Robot(scenario, model, berth)
+            robot_kind(scenario, model, berth)
             for model, berth in zip(scenario.collectors, self._layout.berths, strict=True)
         ]
         self.sensors = {address_of(s.id): SensorBattery(scenario, s) for s in scenario.sensors}

@@ -1,0 +1,1 @@
+"""Gazebo as the simulator's physics: its world, its bridge, and the node that steps it."""

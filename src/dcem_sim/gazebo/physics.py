@@ -1,0 +1,114 @@
+"""Gazebo, through the bridge, one control period at a time.
+
+Gazebo stays paused until asked for a step. Left to run, it would not wait for the drivers, and a
+busy computer would change what they do.
+"""
+
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import TwistStamped
+from ros_gz_interfaces.msg import WorldControl
+from ros_gz_interfaces.srv import ControlWorld
+
+from dcem_ros import topics
+from dcem_ros.poses import plane_pose, seconds
+from dcem_ros.runtime import FleetNode
+from dcem_sim.gazebo import bridge
+from dcem_sim.gazebo.robot import GazeboRobot
+from dcem_sim.gazebo.world_files import PHYSICS_STEP_S
+from dcem_sim.world import STEP_S
+
+_ASK_AGAIN_WALL_S = 10.0
+_GIVE_UP_WALL_S = 90.0
+_ONE_STEP = ControlWorld.Request(
+    world_control=WorldControl(pause=True, multi_step=round(STEP_S / PHYSICS_STEP_S))
+)
+
+
+class GazeboError(Exception):
+    """Gazebo has stopped being something that a run can follow."""
+
+
+class Physics:
+    def __init__(self, node: FleetNode, robots: Sequence[GazeboRobot]) -> None:
+        self._node = node
+        self._control = node.create_client(ControlWorld, bridge.CONTROL_SERVICE)
+        self._wheels: dict[GazeboRobot, Any] = {}
+        self._reports: dict[tuple[GazeboRobot, str], Any] = {}
+        self._gazebo_s = 0.0
+        for robot in robots:
+            self._wheels[robot] = node.create_publisher(
+                TwistStamped, _bridged(robot, bridge.COMMAND), topics.CMD_VEL.qos
+            )
+            for name in (bridge.WHEEL_ODOMETRY, bridge.TRUE_POSE):
+                self._reports[robot, name] = None
+                keep = partial(self._reports.__setitem__, (robot, name))
+                node.subscribe(topics.Topic(_bridged(robot, name), topics.ODOM.type, 1), keep)
+
+    def step(self, now_s: float) -> float:
+        """Drives the robots for a step and tells each where it is. Gives the time that passed.
+
+        That is more than a step if someone pressed play in Gazebo, and 0 if the node is done.
+        """
+        for robot, publisher in self._wheels.items():
+            command = TwistStamped()
+            velocity = robot.drive_wheels(now_s, STEP_S)
+            command.twist.linear.x, command.twist.angular.z = map(float, velocity)
+            publisher.publish(command)
+        before_s = self._gazebo_s
+        self._gazebo_s = self._await_reports()
+        if self._gazebo_s < before_s:
+            raise GazeboError("Gazebo's world was reset, and a run cannot go back in time")
+        if self._gazebo_s > before_s:
+            for robot in self._wheels:
+                self._place(robot)
+        return self._gazebo_s - before_s
+
+    def _await_reports(self) -> float:
+        """Asks for a step, and gives Gazebo's time once every robot has reported it."""
+        began_s = look_s = time.monotonic()
+        # Every step asked for is waited for, or commands would lag by the rest from then on.
+        due_s = start_s = max(self._gazebo_s, self._reported_s() or 0.0)
+        while not self._node.done:
+            now_s, reported_s = time.monotonic(), self._reported_s()
+            if reported_s is not None:
+                arrived = due_s > start_s and reported_s > due_s - PHYSICS_STEP_S
+                rest_is_lost = reported_s > start_s and now_s >= look_s
+                if arrived or rest_is_lost or reported_s < self._gazebo_s:
+                    return reported_s
+            if now_s - began_s > _GIVE_UP_WALL_S:
+                raise GazeboError(
+                    f"no word from Gazebo for {_GIVE_UP_WALL_S:.0f} s. If it is running, the "
+                    "bridge may be built for another release: name that one in GZ_VERSION"
+                )
+            # What Gazebo sends before the bridge has connected is lost.
+            if now_s >= look_s and self._bridge_listens():
+                if due_s > start_s:
+                    self._node.get_logger().warning("Gazebo has not answered; asking again")
+                look_s, due_s = now_s + _ASK_AGAIN_WALL_S, due_s + STEP_S
+                self._control.call_async(_ONE_STEP)
+            self._node.executor.spin_once(0.1)
+        return self._gazebo_s
+
+    def _bridge_listens(self) -> bool:
+        heard = all(wheels.get_subscription_count() for wheels in self._wheels.values())
+        return heard and self._control.service_is_ready()
+
+    def _reported_s(self) -> float | None:
+        """The time of the latest reports, if they all agree."""
+        times_s = {report and seconds(report.header.stamp) for report in self._reports.values()}
+        return times_s.pop() if len(times_s) == 1 else None
+
+    def _place(self, robot: GazeboRobot) -> None:
+        true_pose = plane_pose(self._reports[robot, bridge.TRUE_POSE].pose.pose)
+        odometry = plane_pose(self._reports[robot, bridge.WHEEL_ODOMETRY].pose.pose)
+        if true_pose is None or odometry is None:
+            raise GazeboError(f"Gazebo's physics has lost {robot.model.id}: its pose is not finite")
+        robot.true_pose, robot.wheel_odometry = true_pose, odometry
+
+
+def _bridged(robot: GazeboRobot, topic: str) -> str:
+    return f"{bridge.FLEET_NAMESPACE}/{robot.model.id}/{topic}"

@@ -1,0 +1,110 @@
+"""The generated world in a real Gazebo, with the test at the wheel."""
+
+import math
+import os
+import subprocess
+
+import pytest
+
+from dcem_bringup.gazebo import Gazebo
+from dcem_core.run_folder import PARENT_VARIABLE
+from dcem_mdc_driver.follower import STILL, Velocity
+from dcem_sim.gazebo.robot import GazeboRobot
+from dcem_sim.world import STEP_S, World
+from support import draw_map, field
+
+pytestmark = pytest.mark.in_gazebo
+
+AHEAD = Velocity(0.2, 0.0)
+
+
+class Rig:
+    def __init__(self, folder, **keys):
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        from dcem_ros.runtime import FleetNode
+        from dcem_sim.gazebo.physics import Physics
+
+        sink = keys.get("sink", {"x": 0, "y": 0})
+        keys.setdefault("preset", "turtlebot3_burger")
+        scenario = field((sink["x"] - 1, sink["y"]), **keys)
+        # They end with the test's namespace.
+        for process in Gazebo.find(scenario, speed=20).processes(folder, gui=False):
+            subprocess.Popen(process.command, env=os.environ | {PARENT_VARIABLE: str(os.getpid())})
+        rclpy.init(args=[])
+        self.node, self._executor = FleetNode("rig"), SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+        self.world = World(scenario, GazeboRobot)
+        self.physics = Physics(self.node, self.world.robots)
+        self.physics.step(0.0)
+
+    def drive(self, robot, velocity, for_s):
+        robot.command(self.world.now_s, velocity)
+        for _ in range(round(for_s / STEP_S)):
+            assert self.physics.step(self.world.now_s) == pytest.approx(STEP_S)
+            self.world.step()
+
+
+@pytest.mark.parametrize(
+    ("preset", "x", "y"),
+    [("turtlebot3_burger", 0, 0), ("turtlebot3_waffle", 0, 0), ("turtlebot4", 450_000, 5_400_000)],
+)
+def test_a_robot_drives_as_told_and_its_wheels_know_it(tmp_path, preset, x, y):
+    """The last case is in UTM coordinates, far beyond Gazebo's own ground plane."""
+    rig = Rig(tmp_path, preset=preset, sink={"x": x, "y": y})
+    (robot,) = rig.world.robots
+    for velocity, for_s in (AHEAD, 5), (STILL, 1), (Velocity(0.0, 0.5), 3), (STILL, 1), (AHEAD, 5):
+        rig.drive(robot, velocity, for_s)
+    rig.drive(robot, STILL, 1)
+
+    expected = (1 + math.cos(1.5), math.sin(1.5), 1.5)
+    moved = (robot.pose.x - robot.berth[0], robot.pose.y - robot.berth[1], robot.pose.yaw_rad)
+    assert moved == pytest.approx(expected, abs=0.05)
+    assert robot.odometry == pytest.approx(expected, abs=0.05)
+    assert robot.velocity == STILL
+    assert robot.trip.distance_m == pytest.approx(2, rel=0.02)
+
+
+def test_a_wall_stops_a_robot_and_counts_as_a_collision(tmp_path):
+    room = draw_map(tmp_path, "\n".join(["........#..."] * 6), tile_m=0.5)
+    rig = Rig(tmp_path, map=room, sink={"x": 2.5, "y": 1.5})
+    (robot,) = rig.world.robots
+    rig.drive(robot, AHEAD, 13)
+    assert robot.true_pose.x == pytest.approx(4 - robot.model.radius_m, abs=0.01)
+    assert robot.berth[0] + robot.odometry.x > 4.5, "its wheels spin on"
+    assert rig.world.truth().collisions == 1
+
+
+def test_robots_that_meet_push_each_other_and_count_as_a_collision(tmp_path):
+    rig = Rig(tmp_path, collectors={"count": 2})
+    ahead, behind = rig.world.robots
+    assert (ahead.berth[1], ahead.berth[0] > behind.berth[0]) == (behind.berth[1], True)
+    rig.drive(behind, AHEAD, 7)
+    assert behind.pose.x < ahead.pose.x
+    assert rig.world.truth().collisions >= 1
+
+
+def test_a_flat_battery_stops_the_wheels(tmp_path):
+    rig = Rig(tmp_path, collectors={"battery_j": 30, "idle_w": 0, "move_j_per_m": 30})
+    (robot,) = rig.world.robots
+    rig.drive(robot, AHEAD, 10)
+    assert robot.true_pose.x - robot.berth[0] == pytest.approx(1, abs=0.07)
+    assert rig.world.truth().stranded == ["mdc1"]
+
+
+def test_a_reset_of_the_world_is_an_error(tmp_path):
+    from ros_gz_interfaces.srv import ControlWorld
+
+    from dcem_sim.gazebo.bridge import CONTROL_SERVICE
+    from dcem_sim.gazebo.physics import GazeboError
+
+    rig = Rig(tmp_path)
+    rig.drive(rig.world.robots[0], STILL, 2)
+    reset = ControlWorld.Request()
+    reset.world_control.pause = reset.world_control.reset.all = True
+    client = rig.node.create_client(ControlWorld, CONTROL_SERVICE)
+    client.wait_for_service()
+    rig.node.executor.spin_until_future_complete(client.call_async(reset))
+    with pytest.raises(GazeboError, match="was reset"):
+        rig.drive(rig.world.robots[0], STILL, 2)

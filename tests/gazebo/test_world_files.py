@@ -1,0 +1,173 @@
+"""The files for Gazebo, checked with no Gazebo."""
+
+import os
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis.extra.numpy import array_shapes, arrays
+from typer.testing import CliRunner
+
+from dcem_cli.main import app
+from dcem_core import InputError, parse_scenario
+from dcem_core.floor import Floor, read_floor
+from dcem_core.layout import lay_out
+from dcem_sim.gazebo.releases import FORTRESS, HARMONIC
+from dcem_sim.gazebo.walls import walls_of
+from dcem_sim.gazebo.world_files import WorldFiles
+from support import draw_map, field, field_keys, shared_file
+
+AWKWARD_IDS = ["a::b", "a__b", "__world__", '"/><include>', "<%= exit %>", "é & ü", "--> ]]>"]
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    room = draw_map(tmp_path, "?.......... " * 5 + "?....##.... " + "?.......... " * 2, tile_m=1)
+    places = [(2 + index, 7) for index in range(len(AWKWARD_IDS))]
+    keys = field_keys(*places, preset="turtlebot3_burger", map=room, sink={"x": 5, "y": 5})
+    for sensor, name in zip(keys["sensors"]["list"], AWKWARD_IDS, strict=True):
+        sensor["id"] = name
+    # Two are names that SDF, or the world itself, has a use for.
+    robots = [{"id": "world"}, {"id": "ground", "radius_m": 0.2}]
+    return parse_scenario(keys | {"collectors": {"list": robots}})
+
+
+def world_of(scenario, release=HARMONIC):
+    return ElementTree.fromstring(WorldFiles.of(scenario, release).world).find("world")
+
+
+def numbers(element, path):
+    return tuple(map(float, element.findtext(path).split()))
+
+
+def sdformat_verdict(path):
+    for tool in ("gz", "ign"):
+        listing = subprocess.run(["env", tool, "--commands"], capture_output=True, text=True)
+        if "sdf" in listing.stdout.split():
+            check = subprocess.run([tool, "sdf", "--check", path], capture_output=True, text=True)
+            return check.returncode, check.stdout + check.stderr
+    assert "DCEM_REQUIRE_SDFORMAT" not in os.environ, "CI must have sdformat"
+    pytest.skip("needs sdformat: apt install libsdformat-dev ignition-tools")
+
+
+@pytest.mark.parametrize("release", [HARMONIC, FORTRESS], ids=lambda release: release.name)
+def test_sdformat_accepts_the_world_without_a_warning(scenario, tmp_path, release):
+    WorldFiles.of(scenario, release).write(tmp_path)
+    status, output = sdformat_verdict(tmp_path / "world.sdf")
+    assert (status, "Valid." in output, "Warning" in output) == (0, True, False), output
+
+
+def test_sdformat_would_notice_a_broken_world(scenario, tmp_path):
+    broken = WorldFiles.of(scenario, FORTRESS).world.replace("<child>left_", "<child>no_")
+    (tmp_path / "world.sdf").write_text(broken)
+    status, output = sdformat_verdict(tmp_path / "world.sdf")
+    assert (status != 0, "no_wheel" in output) == (True, True), output
+
+
+def test_everything_stands_where_the_scenario_puts_it(scenario):
+    world = world_of(scenario)
+    for robot, berth in zip(scenario.collectors, lay_out(scenario).berths, strict=True):
+        model = world.find(f"model[@name='collector_{robot.id}']")
+        assert numbers(model, "pose")[:2] == pytest.approx(berth)
+        (drum_m,) = numbers(model, ".//collision/geometry/cylinder/radius")
+        assert 0.9 * robot.radius_m < drum_m < robot.radius_m
+    stakes = world.findall("model[@name='sensors']//visual")
+    assert [numbers(s, "pose")[:2] for s in stakes] == [(s.x, s.y) for s in scenario.sensors]
+    assert numbers(world, "model[@name='sink']//pose")[:2] == (5, 5)
+    walls = world.findall("model[@name='walls']//collision")
+    assert ((6, 2.5), (2, 1)) in [
+        (numbers(w, "pose")[:2], numbers(w, ".//size")[:2]) for w in walls
+    ]
+
+
+def test_sensor_ids_stay_text_and_nothing_is_downloaded(scenario):
+    text = WorldFiles.of(scenario, HARMONIC).world
+    names = [s.get("name") for s in world_of(scenario).findall("model[@name='sensors']//visual")]
+    assert [name.partition(" ")[2] for name in names] == ["a__b", *AWKWARD_IDS[1:]]
+    assert len(set(names)) == len(names)
+    assert text.isascii()
+    assert [word for word in ("<%", "<include", "<uri", "<mesh") if word in text] == []
+
+
+@pytest.mark.parametrize(
+    ("release", "drive", "twist"),
+    [
+        (HARMONIC, ("gz-sim-diff-drive-system", "gz::sim::systems::DiffDrive"), "gz.msgs.Twist"),
+        (
+            FORTRESS,
+            ("ignition-gazebo-diff-drive-system", "ignition::gazebo::systems::DiffDrive"),
+            "ignition.msgs.Twist",
+        ),
+    ],
+)
+def test_the_bridge_carries_the_worlds_topics_in_the_releases_names(
+    scenario, release, drive, twist
+):
+    world = world_of(scenario, release)
+    entries = yaml.safe_load(WorldFiles.of(scenario, release).bridge)
+    assert drive in [(p.get("filename"), p.get("name")) for p in world.iter("plugin")]
+    heard = [(topic.text, twist) for topic in world.iter("topic")]
+    said = ["/clock", *(topic.text for topic in world.iter("odom_topic"))]
+    assert len(set(said)) == 5
+    assert heard == [
+        (e["gz_topic_name"], e["gz_type_name"]) for e in entries if e["direction"] == "ROS_TO_GZ"
+    ]
+    assert said == [e["gz_topic_name"] for e in entries if e["direction"] == "GZ_TO_ROS"]
+
+
+@settings(deadline=None)
+@given(arrays(np.int8, array_shapes(min_dims=2, max_dims=2, max_side=9)))
+def test_walls_cover_every_occupied_cell_once_and_shut_free_space_in(numbers):
+    occupied, free = numbers % 3 == 1, numbers % 3 == 0
+    covered = np.zeros(np.add(numbers.shape, 2), dtype=int)
+    for wall in walls_of(Floor(occupied, ~free, 0.5, (10.5, -19.5))):
+        left = round((wall.x - wall.x_size_m / 2 - 10) * 2)
+        bottom = round((wall.y - wall.y_size_m / 2 + 20) * 2)
+        rows, columns = round(wall.y_size_m * 2), round(wall.x_size_m * 2)
+        covered[bottom : bottom + rows, left : left + columns] += 1
+    free, occupied = np.pad(free, 1), np.pad(occupied, 1)
+    assert (covered[occupied] == 1).all()
+    assert not covered[free].any()
+    for shift, axis in (1, 0), (-1, 0), (1, 1), (-1, 1):
+        assert (covered + free)[np.roll(free, shift, axis)].all()
+
+
+def test_a_rooms_cells_merge_into_four_walls(tmp_path):
+    floor = read_floor(tmp_path / draw_map(tmp_path, "###### #....# #....# ######"))
+    assert len(list(walls_of(floor))) == 4
+
+
+def test_a_real_maps_cells_merge_into_far_fewer_boxes():
+    floor = read_floor(shared_file("data/maps/tb3_sandbox.yaml"))
+    assert len(list(walls_of(floor))) < floor.walls.sum() / 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "missing"),
+    [
+        ({}, "radius_m"),
+        ({"preset": "turtlebot4", "collectors": {"turn_radps": None}}, "turn_radps"),
+    ],
+)
+def test_robots_with_no_body_are_refused(keys, missing):
+    with pytest.raises(InputError, match=f"mdc1 has no {missing}.*TurtleBot preset"):
+        WorldFiles.of(field((5, 5), **keys), HARMONIC)
+
+
+def test_dcem_world_writes_the_files_and_spares_edited_ones(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command = ["world", "garden", "--gazebo", "fortress", "--out", "my world"]
+    assert "ign gazebo -r 'my world/world.sdf'" in CliRunner().invoke(app, command).stdout
+    world = tmp_path / "my world/world.sdf"
+    assert "apple tree" in world.read_text()
+    assert "mdc2/cmd_vel" in (tmp_path / "my world/bridge.yaml").read_text()
+
+    world.write_text("edited")
+    with pytest.raises(InputError, match=r"exists.*--force"):
+        CliRunner().invoke(app, command, catch_exceptions=False)
+    assert world.read_text() == "edited"
+    assert CliRunner().invoke(app, [*command, "--force"]).exit_code == 0
+    assert "apple tree" in world.read_text()
