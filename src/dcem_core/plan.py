@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+from dcem_core.layout import lay_out
 from dcem_core.scenario import Scenario
 
 PLAN_VERSION = 1
@@ -134,6 +135,7 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `dcem plan --json` prints."""
+        berths = lay_out(self.scenario).berths
         return {
             "version": PLAN_VERSION,
             "feasible": self.feasible,
@@ -151,6 +153,10 @@ class Plan:
             "max_tour_time_s": self.max_tour_time_s,
             "max_record_age_s": self.max_record_age_s,
             "sink": {"x": self.scenario.sink.x, "y": self.scenario.sink.y},
+            "berths": [
+                {"collector": robot.id, "x": x, "y": y}
+                for robot, (x, y) in zip(self.scenario.collectors, berths, strict=True)
+            ],
             "sensors": [{"id": s.id, "x": s.x, "y": s.y} for s in self.scenario.sensors],
             "tours": [
                 {

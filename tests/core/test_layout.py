@@ -1,7 +1,7 @@
 import itertools
 import math
 
-from dcem_core import parse_scenario
+from dcem_core import evaluate, parse_scenario
 from dcem_core.layout import lay_out
 from support import field
 
@@ -26,3 +26,12 @@ def test_in_a_crowded_field_berths_and_stops_keep_clear_of_each_other():
     for sensor, stop in zip(scenario.sensors, layout.stops, strict=True):
         assert 0 < math.dist((sensor.x, sensor.y), stop) < scenario.charging.range_m
         assert min(math.dist(stop, berth) for berth in layout.berths) > layout.separation_m
+
+
+def test_a_plan_says_where_to_set_every_robot_down_even_a_spare():
+    scenario = field((5, 0), preset="turtlebot3_burger", collectors={"count": 2})
+    berths = evaluate(scenario, {"mdc1": ["s1"]}).to_dict()["berths"]
+    assert [(b["collector"], round(b["x"], 2), round(b["y"], 2)) for b in berths] == [
+        ("mdc1", 0.65, 0.65),
+        ("mdc2", -0.65, 0.65),
+    ]
