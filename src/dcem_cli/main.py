@@ -5,7 +5,14 @@ import sys
 
 import typer
 
-from dcem_cli import campaign_command, operator_commands, plan_command, run_commands, world_command
+from dcem_cli import (
+    campaign_command,
+    compare_command,
+    operator_commands,
+    plan_command,
+    run_commands,
+    world_command,
+)
 
 app = typer.Typer(
     help="Plan and run robot fleets that charge wireless sensors and bring their data home.",
@@ -22,6 +29,7 @@ for command in (
     run_commands.simulate,
     run_commands.export,
     campaign_command.campaign,
+    compare_command.compare,
     world_command.world,
     operator_commands.pause,
     operator_commands.resume,

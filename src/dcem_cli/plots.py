@@ -1,14 +1,12 @@
 """Pictures of plans. Matplotlib loads only when one is drawn, and needs no display."""
 
 import contextlib
-import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
 from dcem_cli.plan_display import headline
 from dcem_core import InputError, Plan
-from dcem_core.geometry import Point
-from dcem_core.layout import Layout, lay_out
+from dcem_core.layout import lay_out
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_LABELLED_SENSORS = 80
@@ -52,7 +50,7 @@ def draw_tours(plan: Plan, path: Path) -> None:
         axes.imshow(floor.clearances_m <= 0, "Greys", vmax=3, origin="lower", extent=extent)
     for tour in plan.tours:
         berth = berths[tour.collector]
-        points = _course(layout, [berth, *map(stops.__getitem__, tour.stops), berth])
+        points = layout.path([berth, *map(stops.__getitem__, tour.stops), berth])
         label = f"{tour.collector}: {tour.distance_m:,.0f} m, {tour.time_s:,.0f} s"
         (line,) = axes.plot(
             *zip(*points, strict=True),
@@ -79,13 +77,3 @@ def draw_tours(plan: Plan, path: Path) -> None:
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     with writing(path):
         figure.savefig(path, dpi=100)
-
-
-def _course(layout: Layout, places: list[Point]) -> list[Point]:
-    """`places` and, on a map, the ways between those that a wall parts."""
-    roadmap, points = layout.roadmap, places[:1]
-    for start, end in itertools.pairwise(places):
-        if roadmap and not roadmap.is_clear(start, end):
-            points += map(roadmap.point, roadmap.descend(start, end))
-        points.append(end)
-    return points

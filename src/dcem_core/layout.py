@@ -47,10 +47,12 @@ class Layout:
 
     def path(self, places: Sequence[Point]) -> list[Point]:
         """The line to draw through `places`. All but the first are stops or berths."""
-        if self.roadmap is None:
-            return list(places)
-        legs = (self.roadmap.descend(*leg) for leg in itertools.pairwise(places))
-        return [places[0], *(self.roadmap.point(node) for nodes in legs for node in nodes)]
+        roadmap, points = self.roadmap, [places[0]]
+        for start, end in itertools.pairwise(places):
+            if roadmap and not roadmap.is_clear(start, end):
+                points += map(roadmap.point, roadmap.descend(start, end))
+            points.append(end)
+        return points
 
 
 class PointGrid:

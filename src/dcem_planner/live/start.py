@@ -10,6 +10,6 @@ _ITERATIONS = 2000
 
 def first_plan(scenario: Scenario, folder: RunFolder) -> Plan:
     """Plans on a count of iterations, not on the clock, so that every run of a scenario agrees."""
-    result = plan(scenario, iterations=_ITERATIONS)
+    result = plan(scenario, iterations=_ITERATIONS, remedies=False)
     write_json(folder.plan_file, result.to_dict())
     return result
