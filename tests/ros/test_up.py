@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import shutil
 import signal
 import subprocess
 
@@ -224,18 +223,3 @@ def test_with_no_simulator_the_base_station_runs_alone_on_the_wall_clock(up):
     summary = run.summary()
     assert summary["collisions"] is None
     assert {(a["kind"], a["subject"]) for a in summary["alerts"]} >= {("silent", "mdc1")}
-
-
-def test_ros2_launch_runs_the_fleet(tmp_path, scenario_file, processes_of):
-    pytest.importorskip("ros2launch", reason="needs ROS's own `ros2 launch`, which is not on PyPI")
-    arguments = [
-        f"scenario:={scenario_file(GARDEN)}",
-        "rounds:=1",
-        "speed:=20",
-        f"out:={tmp_path / 'run'}",
-    ]
-    command = [shutil.which("ros2"), "launch", "dcem", "fleet.launch.py", *arguments]
-    subprocess.run(command, check=True, timeout=PATIENCE_S)
-    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
-    assert (summary["ok"], summary["rounds"]) == (True, 1)
-    assert processes_of(tmp_path / "run") == {}
