@@ -4,7 +4,6 @@ from typing import Any
 
 from dcem.action import RunTour
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
-from rclpy.task import Future
 
 from dcem_core.errors import InputError
 from dcem_core.messages import CollectorState, Outcome, StopReport, TourOrder
@@ -21,17 +20,27 @@ _ERRORS = {
 }
 
 
+class _DeferringServer(ActionServer):  # type: ignore[misc]
+    """Runs a goal's callback only when given one, which is once its result is ready.
+
+    The executor would spin a whole core on a callback that waited for the tour to end.
+    """
+
+    def notify_execute(self, goal_handle: Any, execute_callback: Any) -> None:
+        if execute_callback is not None:
+            super().notify_execute(goal_handle, execute_callback)
+
+
 class TourServer:
     def __init__(self, node: FleetNode, logic: CollectorLogic) -> None:
         self._node = node
         self._logic = logic
         self._goal: Any = None
-        self._results: dict[bytes, Any] = {}
-        self._server = ActionServer(
+        self._server = _DeferringServer(
             node,
             RunTour,
             topics.RUN_TOUR_ACTION,
-            self._await_result,
+            execute_callback=lambda _: RunTour.Result(),
             goal_callback=self._on_goal,
             handle_accepted_callback=self._on_accepted,
             cancel_callback=self._on_cancel,
@@ -75,7 +84,7 @@ class TourServer:
         result = RunTour.Result(
             error_code=error_code, error_msg=_ERRORS[error_code], reports=list(map(to_ros, reports))
         )
-        self._results[bytes(goal.goal_id.uuid)].set_result(result)
+        self._server.notify_execute(goal, lambda _: result)
 
     def _on_goal(self, request: Any) -> Any:
         try:
@@ -88,7 +97,6 @@ class TourServer:
     def _on_accepted(self, goal: Any) -> None:
         self.end(RunTour.Result.REPLACED)
         self._goal = goal
-        self._results[bytes(goal.goal_id.uuid)] = Future(executor=self._node.executor)
         self._logic.accept(from_ros(TourOrder, goal.request.order))
         goal.execute()
 
@@ -96,10 +104,3 @@ class TourServer:
         if goal is self._goal:
             self._logic.cancel()
         return CancelResponse.ACCEPT
-
-    async def _await_result(self, goal: Any) -> Any:
-        key = bytes(goal.goal_id.uuid)
-        try:
-            return await self._results[key]
-        finally:
-            del self._results[key]
