@@ -6,7 +6,8 @@ project(dcem NONE)
 file(REAL_PATH ${CMAKE_CURRENT_LIST_FILE} this_file)
 get_filename_component(root ${this_file} DIRECTORY)
 
-install(DIRECTORY ${root}/launch ${root}/sim/examples DESTINATION share/dcem PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY ${root}/firmware ${root}/launch ${root}/sim/examples
+  DESTINATION share/dcem PATTERN __pycache__ EXCLUDE)
 install(FILES ${root}/sim/fleet.rviz DESTINATION share/dcem)
 
 include(${root}/cmake/find_ros_wheels.cmake)

@@ -10,6 +10,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from dcem_bringup.examples import DEFAULT_EXAMPLE
 from dcem_bringup.processes import prepare
 from dcem_core.errors import InputError
+from dcem_dashboard.address import DEFAULT_PORT
 
 T = TypeVar("T")
 
@@ -23,6 +24,8 @@ ARGUMENTS = {
     "speed": ("1", "Simulated seconds for each real one, at most."),
     "out": ("", "A new folder for the run. Empty: one under runs/."),
     "domain": ("", "The ROS_DOMAIN_ID to use. Empty: a simulated run picks a free one."),
+    "dashboard": (str(DEFAULT_PORT), "The live page: PORT, IP:PORT or off."),
+    "resume": ("false", "With sim:=none, whether to go on with the run in out, if any."),
 }
 
 
@@ -60,6 +63,8 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         domain=optional("domain", int),
         gui=switch("gui"),
         rviz=switch("rviz"),
+        dashboard=given["dashboard"],
+        resume=switch("resume"),
     )
     return [
         ExecuteProcess(

@@ -21,3 +21,4 @@ float64 pace            # measured driving time / modelled
 float64 thirst          # measured energy use / modelled
 bool ports_ok           # the radio's serial port is open
 uint32 cargo_records
+bool scenario_differs   # from the base station's, so that it takes no new order

@@ -1,5 +1,6 @@
 """What several test modules need."""
 
+import os
 import subprocess
 import sys
 import time
@@ -11,7 +12,7 @@ from dcem_core import parse_scenario
 
 ROOT = Path(__file__).parents[1]
 DCEM = [sys.executable, "-m", "dcem_cli.main"]
-PATIENCE_S = 180
+PATIENCE_S = float(os.environ.get("DCEM_TEST_PATIENCE_S", 180))
 
 
 def shared_file(name):
@@ -19,6 +20,18 @@ def shared_file(name):
     if not path.exists():
         pytest.skip(f"needs ../shared/{name}, which is not part of this repository")
     return path
+
+
+def require(present, reason):
+    """Skips without something that `.ci/run` installs; there, its absence is a failure."""
+    if not present:
+        (pytest.fail if os.environ.get("DCEM_REQUIRE_TOOLS") else pytest.skip)(reason)
+
+
+def keyed(folder, key="5e" * 32, **hardware):
+    """A scenario's `hardware`, with a fleet key."""
+    (folder / f"{key[:4]}.key").write_text(f"{key}\n")
+    return {"key_file": str(folder / f"{key[:4]}.key"), **hardware}
 
 
 def field_keys(*places, preset="paper", sensors=None, collectors=None, **rest):

@@ -1,4 +1,4 @@
-"""The monitor node: shows a run's progress, and ends with its summary and its exit status."""
+"""The monitor node: shows a run's progress, serves its live page, and ends with its summary."""
 
 import time
 
@@ -7,6 +7,9 @@ from rich.live import Live
 
 from dcem_bringup.report import alert_line, finish_run, progress_line, progress_table
 from dcem_core.messages import Alert, FleetState, SinkState
+from dcem_core.run_folder import write_private
+from dcem_dashboard.address import DEFAULT_PORT, Address
+from dcem_dashboard.bridge import Dashboard
 from dcem_ros import topics
 from dcem_ros.runtime import FleetNode, run
 
@@ -34,11 +37,15 @@ class MonitorNode(FleetNode):
         where = "" if domain is None else f" on ROS_DOMAIN_ID={domain}"
         self._console.print(f"Starting the fleet{where}. Ctrl-C ends the run.")
         self._console.print(f"Its folder is {self._folder.path}")
+        self._dashboard = self._serve_page()
         if self._console.is_terminal:
             self._live.start()
 
     def wind_down(self) -> None:
         self._live.stop()
+        if self._dashboard:
+            self._dashboard.server.close()
+            self._folder.address_file.unlink(missing_ok=True)
         give_up_s = time.monotonic() + _TRUTH_WITHIN_WALL_S
         while self._settings.simulated and not self._folder.truth_file.exists():
             if time.monotonic() > give_up_s:
@@ -46,7 +53,24 @@ class MonitorNode(FleetNode):
             time.sleep(0.02)
         self.exit_status = finish_run(self._folder, as_json=self._json)
 
+    def _serve_page(self) -> Dashboard | None:
+        wanted = self.setting("dashboard", str(DEFAULT_PORT), "The live page: [IP:]PORT, or off.")
+        address = Address.parse(wanted)
+        if address is None:
+            return None
+        try:
+            dashboard = Dashboard(self, self._folder, address)
+        except OSError as error:
+            problem = f"No live page, since {wanted} cannot be listened on: {error.strerror}"
+            self._console.print(problem, style="yellow")
+            return None
+        write_private(self._folder.address_file, dashboard.server.url + "\n")
+        self._console.print(f"Watch it at {dashboard.server.url}", style="bold")
+        return dashboard
+
     def _on_fleet(self, state: FleetState) -> None:
+        if self._dashboard:
+            self._dashboard.view.hear_fleet(state)
         self.done |= state.finished
         if self._console.is_terminal:
             self._live.update(progress_table(state, self._settings, self._delivered), refresh=True)
@@ -56,6 +80,8 @@ class MonitorNode(FleetNode):
 
     def _on_sink(self, state: SinkState) -> None:
         self._delivered = state.delivered
+        if self._dashboard:
+            self._dashboard.view.hear_sink(state)
 
     def _on_alert(self, alert: Alert) -> None:
         line = alert_line(alert.at_s - self._settings.started_s, alert.kind, alert.message)

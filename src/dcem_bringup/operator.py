@@ -15,13 +15,13 @@ def command(folder: RunFolder, service: str, **fields: object) -> None:
     """Calls /dcem/`service` in the run's own domain. Raises `InputError` if it is refused."""
     require_ros()
     settings = folder.settings()
-    if folder.summary_file.exists() or (settings.simulated and settings.domain_id is None):
+    if folder.summary_file.exists() or (settings.is_isolated and settings.domain_id is None):
         raise InputError(
             f"{folder.path}: not a run that is under way in `dcem up` or `ros2 launch`"
         )
     if settings.domain_id is not None:
         domain = {"ROS_DOMAIN_ID": str(settings.domain_id)}
-        os.environ.update(isolation(settings.domain_id) if settings.simulated else domain)
+        os.environ.update(isolation(settings.domain_id) if settings.is_isolated else domain)
     os.environ["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
 
     import rclpy

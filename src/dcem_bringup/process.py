@@ -1,7 +1,10 @@
 """One process of a fleet, as both launchers need it described."""
 
 import json
+import subprocess
 import sys
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from dcem_core.run_folder import PARENT_VARIABLE
@@ -22,11 +25,18 @@ class Process:
 
 
 def node(
-    name: str, module: str, *, namespace: str = "dcem", essential: bool = False, **settings: object
+    name: str,
+    module: str,
+    *,
+    namespace: str = "dcem",
+    remaps: Mapping[str, str] | None = None,
+    essential: bool = False,
+    **settings: object,
 ) -> Process:
     # -P: a file in the user's folder must not shadow a module.
     command = (sys.executable, "-P", "-m", module, *ros_arguments(f"/{namespace}", **settings))
-    return Process(name, command, essential)
+    rules = (word for pair in (remaps or {}).items() for word in ("-r", ":=".join(pair)))
+    return Process(name, (*command, *rules), essential)
 
 
 def ros_arguments(namespace: str, /, **settings: object) -> list[str]:
@@ -35,6 +45,18 @@ def ros_arguments(namespace: str, /, **settings: object) -> list[str]:
         # ROS reads the value as YAML, so any path has to be quoted.
         arguments += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
     return arguments
+
+
+def stop_children(children: Sequence[subprocess.Popen[bytes]], within_s: float) -> None:
+    for child in children:
+        child.terminate()
+    give_up_s = time.monotonic() + within_s
+    for child in children:
+        try:
+            child.wait(max(0.0, give_up_s - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()
 
 
 def tethered(*command: str) -> tuple[str, ...]:

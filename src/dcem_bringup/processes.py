@@ -3,6 +3,7 @@
 import importlib.util
 import math
 import os
+import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,9 @@ from dcem_core.errors import InputError, suggest
 from dcem_core.run_folder import PARENT_VARIABLE, RunFolder, RunSettings
 from dcem_core.scenario import Scenario
 from dcem_core.scenario_file import load_scenario
+from dcem_dashboard.address import DEFAULT_PORT, Address
+from dcem_link.keys import fleet_key
+from dcem_mdc_driver import choices
 
 MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "none": math.inf}
 """By simulator. Discovery on one host finds 32 participants, and the base station and tools need
@@ -43,11 +47,17 @@ def prepare(
     domain: int | None = None,
     gui: bool = False,
     rviz: bool = False,
+    dashboard: str = str(DEFAULT_PORT),
+    resume: bool = False,
     json_summary: bool = False,
 ) -> Bringup:
     """Checks the arguments, makes the run's folder and describes its processes."""
     scenario = load_scenario(find_scenario(scenario_name))
     _check_options(scenario, sim, speed, gui)
+    if address := Address.parse(dashboard):
+        address.new_token()
+    if resume and (sim != "none" or out is None):
+        raise InputError("resume goes on with a real fleet's run; give it with sim none and out")
     require_ros()
     gazebo = Gazebo.find(scenario, speed) if sim == "gazebo" else None
     rviz_program = find_rviz() if rviz else None
@@ -56,7 +66,8 @@ def prepare(
 
     simulated = sim != "none"
     environment = {PARENT_VARIABLE: str(os.getpid()), "OPENBLAS_NUM_THREADS": "1"}
-    if simulated:
+    real_robots = simulated and any(parts.namespace for parts in scenario.hardware.collectors)
+    if simulated and not real_robots:
         domain = claim_domain(domain)
         environment |= isolation(domain)
     elif domain is not None:
@@ -68,13 +79,27 @@ def prepare(
         duration_s=duration_s,
         speed=speed,
         domain_id=domain,
+        real_robots=real_robots,
     )
-    folder = RunFolder.create(out, scenario, settings)
+    if resume and out and (out / "run.json").exists():
+        folder = RunFolder.open(out)
+        folder.resume(scenario)
+    else:
+        folder = RunFolder.create(out, scenario, settings)
+    for note in scenario.notes:
+        print(note, file=sys.stderr)
     environment["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
 
     run = str(folder.path)
     processes = [
-        node("monitor", "dcem_bringup.monitor", essential=True, run=run, json=json_summary),
+        node(
+            "monitor",
+            "dcem_bringup.monitor",
+            essential=True,
+            run=run,
+            json=json_summary,
+            dashboard=dashboard,
+        ),
         node("planner", "dcem_planner.node", run=run, use_sim_time=simulated),
         node("sink", "dcem_sink.node", run=run, use_sim_time=simulated),
     ]
@@ -84,6 +109,8 @@ def prepare(
         environment |= partition(environment["ROS_DOMAIN_ID"])
     elif simulated:
         processes += _simulated_field(folder, scenario, "dcem_sim.node")
+    elif any(sensor.port for sensor in scenario.hardware.sensors):
+        processes.append(node("sensors", "dcem_sensor_node.node", run=run))
     if rviz_program:
         processes.append(rviz_process(rviz_program, folder, scenario, use_sim_time=simulated))
     return Bringup(folder, tuple(processes), environment)
@@ -94,6 +121,18 @@ def _check_options(scenario: Scenario, sim: str, speed: float, gui: bool) -> Non
         raise InputError(f"sim {sim!r} is unknown; {suggest(sim, MAX_COLLECTORS)}")
     if sim == "none" and speed != 1:
         raise InputError("real robots run at speed 1; leave speed out")
+    hardware = scenario.hardware
+    if sim != "none" and hardware.in_the_loop and speed != 1:
+        raise InputError(
+            "the scenario's hardware runs at speed 1; leave speed out, or use `dcem simulate`"
+        )
+    for parts in hardware.collectors if sim != "none" else ():
+        if parts.namespace and sim == "gazebo":
+            raise InputError(f"{parts.id} is a real robot, and those join sim builtin only")
+        if parts.namespace:
+            choices.check(scenario.sink, parts.localisation, parts.navigation)
+    if sim != "none" or any(sensor.port for sensor in hardware.sensors):
+        fleet_key(scenario)
     if gui and sim != "gazebo":
         raise InputError(f"gui opens Gazebo's window, and sim is {sim}; rviz shows any run")
     if len(scenario.collectors) > MAX_COLLECTORS[sim]:
@@ -114,14 +153,23 @@ def _simulated_field(
         ),
     ]
     for robot in scenario.collectors:
+        parts, body = scenario.hardware.of(robot.id), {"use_sim_time": True, **driver_parameters}
+        if parts.namespace:
+            # As in the field: on its own clock, which the beacon ties to the simulator's.
+            body = {
+                "guard": True,
+                "base_namespace": parts.namespace,
+                "localisation": parts.localisation,
+                "navigation": parts.navigation,
+            }
         processes += robot_processes(
             robot.id,
             scenario=folder.scenario_file,
             store=folder.state_file(robot.id),
             radio_port=str(folder.port(robot.id, "radio")),
             charger_port=str(folder.port(robot.id, "charger")),
-            use_sim_time=True,
-            **driver_parameters,
+            charger="dcem",  # The simulator speaks to any real one.
+            **body,
         )
     return processes
 

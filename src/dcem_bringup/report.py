@@ -10,7 +10,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from dcem_core.messages import CollectorState, FleetState
+from dcem_core.messages import FleetState
 from dcem_core.run_folder import RunFolder, RunSettings, write_json
 from dcem_sim.audit import Audit
 
@@ -20,7 +20,7 @@ def alert_line(elapsed_s: float, kind: str, message: str) -> str:
 
 
 def progress_line(state: FleetState, settings: RunSettings, delivered: int) -> str:
-    doing = Counter(_doing(state, collector) for collector in state.collectors)
+    doing = Counter(state.doing(collector) for collector in state.collectors)
     fleet = ", ".join(f"{count} {phase}" for phase, count in doing.items())
     return f"{_headline(state, settings, delivered)}  ({fleet or 'waiting for collectors'})"
 
@@ -33,7 +33,7 @@ def progress_table(state: FleetState, settings: RunSettings, delivered: int) -> 
     for robot in state.collectors:
         table.add_row(
             robot.collector,
-            _doing(state, robot),
+            state.doing(robot),
             f"{robot.x_m:.1f}",
             f"{robot.y_m:.1f}",
             f"{robot.battery_j / 1000:.1f}" if math.isfinite(robot.battery_j) else "no limit",
@@ -78,9 +78,9 @@ def _print_summary(summary: dict[str, Any], *, by_tour: bool) -> None:
     verdict = "All promises held." if summary["ok"] else "Not every promise held."
     console.print(verdict, style="bold green" if summary["ok"] else "bold red")
     console.print(table)
-    console.print(
-        f"To get the records: dcem export {shlex.quote(summary['folder'])}", soft_wrap=True
-    )
+    for what, command in (("the records", "export"), ("a report", "report")):
+        line = f"To get {what}: dcem {command} {shlex.quote(summary['folder'])}"
+        console.print(line, soft_wrap=True)
 
 
 def _against_plan(amounts: dict[str, float | None], unit: str) -> str:
@@ -93,9 +93,3 @@ def _headline(state: FleetState, settings: RunSettings, delivered: int) -> str:
     number = min(state.rounds + 1, settings.rounds or math.inf)
     paused = ", paused" if state.paused else ""
     return f"{state.elapsed_s:7.0f} s  round {number}{of}{paused}, {delivered:,} records delivered"
-
-
-def _doing(state: FleetState, collector: CollectorState) -> str:
-    if collector.collector in state.silent:
-        return "silent"
-    return collector.phase.name.lower().replace("_", " ")

@@ -1,9 +1,9 @@
-"""The arguments of `robot.launch.py`. They are checked here, since a node that refused one would
-only be started again.
+"""The arguments of `robot.launch.py` and `dcem robot`. They are checked here, since under launch
+a node that refused one would only be started again.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,14 +11,18 @@ from dcem_bringup.examples import find_scenario
 from dcem_bringup.process import Process
 from dcem_bringup.robot import robot_processes
 from dcem_core.errors import InputError, suggest
+from dcem_core.scenario import check_namespace
 from dcem_core.scenario_file import load_scenario
+from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.gauge import check_cutoff
+
+STORES = "~/.dcem"
 
 
 class Argument(NamedTuple):
     default: str | None
-    """None: it has to be given. Empty: the node's own default."""
+    """None: it has to be given. Empty: the scenario's `hardware`, or the node's own default."""
     meaning: str
     parse: Callable[[str], object] = str
 
@@ -52,17 +56,20 @@ def _baud(text: str) -> int:
 
 
 def _choice(choice: choices.Choice) -> Argument:
-    return Argument(choice.values[0], choice.description, _one_of(*choice.values))
+    return Argument("", choice.description, _one_of(*choice.values))
 
 
 ARGUMENTS = {
     "scenario": Argument(None, "The scenario file: the same as the base station's."),
     "collector": Argument(None, "This robot's id in the scenario, which is also its namespace."),
-    "radio_port": Argument(None, "The radio: a device path or pyserial URL."),
-    "charger_port": Argument(None, "The charger: a device path or pyserial URL."),
+    "radio_port": Argument("", "The radio: a device path or pyserial URL."),
+    "charger_port": Argument("", "The charger: a device path or pyserial URL."),
     "radio_baud": Argument("", "The radio's line rate.", _baud),
     "charger_baud": Argument("", "The charger's line rate.", _baud),
     "store": Argument("", "Where records on board are kept. Empty: ~/.dcem/COLLECTOR.sqlite."),
+    "base_namespace": Argument(
+        "", "Where the robot's own topics are. Empty: under its id.", check_namespace
+    ),
     **{choice.name: _choice(choice) for choice in choices.ALL},
     "battery_cutoff": Argument(
         "",
@@ -74,6 +81,15 @@ ARGUMENTS = {
     "scan_yaw_rad": Argument("", "Where its zero points. Empty: the preset's.", _number),
     "use_sim_time": Argument("false", "Whether to follow /clock.", _flag),
 }
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, str]:
+    given = {}
+    for setting in settings:
+        name, mark, given[name] = setting.partition(":=")
+        if not mark or name not in ARGUMENTS:
+            raise InputError(f"{setting!r} is no NAME:=VALUE; {suggest(name, ARGUMENTS)}")
+    return given
 
 
 def processes_from(given: Mapping[str, str]) -> list[Process]:
@@ -92,9 +108,12 @@ def processes_from(given: Mapping[str, str]) -> list[Process]:
     fleet = [robot.id for robot in scenario.collectors]
     if collector not in fleet:
         raise InputError(f"{path.name} has no collector {collector!r}; {suggest(collector, fleet)}")
-    if values["localisation"] == "gps":
-        choices.check_gps(scenario.sink)
-    if values["navigation"] == "nav2":
-        choices.check_nav2()
-    store = Path(values.pop("store", f"~/.dcem/{collector}.sqlite")).expanduser().resolve()
+    parts = scenario.hardware.of(collector)
+    for name in ("radio_port", "charger_port", "localisation", "navigation"):
+        if values.setdefault(name, getattr(parts, name)) is None:
+            raise InputError(f"give {name}, here or under the scenario's hardware.collectors")
+    values.setdefault("base_namespace", parts.namespace)
+    choices.check(scenario.sink, values["localisation"], values["navigation"])
+    fleet_key(scenario)
+    store = Path(values.pop("store", f"{STORES}/{collector}.sqlite")).expanduser().resolve()
     return robot_processes(collector, scenario=path, store=store, **values)

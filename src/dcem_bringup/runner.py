@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 
-from dcem_bringup.process import Process
+from dcem_bringup.process import Process, stop_children
 from dcem_bringup.processes import Bringup
 
 _POLL_EVERY_S = 0.05
@@ -93,12 +93,4 @@ class Runner:
 
     def _stop(self, processes: list[Process], within_s: float) -> None:
         children = [self._children[process] for process in processes if process in self._children]
-        for child in children:
-            child.terminate()
-        give_up_s = time.monotonic() + within_s
-        for child in children:
-            try:
-                child.wait(max(0.0, give_up_s - time.monotonic()))
-            except subprocess.TimeoutExpired:
-                child.kill()
-                child.wait()
+        stop_children(children, within_s)

@@ -3,11 +3,10 @@
 import json
 import math
 import shutil
-import sys
-from pathlib import Path
 
 import yaml
 
+from dcem_bringup.examples import installed
 from dcem_bringup.process import Process, ros_arguments, tethered
 from dcem_core.errors import InputError
 from dcem_core.run_folder import RunFolder
@@ -37,7 +36,7 @@ def rviz_process(
 
 def fitted_layout(scenario: Scenario) -> str:
     """The layout with its group for mdc1 repeated for each collector, and the field in view."""
-    layout = yaml.safe_load(_layout_file().read_text())
+    layout = yaml.safe_load(installed("sim/fleet.rviz", "fleet.rviz").read_text())
     manager = layout["Visualization Manager"]
     grid, *shared, group = manager["Displays"]
     groups = [json.loads(json.dumps(group).replace("mdc1", r.id)) for r in scenario.collectors]
@@ -51,10 +50,3 @@ def fitted_layout(scenario: Scenario) -> str:
     grid["Plane Cell Count"] = 2 * math.ceil(reach_m / cell_m)
     manager["Views"]["Current"] |= {"Focal Point": dict(centre), "Distance": 3 * reach_m}
     return yaml.safe_dump(layout, sort_keys=False)
-
-
-def _layout_file() -> Path:
-    """In the source tree, or wherever pip or colcon installed it."""
-    roots = (*Path(__file__).parents, Path(sys.prefix))
-    places = (root / folder / "fleet.rviz" for root in roots for folder in ("share/dcem", "sim"))
-    return next(filter(Path.is_file, places))

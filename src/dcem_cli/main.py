@@ -8,6 +8,8 @@ import typer
 from dcem_cli import (
     campaign_command,
     compare_command,
+    field_commands,
+    init_command,
     operator_commands,
     plan_command,
     run_commands,
@@ -24,10 +26,15 @@ app = typer.Typer(
 
 
 for command in (
+    init_command.init,
     plan_command.plan,
     run_commands.up,
     run_commands.simulate,
+    run_commands.report,
     run_commands.export,
+    field_commands.firmware,
+    field_commands.doctor,
+    field_commands.robot,
     campaign_command.campaign,
     compare_command.compare,
     world_command.world,

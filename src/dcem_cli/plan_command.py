@@ -27,6 +27,10 @@ def plan(
     ] = None,
     seed: Annotated[int, typer.Option(help="Seeds the search.")] = 0,
     plot: Annotated[Path | None, typer.Option(help="Draw the tours: .png, .svg or .pdf.")] = None,
+    export: Annotated[
+        list[Path] | None,
+        typer.Option(help="Write the tours: .geojson, .kml, .gpx or .csv. May be repeated."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     alpha: Annotated[
         float | None, typer.Option(help="ABC's first rotation in radians. By default 0.45 pi/K.")
@@ -54,6 +58,7 @@ def plan(
     from dcem_cli.plan_display import show_plan
     from dcem_cli.plots import check_picture_path, draw_tours
     from dcem_cli.scenarios import open_scenario
+    from dcem_core.plan_export import check_export, export_plan
 
     given = {
         "alpha_rad": alpha,
@@ -67,6 +72,8 @@ def plan(
     field = open_scenario(scenario)
     if plot:
         check_picture_path(plot)
+    for path in export or ():
+        check_export(field, path)
     with _stop_on_ctrl_c() as stop, Console(stderr=True).status("Planning"):
         result = dcem_planner.plan(
             field,
@@ -84,6 +91,8 @@ def plan(
         show_plan(result, Console())
     if plot:
         draw_tours(result, plot)
+    for path in export or ():
+        export_plan(result, path)
     if not result.feasible:
         raise typer.Exit(1)
 

@@ -44,10 +44,7 @@ def draw_tours(plan: Plan, path: Path) -> None:
     axes = figure.subplots()
     if layout.roadmap:
         floor = layout.roadmap.floor
-        height_m, width_m = (cells * floor.resolution_m for cells in floor.clearances_m.shape)
-        left, bottom = floor.origin
-        extent = (left, left + width_m, bottom, bottom + height_m)
-        axes.imshow(floor.clearances_m <= 0, "Greys", vmax=3, origin="lower", extent=extent)
+        axes.imshow(floor.greys(), "gray", vmin=0, vmax=255, origin="lower", extent=floor.extent_m)
     for tour in plan.tours:
         berth = berths[tour.collector]
         points = layout.path([berth, *map(stops.__getitem__, tour.stops), berth])

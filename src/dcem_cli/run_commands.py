@@ -51,6 +51,13 @@ def up(
         int | None,
         typer.Option(metavar="ID", help="The ROS_DOMAIN_ID; a simulated run picks a free one."),
     ] = None,
+    dashboard: Annotated[
+        str,
+        typer.Option(metavar="[IP:]PORT|off", help="The live page. Off loopback it gets a token."),
+    ] = "8470",
+    resume: Annotated[
+        bool, typer.Option("--resume", help="With --sim none: go on with the run in --out, if any.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Run the fleet as ROS 2 processes, until the end given or Ctrl-C.
@@ -70,6 +77,8 @@ def up(
         domain=domain,
         gui=gui,
         rviz=rviz,
+        dashboard=dashboard,
+        resume=resume,
         json_summary=as_json,
     )
     raise typer.Exit(Runner(bringup).run())
@@ -97,10 +106,13 @@ def simulate(
 
     from dcem_bringup.report import alert_line, finish_run, progress_line
     from dcem_core.run_folder import RunFolder, RunSettings
+    from dcem_core.scenario import RealParts
     from dcem_planner.live.start import first_plan
     from dcem_sim.virtual import VirtualFleet
 
     field = open_scenario(scenario)
+    # Virtual time has no room for a real part, so each is simulated in its place.
+    field = replace(field, hardware=RealParts(key_file=field.hardware.key_file))
     if seed is not None:
         field = replace(field, simulation=replace(field.simulation, seed=seed))
     if rounds is None and duration is None:
@@ -121,6 +133,34 @@ def simulate(
             ),
         )
     raise typer.Exit(finish_run(folder, as_json=as_json))
+
+
+def report(
+    run: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="A run's folder; by default the newest under runs/."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="By default report.html in that folder."),
+    ] = None,
+) -> None:
+    """Write one HTML page about a run: promises, paths, energy, levels, ages and a replay.
+
+    Example: dcem report runs/first
+    """
+    from dcem_cli.plots import writing
+    from dcem_core import InputError
+    from dcem_core.run_folder import RunFolder
+    from dcem_dashboard.report import render_report
+
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"cannot write {str(out)!r}: end the name in .html")
+    folder = RunFolder.open(run)
+    page, out = render_report(folder), out or folder.path / "report.html"
+    with writing(out):
+        out.write_text(page, encoding="utf-8")
+    print(out)
 
 
 def export(

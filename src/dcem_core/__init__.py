@@ -3,6 +3,7 @@
 from dcem_core.errors import InputError
 from dcem_core.evaluator import evaluate
 from dcem_core.plan import Constraint, Plan, Tour, Unserved, Violation
+from dcem_core.plan_export import export_plan
 from dcem_core.scenario import Collector, Scenario, Sensor
 from dcem_core.scenario_file import dump_scenario, load_scenario, parse_scenario
 
@@ -18,6 +19,7 @@ __all__ = [
     "Violation",
     "dump_scenario",
     "evaluate",
+    "export_plan",
     "load_scenario",
     "parse_scenario",
 ]

@@ -7,6 +7,7 @@ wanted, and the ids `007` and `NO` stay as typed.
 import dataclasses
 import functools
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,11 +16,12 @@ import yaml
 from pydantic import TypeAdapter, ValidationError
 
 from dcem_core.errors import InputError, suggest
-from dcem_core.text_file import read_text
+from dcem_core.text_file import MAX_FILE_BYTES, decode, read_bytes
 
 Key = tuple[str | int, ...]
 T = TypeVar("T")
 
+_MAX_YAML_BYTES = 4 * 2**20
 _MAX_VALUES = 2_000_000
 _MAX_DEPTH = 20
 
@@ -29,18 +31,24 @@ class Document:
     source: str
     data: Any = None
     lines: dict[Key, int] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)
 
     @classmethod
     def read(cls, path: Path) -> "Document":
-        document = cls(str(path))
-        text = read_text(path)
+        document, is_json = cls(str(path)), path.suffix.lower() == ".json"
+        text = decode(read_bytes(path, MAX_FILE_BYTES if is_json else _MAX_YAML_BYTES), str(path))
         try:
-            if path.suffix.lower() == ".json":
-                document._parse_json(text)
+            if is_json:
+                document._parse_json(text.content)
             else:
-                document._parse_yaml(text)
+                document._parse_yaml(_without_tabs(text.content))
         except RecursionError:
             raise document.error((), "nested too deeply to be a scenario") from None
+        # The code page of a comment does not matter.
+        if (text.guess or text.doubt) and not repr(document.data).isascii():
+            if text.doubt:
+                raise document.error((), f"{text.doubt}; save it as UTF-8")
+            document.notes.append(f"{path.name}: {text.guess}; if that is wrong, save it as UTF-8.")
         return document
 
     @classmethod
@@ -148,6 +156,15 @@ class Document:
             else:
                 own[name] = self._plain(value_node, (*key, name))
         return merged | own
+
+
+def _without_tabs(text: str) -> str:
+    """YAML forbids tabs. Their width matters only where other lines are indented with spaces."""
+    if "\t" not in text:
+        return text
+    if not re.search(r"^ +[^\s#]", text, re.MULTILINE):
+        text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
+    return re.sub(r"(?m)(?<=\S)[ \t]+|^[ \t]+(?=#|$)", lambda gap: gap[0].replace("\t", " "), text)
 
 
 def field_names(kind: Any) -> list[str]:

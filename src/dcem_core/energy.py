@@ -54,8 +54,8 @@ def collector_energy_j(
     scenario: Scenario,
     collector: Collector,
     *,
-    distance_m: float,
-    time_s: float,
+    distance_m: float = 0.0,
+    time_s: float = 0.0,
     charging_s: float = 0.0,
     received_bits: float = 0.0,
 ) -> float:

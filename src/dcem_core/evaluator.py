@@ -30,6 +30,7 @@ class Demand(NamedTuple):
     dwell_s: float
     base_charge_s: float
     charge_s_per_s: float
+    base_pull_s: float
     pull_s_per_s: float
     bits_per_s: float
     buffer_lasts_s: float
@@ -40,7 +41,7 @@ class Demand(NamedTuple):
 
     def stay_s(self, period_s: float) -> float:
         charge_s = self.base_charge_s + self.charge_s_per_s * period_s
-        return max(self.dwell_s, charge_s, self.pull_s_per_s * period_s)
+        return max(self.dwell_s, charge_s, self.base_pull_s + self.pull_s_per_s * period_s)
 
 
 class _Timing(NamedTuple):
@@ -285,6 +286,7 @@ def _demand(scenario: Scenario, sensor: Sensor) -> Demand:
         dwell_s=sensor.dwell_s,
         base_charge_s=net_gain_j / received_w if received_w else 0.0,
         charge_s_per_s=drain_w / received_w if received_w else 0.0,
+        base_pull_s=scenario.radio.handshake_s,
         pull_s_per_s=energy.pull_time_s(scenario, sensor.data_rate_bps),
         bits_per_s=sensor.data_rate_bps,
         buffer_lasts_s=_lasts_s(sensor.buffer_bytes * 8, sensor.data_rate_bps),

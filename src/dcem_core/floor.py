@@ -52,6 +52,16 @@ class Floor:
         self.clearances_m = (np.maximum(to_centres - 0.5, 0) * resolution_m).astype(np.float32)
         """From each cell's centre to the nearest blocked cell."""
 
+    @property
+    def extent_m(self) -> tuple[float, float, float, float]:
+        """Left, right, bottom and top."""
+        (left, bottom), (rows, columns) = self.origin, self.blocked.shape
+        return left, left + columns * self.resolution_m, bottom, bottom + rows * self.resolution_m
+
+    def greys(self) -> NDArray[np.uint8]:
+        """For drawing: walls dark, the unknown pale and free floor white."""
+        return np.where(self.walls, 90, np.where(self.blocked, 222, 255)).astype(np.uint8)
+
     def cell(self, point: Point) -> tuple[int, int]:
         return (
             math.floor((point[1] - self.origin[1]) / self.resolution_m),

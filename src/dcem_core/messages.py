@@ -104,6 +104,7 @@ class CollectorState:
     thirst: float
     ports_ok: bool
     cargo_records: int
+    scenario_differs: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,6 +158,37 @@ class FleetState:
     finished: bool
     collectors: tuple[CollectorState, ...]
     silent: tuple[str, ...]
+
+    def doing(self, collector: CollectorState) -> str:
+        """In a word or two, for people."""
+        if collector.collector in self.silent:
+            return "silent"
+        return collector.phase.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True, slots=True)
+class FieldState:
+    elapsed_s: float
+    mode: str
+    levels_j: tuple[float, ...]
+    backlog_bytes: tuple[float, ...]
+    sensor_due_s: tuple[float, ...]
+    tour_due_s: tuple[float, ...]
+    alerts: tuple[Alert, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Beacon:
+    at_s: float
+    parts: tuple[str, ...]
+    digests: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class FaultRequest:
+    kind: str
+    target: str
+    for_s: float
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import yaml
 
+from dcem_core.digest import digests
 from dcem_core.errors import InputError
 from dcem_core.scenario import Scenario
 from dcem_core.scenario_file import dump_scenario, load_scenario
@@ -32,6 +33,13 @@ class RunSettings:
     duration_s: float | None = None
     speed: float = 1.0
     domain_id: int | None = None
+    real_robots: bool = False
+    """Whether a simulation has one in the loop."""
+
+    @property
+    def is_isolated(self) -> bool:
+        """Whether discovery is kept to this host and this run."""
+        return self.simulated and not self.real_robots
 
     def __post_init__(self) -> None:
         if self.rounds is not None and self.rounds < 1:
@@ -86,6 +94,18 @@ class RunFolder:
             raise InputError(f"{path}: not a run's folder; {hint}")
         return cls(path.resolve())
 
+    def resume(self, scenario: Scenario) -> None:
+        """Makes a real fleet's run ready to go on, as after a power cut at the base station."""
+        if self.settings().simulated:
+            raise InputError(f"{self.path}: a simulated run cannot be resumed")
+        then, now = digests(self.scenario()), digests(scenario)
+        if changed := [part for part in now if now[part] != then[part]]:
+            raise InputError(
+                f"{self.path}: its run has another scenario, in: {', '.join(changed)}; "
+                "name a new folder"
+            )
+        self.summary_file.unlink(missing_ok=True)
+
     def settings(self) -> RunSettings:
         file = self.path / "run.json"
         text = read_text(file)
@@ -120,6 +140,15 @@ class RunFolder:
     def records_file(self) -> Path:
         return self.path / "records.sqlite"
 
+    @property
+    def trace_file(self) -> Path:
+        return self.path / "trace.sqlite"
+
+    @property
+    def address_file(self) -> Path:
+        """Holds the live page's address while the run is going."""
+        return self.path / "dashboard.url"
+
     def state_file(self, process: str) -> Path:
         """What `process` resumes from after a kill."""
         return self._inside("state") / f"{process}.sqlite"
@@ -141,6 +170,12 @@ def write_json(path: Path, data: object) -> None:
     draft = path.with_suffix(".draft")
     draft.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n")
     draft.replace(path)
+
+
+def write_private(path: Path, text: str) -> None:
+    """For a key or a token: no other user can read the file."""
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+        file.write(text)
 
 
 def _copy_map(path: Path, out: Path) -> str:

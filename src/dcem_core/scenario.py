@@ -4,13 +4,17 @@ Each class checks itself on creation, `dataclasses.replace` included. A limit th
 as `null` is `math.inf` here.
 """
 
+import dataclasses
 import math
 import re
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 from pydantic.dataclasses import dataclass
+
+from dcem_core.errors import suggest
 
 MAX_SENSORS = 50_000
 MAX_SENSORS_ON_A_MAP = 500
@@ -37,6 +41,12 @@ def _check_collector_id(name: str) -> str:
     return name
 
 
+def check_namespace(name: str) -> str:
+    if not re.fullmatch(r"/|/?[A-Za-z]\w*(/[A-Za-z]\w*)*", name, re.ASCII):
+        raise ValueError("give a ROS namespace, like /tb3_0, or / for none")
+    return "/" + name.lstrip("/")
+
+
 def _check_sensor_id(name: str) -> str:
     if not name.strip() or len(name) > 200 or re.search(_NOT_TEXT, name):
         raise ValueError("use 1 to 200 characters on one line, with no tabs or control codes")
@@ -50,6 +60,8 @@ Limit = Annotated[float, Field(ge=1e-9), BeforeValidator(_null_is_unlimited)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 Efficiency = Annotated[float, Field(ge=1e-9, le=1)]
 Seed = Annotated[int, Field(ge=0)]
+Baud = Annotated[int, Field(ge=50, le=4_000_000)]
+Name = Annotated[str, Field(min_length=1, max_length=4096)]
 
 STRICT = ConfigDict(extra="forbid")
 
@@ -138,6 +150,57 @@ class Radio:
     tx_j_per_bit: Amount
     rx_j_per_bit: Amount
     amp_j_per_bit_m2: Amount
+    baud: Baud = 57_600
+    packet_bytes: Annotated[int, Field(ge=58, le=252)] = 252
+    latency_s: Annotated[float, Field(ge=0, le=10)] = 0.0
+    carrier_sense: bool = True
+    handshake_s: Amount = 0.0
+
+
+@dataclass(frozen=True, kw_only=True, config=STRICT)
+class RealSensor:
+    id: str
+    port: Name | None = None
+    """Its own cable. With none, it is reached by a real radio."""
+
+
+@dataclass(frozen=True, kw_only=True, config=STRICT)
+class RealCollector:
+    """Whichever of a collector's parts are real."""
+
+    id: str
+    namespace: Annotated[str, AfterValidator(check_namespace)] | None = None
+    localisation: Literal["odometry", "amcl", "gps"] = "odometry"
+    navigation: Literal["builtin", "nav2"] = "builtin"
+    radio_port: Name | None = None
+    charger_port: Name | None = None
+    charger_baud: Baud = 57_600
+    charger: Literal["dcem", "scpi"] = "dcem"
+    charger_v: Positive | None = None
+    charger_a: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.charger != "scpi" and (self.charger_v or self.charger_a):
+            raise ValueError("charger_v and charger_a are a bench supply's; add 'charger: scpi'")
+
+
+@dataclass(frozen=True, kw_only=True, config=STRICT)
+class RealParts:
+    key_file: Name | None = None
+    """An absolute path. The key itself never enters a scenario or a run's folder."""
+    field_radio_port: Name | None = None
+    """A modem through which the simulated sensors answer real radios."""
+    sensors: tuple[RealSensor, ...] = ()
+    collectors: tuple[RealCollector, ...] = ()
+
+    @property
+    def in_the_loop(self) -> bool:
+        """Whether a simulation of the rest has to keep to real time."""
+        devices = ((c.namespace, c.radio_port, c.charger_port) for c in self.collectors)
+        return bool(self.sensors or self.field_radio_port or any(map(any, devices)))
+
+    def of(self, collector: str) -> RealCollector:
+        return next((c for c in self.collectors if c.id == collector), RealCollector(id=collector))
 
 
 class FaultKind(StrEnum):
@@ -167,6 +230,15 @@ class Fault:
     for_s: Limit = math.inf
     factor: Positive = 10.0
 
+    def objection(self, sensors: Sequence[Sensor], collectors: Sequence[Collector]) -> str:
+        """What is wrong with its target, if anything."""
+        strikes = self.kind.strikes
+        known = [part.id for part in (sensors if strikes == "sensor" else collectors)]
+        if strikes == "base" or self.target in known:
+            return ""
+        hint = suggest(self.target or "", known)
+        return f"{self.kind} needs the id of a {strikes}, not {self.target!r}; {hint:.200}"
+
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
 class Simulation:
@@ -193,5 +265,10 @@ class Scenario:
     radio: Radio
     telemetry: Literal["live", "on_contact"]
     simulation: Simulation
+    hardware: RealParts = dataclasses.field(default_factory=RealParts)
+    export_crs: str | None = None
+    """The coordinate system of the user's own site file, in which plans are exported."""
+    site_file: str | None = dataclasses.field(default=None, compare=False)
+    """Where the sensors were read from, so that nothing is written over it."""
     notes: tuple[str, ...] = ()
     """What the loader decided for the user, such as where the sink went."""

@@ -19,6 +19,7 @@ from dcem_core.errors import InputError, suggest
 from dcem_core.geometry import Point, offset
 from dcem_core.layout import lay_out
 from dcem_core.presets import DEFAULT_PRESET, PRESETS, Preset
+from dcem_core.radios import RADIOS, allowances
 from dcem_core.scenario import (
     MAX_COLLECTORS,
     MAX_SENSORS,
@@ -30,6 +31,9 @@ from dcem_core.scenario import (
     Fault,
     Limit,
     Radio,
+    RealCollector,
+    RealParts,
+    RealSensor,
     Scenario,
     Seed,
     Sensor,
@@ -37,13 +41,13 @@ from dcem_core.scenario import (
     Simulation,
     Sink,
 )
-from dcem_core.site_file import read_site
+from dcem_core.site.format import SiteFormat
 
 SCENARIO_VERSION = 1
 
 _DRAWS_PER_SENSOR = 200
 _SOURCES = ("list", "random", "file")
-_SECTIONS = ("sink", "sensors", "collectors", "charging", "radio", "simulation")
+_SECTIONS = ("sink", "sensors", "collectors", "charging", "radio", "simulation", "hardware")
 _Entry = tuple[Document, Key, object]
 
 
@@ -68,7 +72,7 @@ class _Fleet:
 
 
 class _Ground(NamedTuple):
-    sink: Point | None
+    sink: Sink | None
     holds: Callable[[Point], bool]
     """Whether a robot can get there."""
     nearest: Callable[[Point | None], Point]
@@ -87,12 +91,12 @@ def parse_scenario(data: Mapping[str, Any], folder: str | os.PathLike[str] = "."
 
 
 def dump_scenario(scenario: Scenario) -> dict[str, Any]:
-    """JSON-ready keys that parse back to the same scenario. They name no file but the map."""
+    """JSON-ready keys that parse back to the same scenario. The only files named are map and key."""
     data = dataclasses.asdict(
         scenario,
         dict_factory=lambda pairs: {key: None if val == math.inf else val for key, val in pairs},
     )
-    del data["notes"]
+    del data["notes"], data["site_file"]
     data["sensors"] = {"list": data["sensors"]}
     data["collectors"] = {"use_all": data.pop("use_all"), "list": data["collectors"]}
     return {"version": SCENARIO_VERSION, **data}
@@ -108,33 +112,44 @@ def _resolve(document: Document, folder: Path) -> Scenario:
                 ("version",), f"this dcem reads version {SCENARIO_VERSION}, not {version!r}"
             )
     rule_keys = field_names(_Rules)
-    top = document.mapping((), document.data, ["version", "preset", *rule_keys, "map", *_SECTIONS])
+    top = document.mapping(
+        (), document.data, ["version", "preset", *rule_keys, "map", "export_crs", *_SECTIONS]
+    )
     name = str(top.get("preset") or DEFAULT_PRESET)
     if name not in PRESETS:
         raise document.error(("preset",), f"{name!r} is unknown; {suggest(name, PRESETS)}")
     preset = PRESETS[name]
 
-    notes: list[str] = []
+    notes = list(document.notes)
     rules = document.build(_Rules, (), _take(top, rule_keys), _take(dict(preset), rule_keys))
     given_sink = _sink(document, top.get("sink"))
     collectors, use_all = _collectors(document, top.get("collectors"), preset)
     map_path = _file(document, ("map",), top["map"], folder) if top.get("map") else None
     with _blaming(document):
         ground = _ground(map_path, collectors, given_sink)
-    sensors, middle = _sensors(document, top.get("sensors"), preset, folder, ground, notes)
+    sensors, sink, crs = _sensors(document, top.get("sensors"), preset, folder, ground, notes)
     if given_sink is None:
-        notes.append(f"No sink was given: it is amid the sensors, at ({middle.x:g}, {middle.y:g}).")
+        place = (
+            f"({sink.x:.10g}, {sink.y:.10g})"
+            if sink.lat is None
+            else f"lat {sink.lat}, lon {sink.lon}"
+        )
+        notes.append(f"No sink was given: it is amid the sensors, at {place}.")
+    site_file = (top.get("sensors") or {}).get("file")
     scenario = Scenario(
         preset=name,
         **dataclasses.asdict(rules),
-        sink=given_sink or middle,
+        sink=sink,
         map=os.path.abspath(map_path) if map_path else None,
         sensors=sensors,
         collectors=collectors,
         use_all=use_all,
         charging=document.build(Charging, ("charging",), top.get("charging"), preset["charging"]),
-        radio=document.build(Radio, ("radio",), top.get("radio"), preset["radio"]),
+        radio=_radio(document, top.get("radio"), preset, sensors),
         simulation=_simulation(document, top.get("simulation"), sensors, collectors),
+        hardware=_hardware(document, top.get("hardware"), folder, sensors, collectors),
+        export_crs=_export_crs(document, top.get("export_crs")) or crs,
+        site_file=os.path.realpath(folder / site_file) if site_file else None,
         notes=tuple(notes),
     )
     if map_path:
@@ -162,13 +177,13 @@ def _file(document: Document, key: Key, name: object, folder: Path) -> Path:
 def _ground(map_path: Path | None, collectors: tuple[Collector, ...], sink: Sink | None) -> _Ground:
     point = (sink.x, sink.y) if sink else None
     if map_path is None:
-        return _Ground(point, holds=lambda _: True, nearest=lambda place: place or (0.0, 0.0))
+        return _Ground(sink, holds=lambda _: True, nearest=lambda place: place or (0.0, 0.0))
     # These load SciPy, which open ground can do without.
     from dcem_core.floor import read_floor
     from dcem_core.map_layout import ReachableFloor
 
     floor = ReachableFloor(read_floor(map_path), max(c.radius_m for c in collectors), point)
-    return _Ground(point, floor.holds, floor.nearest, is_map=True)
+    return _Ground(sink, floor.holds, floor.nearest, is_map=True)
 
 
 def _take(mapping: dict[str, Any], keys: list[str]) -> dict[str, Any]:
@@ -199,25 +214,40 @@ def _sensors(
     folder: Path,
     ground: _Ground,
     notes: list[str],
-) -> tuple[tuple[Sensor, ...], Sink]:
-    """The sensors, and the middle of the field."""
+) -> tuple[tuple[Sensor, ...], Sink, str | None]:
+    """The sensors, the sink, and the coordinate system of the site file."""
     key = ("sensors",)
-    section = document.mapping(key, value, [*_SOURCES, *field_names(SensorModel)])
+    section = document.mapping(key, value, [*_SOURCES, "format", *field_names(SensorModel)])
+    if section.get("format") and "file" not in section:
+        raise document.error((*key, "format"), "says how to read sensors.file, and there is none")
+    site_format = document.build(SiteFormat, (*key, "format"), section.pop("format", None), {})
     sources = _take(section, list(_SOURCES)) or {"random": None}
     if len(sources) > 1:
         raise document.error(key, f"has {' and '.join(sources)}; keep one of them")
     shared = dataclasses.asdict(document.build(SensorModel, key, section, preset["sensors"]))
 
-    middle = None
+    middle, sink, crs = None, ground.sink, None
     if "list" in sources:
         entries = _entries(document, (*key, "list"), sources["list"])
     elif "file" in sources:
-        rows, file_notes = read_site(_file(document, (*key, "file"), sources["file"], folder))
-        notes += file_notes
-        entries = [(row, (), row.data) for row in rows]
+        from dcem_core.site.reader import read_site  # It loads PROJ.
+
+        site = read_site(
+            _file(document, (*key, "file"), sources["file"], folder), site_format, sink
+        )
+        if site.sink and ground.is_map and (sink is None or sink.lat is None):
+            raise document.error(
+                ("sink",), "give its x, y, lat and lon, to place the site on the map"
+            )
+        notes += site.notes
+        entries, sink, crs = (
+            [(row, (), row.data) for row in site.sensors],
+            site.sink or sink,
+            site.crs,
+        )
     else:
         field = document.build(_RandomField, (*key, "random"), sources["random"], preset["random"])
-        middle = ground.sink or ground.nearest(None)
+        middle = (sink.x, sink.y) if sink else ground.nearest(None)
         places = list(itertools.islice(filter(ground.holds, _scatter(field, middle)), field.count))
         if len(places) < field.count:
             raise document.error(
@@ -244,7 +274,7 @@ def _sensors(
     if middle is None and sensors:
         middle = (fmean(sensor.x for sensor in sensors), fmean(sensor.y for sensor in sensors))
     x, y = ground.nearest(middle)
-    return tuple(sensors), Sink(x=round(x, 3), y=round(y, 3))
+    return tuple(sensors), sink or Sink(x=round(x, 3), y=round(y, 3)), crs
 
 
 def _scatter(field: _RandomField, centre: Point) -> Iterator[Point]:
@@ -286,6 +316,62 @@ def _require_unique_ids(entries: list[_Entry], ids: list[str]) -> None:
         seen.add(name)
 
 
+def _radio(document: Document, value: object, preset: Preset, sensors: tuple[Sensor, ...]) -> Radio:
+    key = ("radio",)
+    section = document.mapping(key, value, ["preset", *field_names(Radio)])
+    describes_modem = not section.keys().isdisjoint(("preset", "packet_bytes", "latency_s"))
+    name = section.pop("preset", None)
+    if name is not None and str(name) not in RADIOS:
+        raise document.error((*key, "preset"), f"{name!r} is unknown; {suggest(str(name), RADIOS)}")
+    defaults = preset["radio"] | RADIOS.get(name, {})
+    radio = document.build(Radio, key, section, defaults)
+    if "baud" in section and "rate_bps" not in section:
+        # Below a preset's own rate, the line is the limit. With no preset, it is all there is.
+        air_bps = RADIOS[name]["rate_bps"] if name else math.inf
+        defaults["rate_bps"] = min(air_bps, 0.8 * radio.baud)
+        radio = document.build(Radio, key, section, defaults)
+    if describes_modem:
+        record_bytes = min((sensor.record_bytes for sensor in sensors), default=1)
+        radio = document.build(Radio, key, section, defaults | allowances(radio, record_bytes))
+    return radio
+
+
+def _hardware(
+    document: Document,
+    value: object,
+    folder: Path,
+    sensors: tuple[Sensor, ...],
+    collectors: tuple[Collector, ...],
+) -> RealParts:
+    key = ("hardware",)
+    section = document.mapping(key, value, field_names(RealParts))
+    if isinstance(section.get("key_file"), str) and section["key_file"]:
+        section["key_file"] = os.path.abspath(folder / os.path.expanduser(section["key_file"]))
+    for part, kind, known in (
+        ("sensors", RealSensor, [sensor.id for sensor in sensors]),
+        ("collectors", RealCollector, [collector.id for collector in collectors]),
+    ):
+        entries = _entries(document, (*key, part), section.get(part) or [])
+        section[part] = [document.build(kind, at, item, {}) for _, at, item in entries]
+        for (_, at, _), real in zip(entries, section[part], strict=True):
+            if real.id not in known:
+                problem = f"{real.id!r} is not among the {part}; {suggest(real.id, known):.200}"
+                raise document.error((*at, "id"), problem)
+        _require_unique_ids(entries, [real.id for real in section[part]])
+    return document.build(RealParts, key, section, {})
+
+
+def _export_crs(document: Document, value: object) -> str | None:
+    if value is not None:
+        from dcem_core.geo import name_of
+
+        try:
+            name_of(str(value))
+        except InputError as error:
+            raise document.error(("export_crs",), str(error)) from None
+    return None if value is None else str(value)
+
+
 def _simulation(
     document: Document,
     value: object,
@@ -294,19 +380,10 @@ def _simulation(
 ) -> Simulation:
     key = ("simulation",)
     section = document.mapping(key, value, field_names(Simulation))
-    targets = {
-        "sensor": [sensor.id for sensor in sensors],
-        "collector": [collector.id for collector in collectors],
-    }
     faults = []
     for _, at, item in _entries(document, (*key, "faults"), section.pop("faults", None) or []):
         fault = document.build(Fault, at, item, {})
-        strikes = fault.kind.strikes
-        if strikes != "base" and fault.target not in targets[strikes]:
-            raise document.error(
-                (*at, "target"),
-                f"{fault.kind} needs the id of a {strikes}, not {fault.target!r}; "
-                f"{suggest(fault.target or '', targets[strikes]):.200}",
-            )
+        if objection := fault.objection(sensors, collectors):
+            raise document.error((*at, "target"), objection)
         faults.append(fault)
     return document.build(Simulation, key, section, {"faults": faults})

@@ -5,38 +5,69 @@ the driver is killed or the cable is pulled.
 """
 
 import math
+from abc import ABC, abstractmethod
 
-from dcem_link.frames import FrameReader, Switch, Switched
-from dcem_link.requester import Requester
+from dcem_link.frames import Frame, FrameReader, Switch, Switched
 
 LEASE_S = 3.0
-_RENEW_S = 1.0
+RENEW_S = 1.0
 _NO_AIM = bytes(6)
 
 
-class ChargerControl:
+class Charger(ABC):
     """The driver's end. It starts by switching off, since a killed driver may have left it on."""
 
+    speaks_text = False
+
     def __init__(self) -> None:
-        self._line = Requester(rate_bps=9600)
+        self.on: bool | None = None
+        """What it last said since it was last aimed."""
+        self.current_a = math.nan
         self._aim: bytes | None = None
-        self._renewed_s = -math.inf
-        self.confirmed_off = False
+        self._asked_s = -math.inf
+        self._unanswered = 0
+
+    @property
+    def confirmed_off(self) -> bool:
+        return self._aim is None and self.on is False
+
+    @property
+    def silent(self) -> bool:
+        return self._unanswered * RENEW_S > LEASE_S
 
     def aim(self, address: bytes | None) -> None:
         """Charges the sensor at `address` from the next step on; None switches off."""
         if address != self._aim:
-            self._aim, self._renewed_s, self.confirmed_off = address, -math.inf, False
-            self._line.reset()
+            self._aim, self._asked_s, self.on = address, -math.inf, None
+
+    @abstractmethod
+    def step(self, now_s: float, received: bytes) -> bytes:
+        """Takes the line's bytes, and gives those that are due."""
+
+    def _is_due(self, now_s: float) -> bool:
+        if 0 <= now_s - self._asked_s < RENEW_S:
+            return False
+        self._asked_s = now_s
+        self._unanswered += 1
+        return True
+
+
+class LeasedCharger(Charger):
+    def __init__(self) -> None:
+        super().__init__()
+        self._reader = FrameReader()
+        self._exchange = 0
 
     def step(self, now_s: float, received: bytes) -> bytes:
-        for reply in self._line.receive(now_s, received):
-            self.confirmed_off = self._aim is None and reply == Switched(on=False)
-        if not self.confirmed_off and now_s - self._renewed_s >= _RENEW_S:
-            self._renewed_s = now_s
-            lease_ms = round(LEASE_S * 1000) if self._aim else 0
-            self._line.send(now_s, self._aim or _NO_AIM, Switch(lease_ms))
-        return self._line.take_outgoing()
+        for frame in self._reader.feed(received):
+            latest = frame.exchange == self._exchange and math.isfinite(self._asked_s)
+            if latest and isinstance(frame.body, Switched) and not frame.sealed:
+                self.on, self.current_a, self._unanswered = frame.body.on, frame.body.current_a, 0
+        if self.confirmed_off or not self._is_due(now_s):
+            return b""
+        self._exchange = (self._exchange + 1) & 0xFFFF
+        lease_ms = round(LEASE_S * 1000) if self._aim else 0
+        return Frame(self._aim or _NO_AIM, self._exchange, Switch(lease_ms)).encode()
 
 
 class ChargerSwitch:
@@ -54,7 +85,7 @@ class ChargerSwitch:
     def receive(self, now_s: float, data: bytes) -> bytes:
         replies = b""
         for frame in self._reader.feed(data):
-            if isinstance(frame.body, Switch):
+            if isinstance(frame.body, Switch) and not frame.sealed:
                 self._aim, self._off_at_s = frame.address, now_s + frame.body.lease_ms / 1000
-                replies += frame.reply(Switched(on=frame.body.lease_ms > 0)).encode()
+                replies += frame.reply(Switched(frame.body.lease_ms > 0, math.nan)).encode()
         return replies

@@ -1,62 +1,164 @@
-"""The collector's end of a line: one request at a time, numbered and retried."""
+"""The collector's end of the radio: one request at a time, numbered, sealed and retried.
 
-from dcem_link.frames import MAX_FRAME_BYTES, Body, Chunk, Frame, FrameReader
+The channel is shared. While other traffic is heard, silence from the sensor is not held against
+it; and a radio that does not listen before it talks is kept quiet until that traffic has ended.
+"""
+
+import math
+import os
+import random
+
+from dcem_core import radios
+from dcem_core.scenario import Radio
+from dcem_link import batches
+from dcem_link.frames import (
+    NONCE_BYTES,
+    SENSOR_REQUESTS,
+    Body,
+    Frame,
+    FrameReader,
+    Hello,
+    Read,
+    Refused,
+    Seal,
+    Welcome,
+    chunk_room,
+)
+from dcem_link.keys import sensor_key
 
 MAX_TRIES = 12
 """In a row with no reply. A link that loses a quarter of its frames fails this 1 time in 20,000."""
 
 _TURNAROUND_S = 0.5
+_MAX_IDLE_SESSIONS = 4
+_YIELD_S = 60.0
+_YIELD_REPLIES = 6
+_BACK_OFF_TIMEOUTS = 2
 
 
 class Requester:
-    def __init__(self, rate_bps: float) -> None:
-        self._timeout_s = _TURNAROUND_S + 2 * MAX_FRAME_BYTES * 8 / rate_bps
+    """Call `receive` at every step: it is also how this learns the time."""
+
+    def __init__(self, radio: Radio, key: bytes | None = None, name: str = "") -> None:
+        """`name` makes this collector's numbers and pauses differ from the others'."""
+        packet_s = radios.packet_time_s(radio)
+        self.round_trip_s = radios.round_trip_s(radio)
+        self.refusal: Refused | None = None
+        """The last word from the sensor, if that was one."""
+        self._radio = radio
+        self._fleet_key = key
+        self._timeout_s = _TURNAROUND_S + 2 * (radio.latency_s + packet_s)
+        self._yield_s = _YIELD_S + _YIELD_REPLIES * radios.CHUNKS_PER_REPLY * packet_s
+        self._chance = random.Random(name)
         self._reader = FrameReader()
-        self._request: Frame | None = None
-        self._exchange = 0
-        self._quiet_since_s = 0.0
-        self._tries = 0
+        self._exchange = self._chance.getrandbits(16)
         self._outgoing = b""
+        self._now_s = self._reply_by_s = self._busy_until_s = -math.inf
+        self._replies = 0
+        self.call(bytes(6))
 
     @property
     def exhausted(self) -> bool:
-        return self._request is None and self._tries >= MAX_TRIES
+        """Whether, being ready, it should give the sensor up."""
+        return self._tries >= MAX_TRIES or self._idle_sessions > _MAX_IDLE_SESSIONS
 
-    def ready(self, now_s: float) -> bool:
-        """Whether the last request has been answered in full, or has timed out."""
-        if self._request and now_s - self._quiet_since_s >= self._timeout_s:
-            self._request = None
-        return self._request is None
+    @property
+    def ready(self) -> bool:
+        """Whether the last request is answered in full or timed out, and the channel is clear."""
+        if self._request is None and self._radio.carrier_sense:
+            return True
+        clear_s = min(self._busy_until_s, self._answered_s + self._yield_s)
+        return self._now_s >= max(clear_s, self._reply_by_s)
 
-    def reset(self) -> None:
-        """Abandons the request in flight and forgets earlier failures."""
-        self._request, self._tries = None, 0
+    def call(self, address: bytes) -> None:
+        """Turns to the sensor at `address`, forgetting the last one."""
+        self._address = address
+        self._key = self._fleet_key and sensor_key(self._fleet_key, address)
+        self._seal: Seal | None = None
+        self._request: Frame | None = None
+        self._tries = self._idle_sessions = 0
+        self._answered_s, self._reply_by_s = self._now_s, -math.inf
+        self.refusal = None
 
-    def send(self, now_s: float, address: bytes, body: Body) -> None:
+    def send(self, body: Body) -> None:
+        """Under a key with no session, a hello goes instead, and the caller's turn comes again."""
+        seal = self._seal
+        if self._key and (seal is None or isinstance(body, Hello)):
+            body, seal = new_hello(), Seal(self._key)
         self._exchange = (self._exchange + 1) & 0xFFFF
-        self._request = Frame(address, self._exchange, body)
-        self._quiet_since_s = now_s
+        self._request, self._replies = Frame(self._address, self._exchange, body), 0
+        self._outgoing += self._request.encode(seal)
+        self._reply_by_s = self._after_a_wait_s(back_off=self._tries > 0)
         self._tries += 1
-        self._outgoing += self._request.encode()
+
+    def read(self, from_seq: int, max_records: int, missing: tuple[int, int]) -> None:
+        size = batches.chunk_bytes(chunk_room(self._radio.packet_bytes, sealed=bool(self._key)))
+        pace_ms = min(math.ceil(1000 * radios.packet_time_s(self._radio)), 0xFFFF)
+        self.send(Read(from_seq, min(max_records, 0xFFFF), size, pace_ms, *missing))
 
     def receive(self, now_s: float, data: bytes) -> list[Body]:
-        """The replies in `data` to the request in flight. Late and overheard ones are dropped."""
-        replies = []
-        for frame in self._reader.feed(data) if data else ():
+        """The true replies in `data` to the request in flight."""
+        self._now_s = now_s
+        replies: list[Body] = []
+        for frame in self._reader.feed(data):
             request = self._request
-            if request is None or (frame.address, frame.exchange) != (
+            ours = request and (frame.address, frame.exchange) == (
                 request.address,
                 request.exchange,
-            ):
-                continue
-            if type(frame.body) is type(request.body):  # Some radios echo what they send.
-                continue
-            replies.append(frame.body)
-            self._quiet_since_s, self._tries = now_s, 0
-            if not isinstance(frame.body, Chunk) or frame.body.ends_reply:
-                self._request = None
+            )
+            if not (request and ours):
+                self._busy_until_s = self._after_a_wait_s(back_off=True)
+            elif isinstance(frame.body, Refused):
+                self.refusal, self._seal = frame.body, None
+                self._end_exchange()
+            # Some radios echo what they send.
+            elif not isinstance(frame.body, SENSOR_REQUESTS) and self._is_true(frame, request):
+                replies.append(frame.body)
+                self._take(frame)
         return replies
 
     def take_outgoing(self) -> bytes:
         data, self._outgoing = self._outgoing, b""
         return data
+
+    def _is_true(self, reply: Frame, request: Frame) -> bool:
+        if not self._key:
+            return not reply.sealed
+        if isinstance(request.body, Hello):
+            if not isinstance(reply.body, Welcome):
+                return False
+            seal = Seal(self._key, request.body.nonce + reply.body.nonce)
+            self._seal = seal if seal.verifies(reply) else None
+        return self._seal is not None and self._seal.verifies(reply)
+
+    def _take(self, reply: Frame) -> None:
+        self._idle_sessions = self._idle_sessions + 1 if isinstance(reply.body, Welcome) else 0
+        self._tries, self._answered_s, self.refusal = 0, self._now_s, None
+        self._replies += 1
+        # The count ends a reply that someone keeps replaying.
+        if reply.ends_reply or self._replies >= radios.CHUNKS_PER_REPLY:
+            self._end_exchange()
+        else:
+            self._reply_by_s = self._after_a_wait_s(back_off=False)
+
+    def _end_exchange(self) -> None:
+        self._request, self._reply_by_s, self._busy_until_s = None, -math.inf, -math.inf
+
+    def _after_a_wait_s(self, *, back_off: bool) -> float:
+        """Two radios that collide would do so again if both waited equally long."""
+        timeouts = 1.0
+        if back_off and not self._radio.carrier_sense:
+            timeouts += self._chance.uniform(0, _BACK_OFF_TIMEOUTS)
+        return self._now_s + timeouts * self._timeout_s
+
+
+def new_hello() -> Hello:
+    return Hello(os.urandom(NONCE_BYTES))
+
+
+def explain_refusal(refusal: Refused, *, has_key: bool) -> str:
+    if not refusal.has_key:
+        return "it has no key, and this scenario has one; give it new files from `dcem firmware`"
+    if not has_key:
+        return "it needs the fleet's key; set hardware.key_file"
+    return "it has another key; check hardware.key_file, or give it new files from `dcem firmware`"

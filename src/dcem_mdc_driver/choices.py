@@ -25,7 +25,15 @@ CMD_VEL_TYPE = Choice(
 )
 LOCALISATION = Choice("localisation", ("odometry", "amcl", "gps"), "What corrects odometry.")
 NAVIGATION = Choice("navigation", ("builtin", "nav2"), "What steers the robot.")
-ALL = (CMD_VEL_TYPE, LOCALISATION, NAVIGATION)
+CHARGER = Choice("charger", ("dcem", "scpi"), "What the charger speaks.")
+ALL = (CMD_VEL_TYPE, LOCALISATION, NAVIGATION, CHARGER)
+
+
+def check(sink: Sink, localisation: str, navigation: str) -> None:
+    if localisation == "gps":
+        check_gps(sink)
+    if navigation == "nav2":
+        check_nav2()
 
 
 def check_gps(sink: Sink) -> None:

@@ -2,15 +2,13 @@
 
 It needs nobody once it has an order. The order and its progress are journalled, so it also
 finishes the tour after a kill.
+
+It times everything by its own clock, which never jumps. What others read is put on the fleet's.
 """
 
-import contextlib
 import math
-import sqlite3
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
-
-from pydantic import ConfigDict, TypeAdapter
 
 from dcem_core.errors import InputError
 from dcem_core.geometry import Point, Pose
@@ -25,11 +23,13 @@ from dcem_core.messages import (
     TourStop,
 )
 from dcem_core.scenario import Scenario
-from dcem_link.charger import ChargerControl
+from dcem_link.charger import Charger, LeasedCharger
+from dcem_link.frames import Body
 from dcem_link.requester import Requester
 from dcem_mdc_driver.budget import Budget
 from dcem_mdc_driver.cargo import Cargo
 from dcem_mdc_driver.follower import STILL, Velocity, ramp
+from dcem_mdc_driver.journal import Journal
 from dcem_mdc_driver.navigator import Navigator
 from dcem_mdc_driver.visit import Visit
 from dcem_mdc_driver.way import Destination
@@ -63,28 +63,14 @@ class Inputs(NamedTuple):
     """False under an emergency stop, or while the base does not listen."""
     odometry: Point | None = None
     """Where the wheels alone put it, if fixes make `pose` jump."""
+    fleet_ahead_s: float = 0.0
+    """How far the fleet's clock is ahead of `now_s`."""
 
 
 class Outputs(NamedTuple):
     velocity: Velocity
     radio: bytes
     charger: bytes
-
-
-@dataclass
-class _Journal:
-    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
-
-    order: TourOrder = field(default_factory=lambda: TourOrder(id=0))
-    home_by_s: float | None = None
-    reports: list[StopReport] = field(default_factory=list)
-    finished: bool = True
-    cancelled: bool = False
-    pace: float = 1.0
-    thirst: float = 1.0
-
-
-_JOURNAL = TypeAdapter(_Journal)
 
 
 @dataclass
@@ -96,7 +82,9 @@ class _Leg:
 
 
 class CollectorLogic:
-    def __init__(self, scenario: Scenario, collector: str, cargo: Cargo) -> None:
+    def __init__(
+        self, scenario: Scenario, collector: str, cargo: Cargo, key: bytes | None = None
+    ) -> None:
         index = [robot.id for robot in scenario.collectors].index(collector)
         layout = lay_out(scenario)
         self.robot = scenario.collectors[index]
@@ -104,14 +92,16 @@ class CollectorLogic:
         self.cargo = cargo
         self.navigator = Navigator(scenario, layout, index)
         self.pilot: Pilot = self.navigator
-        self.charger = ChargerControl()
+        self.charger: Charger = LeasedCharger()
+        self.radio = Requester(scenario.radio, key, collector)
+        self.scenario_differs = False
         self.phase = Phase.NO_ODOMETRY
         self._scenario = scenario
         self._sensor_index = {sensor.id: index for index, sensor in enumerate(scenario.sensors)}
         self._layout = layout
-        self._radio = Requester(scenario.radio.rate_bps)
-        saved = cargo.read_journal()
-        self._journal = _JOURNAL.validate_json(saved) if saved else _Journal()
+        self._journal = Journal.load(cargo)
+        self.clock_error_s = self._journal.clock_error_s
+        self._fleet_ahead_s = 0.0
         self.budget = Budget(scenario, self.robot, self._journal.pace, self._journal.thirst)
         self._leg: _Leg | None = None
         self._visit: Visit | None = None
@@ -151,6 +141,8 @@ class CollectorLogic:
 
     def check(self, order: TourOrder) -> None:
         """Raises `InputError` for an order that cannot be carried out."""
+        if order.stops and self.scenario_differs:
+            raise InputError("this robot's scenario differs from the base station's")
         for stop in order.stops:
             if stop.sensor not in self._sensor_index:
                 raise InputError(f"the scenario has no sensor {stop.sensor!r}")
@@ -169,7 +161,7 @@ class CollectorLogic:
         else:
             self._visit = None
         self._leg = None
-        self._journal = _Journal(order, order.home_by_s or None, finished=False)
+        self._journal = Journal(order, order.home_by_s or None, finished=False)
         self._save()
 
     def cancel(self) -> None:
@@ -187,7 +179,8 @@ class CollectorLogic:
             )
             self.budget.spend(moved_m, elapsed_s, charging=self._visit is not None)
         self._now_s, self._pose, self._radio_ok = now_s, pose or self._pose, inputs.radio_ok
-        self._rolled_to = rolled_to
+        self._rolled_to, self._fleet_ahead_s = rolled_to, inputs.fleet_ahead_s
+        replies = self.radio.receive(now_s, inputs.radio)
 
         if pose is None:
             self._halt(Phase.NO_ODOMETRY)
@@ -198,14 +191,14 @@ class CollectorLogic:
         elif self._journal.finished:
             self._halt(Phase.PARKED)
         else:
-            wanted = self._follow_order(now_s, pose, inputs.radio)
+            wanted = self._follow_order(now_s, pose, replies)
             # Any other pilot keeps limits of its own, and counts on being obeyed.
             if self.pilot is self.navigator:
                 wanted = ramp(self.robot, self._velocity, wanted, elapsed_s)
             self._velocity = wanted
         self.charger.aim(self._visit.address if self._visit else None)
         charger = self.charger.step(now_s, inputs.charger)
-        return Outputs(self._velocity, self._radio.take_outgoing(), charger)
+        return Outputs(self._velocity, self.radio.take_outgoing(), charger)
 
     def state(self, pose: Pose | None = None) -> CollectorState:
         pose = pose or self._pose or Pose(*self.berth, 0.0)
@@ -221,6 +214,7 @@ class CollectorLogic:
             self.budget.thirst,
             self._radio_ok,
             self.cargo.records,
+            self.scenario_differs,
         )
 
     def state_if_due(self, now_s: float) -> CollectorState | None:
@@ -253,11 +247,11 @@ class CollectorLogic:
         """Zero at once: the base brakes as hard as it can."""
         self.phase, self._velocity, self._leg, self._visit = phase, STILL, None, None
 
-    def _follow_order(self, now_s: float, pose: Pose, radio: bytes) -> Velocity:
+    def _follow_order(self, now_s: float, pose: Pose, replies: list[Body]) -> Velocity:
         if self._journal.home_by_s is None and self._scenario.deadline_applies_to == "tour":
-            self._journal.home_by_s = now_s + self._scenario.deadline_s
+            self._journal.home_by_s = now_s + self._fleet_ahead_s + self._scenario.deadline_s
         if self._visit:
-            self._serve(now_s, pose.point, self._visit, radio)
+            self._serve(now_s, pose.point, self._visit, replies)
         while not self._visit:
             stops = self.stops_left
             if not stops:
@@ -296,9 +290,9 @@ class CollectorLogic:
             self.phase = Phase.SERVING
             storage_bytes = self.robot.storage_bytes
             self._visit = Visit(
-                self._scenario, sensor, stop, self._radio, self.cargo, storage_bytes, now_s
+                self._scenario, sensor, stop, self.radio, self.cargo, storage_bytes, now_s
             )
-            self._visit.step(now_s, b"")
+            self._visit.step(now_s, self._fleet_ahead_s, [])
         else:
             self._fall_short(StopReport(stop.sensor, answer or Outcome.OUT_OF_RANGE, now_s, now_s))
         return None
@@ -323,15 +317,16 @@ class CollectorLogic:
         deadlines_s = [self._journal.home_by_s or math.inf]
         if self._scenario.deadline_applies_to == "packet":
             deadlines_s += [made + self._scenario.deadline_s for made in self.cargo.oldest_made_s()]
-        soonest_s = now_s + self.budget.time_s(self._home_m(here), 1)
-        after_stop_s = now_s + self.budget.time_s(round_trip_m, 2, stay_s)
+        fleet_s = now_s + self._fleet_ahead_s
+        soonest_s = fleet_s + self.budget.time_s(self._home_m(here), 1)
+        after_stop_s = fleet_s + self.budget.time_s(round_trip_m, 2, stay_s)
         return any(soonest_s <= deadline_s < after_stop_s for deadline_s in deadlines_s)
 
-    def _serve(self, now_s: float, here: Point, visit: Visit, radio: bytes) -> None:
+    def _serve(self, now_s: float, here: Point, visit: Visit, replies: list[Body]) -> None:
         if not self._in_range(here, visit.stop):
             self._fall_short(visit.report(now_s, Outcome.OUT_OF_RANGE))
             return
-        outcome = visit.step(now_s, radio)
+        outcome = visit.step(now_s, self._fleet_ahead_s, replies)
         if outcome is Outcome.NO_ANSWER and not self._radio_ok:
             outcome = Outcome.PORT_DOWN
         if outcome is None and not self.budget.affords(self._home_m(here), 1):
@@ -381,12 +376,12 @@ class CollectorLogic:
 
     def _finish_stop(self, report: StopReport) -> None:
         self._leg = self._visit = self._missed = None
-        self._journal.reports.append(report)
+        began_s, ended_s = (at_s + self._fleet_ahead_s for at_s in (report.began_s, report.ended_s))
+        self._journal.reports.append(replace(report, began_s=began_s, ended_s=ended_s))
         self._save()
 
     def _save(self) -> None:
         self._progress_told_s = -math.inf
         self._journal.pace, self._journal.thirst = self.budget.pace, self.budget.thirst
-        # A full disk must not keep the robot from getting home. At worst a stop is repeated.
-        with contextlib.suppress(sqlite3.OperationalError):
-            self.cargo.write_journal(_JOURNAL.dump_json(self._journal))
+        self._journal.clock_error_s = self.clock_error_s
+        self._journal.save(self.cargo)

@@ -7,8 +7,8 @@ how the track of the fixes differs from that of the wheels.
 import math
 
 import numpy as np
-from pyproj import Proj
 
+from dcem_core import geo
 from dcem_core.geometry import Point, Pose, wrapped_rad
 from dcem_core.scenario import Sink
 from dcem_mdc_driver.choices import check_gps
@@ -27,9 +27,7 @@ _OUTLIERS_TO_BELIEVE = 5
 class GpsFilter:
     def __init__(self, sink: Sink, berth: Point) -> None:
         check_gps(sink)
-        self._project = Proj(
-            proj="aeqd", ellps="WGS84", lat_0=sink.lat, lon_0=sink.lon, x_0=sink.x, y_0=sink.y
-        )
+        self._project = geo.transformer(geo.DEGREES, geo.frame_of(sink)).transform
         self._pose = Pose(*berth, 0.0)
         self._odometry = Pose(0.0, 0.0, 0.0)
         self._covariance = np.diag(_START_VARIANCES)

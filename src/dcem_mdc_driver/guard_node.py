@@ -4,7 +4,6 @@ It is a process of its own so that it outlives the driver, however that ends.
 """
 
 import dataclasses
-import time
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +60,7 @@ class GuardNode(RobotNode):
 
     @property
     def _now_s(self) -> float:
-        # Not the system clock, which jumps when a robot's computer first finds a time server.
-        return (self.now_s() or 0.0) if self.simulated_time else time.monotonic()
+        return self.steady_s() or 0.0
 
     def _on_command(self, message: Any) -> None:
         self._guard.command(self._now_s, velocity_of(message))

@@ -1,6 +1,6 @@
 """The driver node: joins one collector's decisions to its base, its serial ports and the fleet.
 
-It takes a step for each odometry message, and answers each with a velocity.
+It takes a step for each odometry message, up to 20 a second, and answers it with a velocity.
 """
 
 import math
@@ -11,13 +11,14 @@ from typing import Any
 from dcem.action import RunTour
 from nav_msgs.msg import Path as PathMessage
 
-from dcem_core.errors import InputError
 from dcem_core.geometry import Pose
-from dcem_core.messages import CollectorState, FleetState, Phase, TourOrder
-from dcem_link.port import DEFAULT_BAUD, Port
+from dcem_core.messages import Beacon, CollectorState, FleetState, Phase, TourOrder
+from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
+from dcem_mdc_driver.base_watch import CLOCK_TOLERANCE_S, BaseWatch
 from dcem_mdc_driver.cargo import Cargo
 from dcem_mdc_driver.collector import CollectorLogic, Inputs
+from dcem_mdc_driver.devices import Devices
 from dcem_mdc_driver.handover import Handover
 from dcem_mdc_driver.hardware import hardware_of
 from dcem_mdc_driver.robot_node import RobotNode
@@ -35,7 +36,8 @@ _STALE_AFTER_S = 0.7
 _STALE_AFTER_WALL_S = 5.0
 """For a simulated clock that has stopped along with the odometry."""
 _MEET_PEERS_WALL_S = 3.0
-_LAST_WORDS_WALL_S = 1.0
+_LAST_WORDS_WALL_S = 0.2
+_SHORTEST_STEP_WALL_S = 0.045
 
 
 class DriverNode(RobotNode):
@@ -43,9 +45,12 @@ class DriverNode(RobotNode):
         super().__init__("driver")
         scenario, name = self.scenario, self.robot.id
         store = Path(self.setting("store", f"{name}.sqlite", "Where records on board are kept."))
-        self._radio, self._charger = self._port("radio"), self._port("charger")
+        self._devices, key = Devices(self), fleet_key(scenario)
         self.lock(store)
-        self._logic = CollectorLogic(scenario, name, Cargo(store))
+        self._logic = CollectorLogic(scenario, name, Cargo(store), key)
+        self._logic.charger = self._devices.control
+        self._base = BaseWatch(scenario)
+        self._emergency = False
         self.get_logger().info("the berth is at x {:.2f} m, y {:.2f} m".format(*self._logic.berth))
         self._odometry_s = -math.inf
         self._odometry_wall_s = -math.inf
@@ -69,11 +74,18 @@ class DriverNode(RobotNode):
         self._tours = TourServer(self, self._logic)
         self._handover = Handover(self, name, self._logic.cargo)
         self.subscribe(topics.ODOM, self._on_odometry)
+        self.listen(topics.BEACON, Beacon, self._on_beacon)
+        if not guarded:
+            for topic in (topics.EMERGENCY_STOP, topics.FLEET_EMERGENCY_STOP):
+                self.subscribe(topic, lambda message: setattr(self, "_emergency", message.data))
         self.every_wall(0.1, self._watch_odometry)
         self.health.watch("base", lambda: self._wheels.trouble, stops_robot=True)
         self.health.watch("odometry", self._odometry_trouble, stops_robot=True)
         self.health.watch("localisation", lambda: self._localisation.trouble)
         self.health.watch("battery", lambda: battery.trouble)
+        self.health.watch("scenario", lambda: self._base.trouble, stops_robot=True)
+        self.health.watch("clock", self._clock_trouble)
+        self._devices.watch(self._logic)
         self._nav2 = Nav2Client(self) if self.choose(choices.NAVIGATION) == "nav2" else None
         if nav2 := self._nav2:
             self._logic.pilot = nav2.pilot
@@ -95,32 +107,41 @@ class DriverNode(RobotNode):
         self._wheels.stop_for_good(self._stamp if self.simulated_time else None)
         if self._nav2:
             self._nav2.let_go()
-        charger = self._logic.charger
-        charger.aim(None)
-        give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
-        reply = b""
-        while not charger.confirmed_off and time.monotonic() < give_up_s:
-            self._charger.write(charger.step(time.monotonic(), reply))
-            reply = self._charger.read(wait_s=0.05)
+        self._devices.switch_off()
         self._tours.end(RunTour.Result.SHUT_DOWN)
-        give_up_s = time.monotonic() + _LAST_WORDS_WALL_S / 5
+        give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
         while time.monotonic() < give_up_s:
             self.executor.spin_once(0.02)
         self._logic.cargo.close()
 
-    def _port(self, device: str) -> Port:
-        url = self.setting(f"{device}_port", "", f"The {device}: a device path or pyserial URL.")
-        baud = self.setting(f"{device}_baud", DEFAULT_BAUD, f"The {device}'s line rate.")
-        if not url:
-            raise InputError(f"set the parameter {device}_port, to /dev/ttyUSB1 for example")
-        return Port(url, baud, self.get_logger().warning)
+    def _fleet_ahead_s(self) -> float:
+        """Of `steady_s`. Until the base station is heard, the date is trusted as it last was."""
+        if self.simulated_time:
+            return 0.0
+        date_ahead_s, heard_s = time.time() - time.monotonic(), self._base.fleet_ahead_s
+        if heard_s is not None:
+            self._logic.clock_error_s = date_ahead_s - heard_s
+        return date_ahead_s - self._logic.clock_error_s
+
+    def _clock_trouble(self) -> str:
+        error_s = self._logic.clock_error_s
+        if abs(error_s) <= CLOCK_TOLERANCE_S:
+            return ""
+        off = f"{float(f'{abs(error_s):.2g}'):,.0f} s {'ahead of' if error_s > 0 else 'behind'}"
+        return f"this computer's clock is about {off} the base station's, which it goes by instead"
+
+    def _on_beacon(self, beacon: Beacon) -> None:
+        self._base.hear(time.monotonic(), beacon)
+        self._logic.scenario_differs = bool(self._base.differing)
 
     def _on_odometry(self, message: Any) -> None:
         stamp = message.header.stamp
-        now_s = self.now_s() or 0.0
+        now_s = self.steady_s() or 0.0
         if self.simulated_time:
             # The tick of /clock that goes with this message may be just behind it.
             now_s = max(now_s, seconds(stamp))
+        elif now_s - self._odometry_s < _SHORTEST_STEP_WALL_S:
+            return
         pose = self._localisation.locate(message)
         if pose is None:
             return
@@ -132,7 +153,7 @@ class DriverNode(RobotNode):
             self._step(now_s, pose)
 
     def _watch_odometry(self) -> None:
-        now_s = self.now_s()
+        now_s = self.steady_s()
         silent_wall_s = time.monotonic() - self._odometry_wall_s
         # A fast clock can run ahead of messages that are merely queued.
         stale = now_s is not None and now_s - self._odometry_s > _STALE_AFTER_S
@@ -157,19 +178,20 @@ class DriverNode(RobotNode):
     def _step(self, now_s: float, pose: Pose | None) -> None:
         if self.done:
             return
-        logic = self._logic
+        logic, devices = self._logic, self._devices
         inputs = Inputs(
             now_s,
             pose,
-            self._radio.read(),
-            self._charger.read(),
-            self._radio.is_open,
-            self._wheels.ready,
+            devices.radio.read(),
+            devices.charger.read(),
+            devices.radio.is_open,
+            self._wheels.ready and not self._emergency,
             self._localisation.odometry,
+            self._fleet_ahead_s(),
         )
         velocity, radio, charger = logic.step(inputs)
-        self._radio.write(radio)
-        self._charger.write(charger)
+        devices.radio.write(radio)
+        devices.charger.write(charger)
         if progress := logic.progress_if_due(now_s):
             self._progress.publish(to_ros(progress))
             self._draw_path()

@@ -20,8 +20,8 @@ class RobotNode(FleetNode):
         self.robot = fleet[own]
         self.health = Health(self)
 
-    def choose(self, choice: Choice) -> str:
-        value = self.setting(choice.name, choice.values[0], choice.description)
+    def choose(self, choice: Choice, default: str = "") -> str:
+        value = self.setting(choice.name, default or choice.values[0], choice.description)
         if value not in choice.values:
             raise InputError(f"{choice.name} {value!r} is unknown; {suggest(value, choice.values)}")
         return value

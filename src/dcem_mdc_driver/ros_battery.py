@@ -33,7 +33,7 @@ class Battery:
 
     @property
     def _now_s(self) -> float:
-        return self._node.now_s() or 0.0
+        return self._node.steady_s() or 0.0
 
     def _on_battery(self, message: Any) -> None:
         share = self._gauge.read(self._now_s, message.percentage, message.charge, message.capacity)

@@ -133,4 +133,4 @@ class Nav2Client:
             node.subscribe(dataclasses.replace(topic, type=kinds[0]), self._on_velocity)
 
     def _on_velocity(self, message: Any) -> None:
-        self.pilot.take_command(self._node.now_s() or 0.0, velocity_of(message))
+        self.pilot.take_command(self._node.steady_s() or 0.0, velocity_of(message))

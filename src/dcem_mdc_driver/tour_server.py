@@ -67,7 +67,7 @@ class TourServer:
         goal, self._goal = self._goal, None
         if goal is None:
             return
-        now_s = self._node.now_s() or 0.0
+        now_s = (self._node.now_s() or 0.0) - self._logic.clock_error_s
         reports = [
             *self._logic.progress().reports,
             *(

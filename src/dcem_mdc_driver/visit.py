@@ -13,7 +13,7 @@ from dcem_core import energy
 from dcem_core.messages import Outcome, RecordBatch, StopReport, TourStop
 from dcem_core.scenario import Scenario, Sensor
 from dcem_link.batches import BatchAssembler
-from dcem_link.frames import Chunk, Poll, Read, Status, address_of
+from dcem_link.frames import Body, Chunk, Poll, Status, address_of
 from dcem_link.requester import Requester
 from dcem_mdc_driver.cargo import Cargo
 
@@ -22,7 +22,6 @@ _CHARGER_TRIAL_S = 3.0
 """How long a level may fail to rise before the charger is blamed."""
 _LEAST_GAIN_SHARE = 0.25
 _MAX_STALLED_READS = 50
-_MAX_RECORDS_PER_READ = 0xFFFF
 
 
 class Visit:
@@ -53,16 +52,18 @@ class Visit:
         self._first: tuple[Status, float] | None = None
         self._latest: tuple[Status, float] | None = None
         self._pull_until_seq = 0
-        radio.reset()
+        self._fleet_ahead_s = 0.0
+        radio.call(self.address)
 
-    def step(self, now_s: float, received: bytes) -> Outcome | None:
-        """Takes the radio's bytes and sends what is due. Gives the outcome once it is over."""
-        for reply in self._radio.receive(now_s, received):
+    def step(self, now_s: float, fleet_ahead_s: float, replies: list[Body]) -> Outcome | None:
+        """Takes the sensor's replies and sends what is due. Gives the outcome once it is over."""
+        self._fleet_ahead_s = fleet_ahead_s
+        for reply in replies:
             if isinstance(reply, Status):
                 self._take_status(now_s, reply)
             elif isinstance(reply, Chunk) and (batch := self._assembler.add(reply)):
                 self._store(batch)
-        if not self._radio.ready(now_s):
+        if not self._radio.ready:
             return None
         if self._radio.exhausted or self._stalled_reads > _MAX_STALLED_READS:
             return Outcome.NO_ANSWER
@@ -91,7 +92,8 @@ class Visit:
         )
 
     def _poll(self, now_s: float) -> None:
-        self._radio.send(now_s, self.address, Poll(now_s, self.stop.receipt_seq, self._stored_seq))
+        arrives_s = now_s + self._fleet_ahead_s + self._radio.round_trip_s / 2
+        self._radio.send(Poll(round(1000 * arrives_s), self.stop.receipt_seq, self._stored_seq))
 
     def _take_status(self, now_s: float, status: Status) -> None:
         self._latest = (status, now_s)
@@ -102,13 +104,11 @@ class Visit:
 
     def _read(self, now_s: float) -> None:
         room = (self._storage_bytes - self._cargo.payload_bytes) / self._sensor.record_bytes
-        count = int(min(self._pull_until_seq - self._stored_seq, room, _MAX_RECORDS_PER_READ))
+        count = int(min(self._pull_until_seq - self._stored_seq, room))
         self._store_full = count < 1
         if not self._store_full:
             self._stalled_reads += 1
-            self._radio.send(
-                now_s, self.address, Read(self._stored_seq, count, self._assembler.missing)
-            )
+            self._radio.read(self._stored_seq, count, self._assembler.missing)
 
     def _store(self, batch: RecordBatch) -> None:
         if batch.first_seq < self._stored_seq or not batch.made_s:
@@ -125,8 +125,8 @@ class Visit:
 
     def _finish_charging(self, now_s: float, status: Status, read_at_s: float) -> Outcome | None:
         leave_at_s = self._began_s + max(self.stop.stay_s, self._sensor.dwell_s)
-        # The last poll goes out a period early, so that its answer is in when the stay is up.
-        measure_at_s = leave_at_s - 1.5 * energy.CONTROL_PERIOD_S
+        # The last poll goes out early, so that its answer is in when the stay is up.
+        measure_at_s = leave_at_s - max(1.5 * energy.CONTROL_PERIOD_S, self._radio.round_trip_s)
         if read_at_s < measure_at_s:
             if now_s >= measure_at_s:
                 self._poll(now_s)

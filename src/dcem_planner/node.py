@@ -1,6 +1,7 @@
 """The planner node: plans, then joins the supervisor to topics, actions and services."""
 
 import functools
+import math
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -10,12 +11,22 @@ from dcem.srv import SetInService
 from rclpy.action import ActionClient
 from std_srvs.srv import Trigger
 
+from dcem_core.digest import digests
 from dcem_core.errors import InputError
-from dcem_core.messages import CollectorState, SensorState, SinkState, TourOrder, TourProgress
+from dcem_core.messages import (
+    Beacon,
+    CollectorState,
+    SensorState,
+    SinkState,
+    TourOrder,
+    TourProgress,
+)
+from dcem_core.trace import TraceWriter
 from dcem_planner.live import ros_display
 from dcem_planner.live.fleet import first_memory
 from dcem_planner.live.forecast import Schedule
 from dcem_planner.live.memory import MemoryStore, Mode
+from dcem_planner.live.recorder import Recorder, field_state
 from dcem_planner.live.start import first_plan
 from dcem_planner.live.supervisor import Supervisor
 from dcem_ros import topics
@@ -25,6 +36,8 @@ from dcem_ros.runtime import FleetNode, run
 
 _STEP_EVERY_WALL_S = 0.05
 _TELL_EVERY_WALL_S = 0.25
+_BROADCAST_EVERY_WALL_S = 0.5
+_SAMPLE_EVERY_S = 1.0
 _MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "recall": Mode.RECALLED}
 
 
@@ -45,11 +58,17 @@ class PlannerNode(FleetNode):
         self._goals: dict[str, Any] = {}
         self._shown: object = None
         self._supervisor: Supervisor | None = None
+        self._recorder: Recorder | None = None
+        self._trace = TraceWriter(folder.trace_file)
+        self._sampled_s = -math.inf
+        self._digests = digests(self._scenario)
 
         self._plan = self.publisher(topics.PLAN)
         self._markers = self.publisher(topics.MARKERS)
         self._alerts = self.publisher(topics.ALERTS)
         self._fleet = self.publisher(topics.FLEET)
+        self._field = self.publisher(topics.FIELD)
+        self._beacon = self.publisher(topics.BEACON)
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._drivers = {
             robot.id: ActionClient(self, RunTour, f"/{robot.id}/{topics.RUN_TOUR_ACTION}")
@@ -60,6 +79,8 @@ class PlannerNode(FleetNode):
     def wind_down(self) -> None:
         if self._supervisor:
             self._supervisor.save(self._now_s)
+        if self._recorder:
+            self._recorder.close(self._now_s)
         self._store.close()
 
     @property
@@ -69,7 +90,7 @@ class PlannerNode(FleetNode):
     def _begin(self, now_s: float) -> Supervisor:
         """Starts listening, which has to wait for the clock."""
         supervisor = Supervisor(self._scenario, self._settings, self._store, self._memory, now_s)
-        fleet = supervisor.fleet
+        fleet, self._recorder = supervisor.fleet, Recorder(supervisor, self._trace)
 
         def hear_state(state: CollectorState) -> None:
             if state.collector not in self._links.down:
@@ -99,6 +120,7 @@ class PlannerNode(FleetNode):
             ),
         )
         self.every_wall(_TELL_EVERY_WALL_S, functools.partial(self._tell, supervisor))
+        self.every_wall(_BROADCAST_EVERY_WALL_S, functools.partial(self._broadcast, supervisor))
         self.every_wall(1.0, functools.partial(self._diagnose, supervisor))
         return supervisor
 
@@ -132,7 +154,11 @@ class PlannerNode(FleetNode):
         for name in list(self._unsent):
             if self._drivers[name].server_is_ready() and name not in self._links.down:
                 self._send(name, self._unsent.pop(name))
+        if self._recorder and now_s - self._sampled_s >= _SAMPLE_EVERY_S:
+            self._sampled_s = now_s
+            self._recorder.sample(now_s)
         if decisions.finished:
+            self._broadcast(supervisor)
             self._tell(supervisor)
 
     def _send(self, collector: str, order: TourOrder) -> None:
@@ -149,6 +175,11 @@ class PlannerNode(FleetNode):
             self._shown, plan = routes, supervisor.plan()
             self._plan.publish(ros_display.plan_message(plan))
             self._markers.publish(ros_display.plan_markers(plan, supervisor.fleet.evaluator.layout))
+
+    def _broadcast(self, supervisor: Supervisor) -> None:
+        parts, values = tuple(self._digests), tuple(self._digests.values())
+        self._beacon.publish(to_ros(Beacon(self._now_s, parts, values)))
+        self._field.publish(to_ros(field_state(supervisor, self._now_s)))
 
     def _diagnose(self, supervisor: Supervisor) -> None:
         message = ros_display.diagnostics(

@@ -91,7 +91,7 @@ def servable_alone(problem: Problem, *, sensor_limits: bool) -> Mask:
             stay_lines=[
                 (demands.dwell_s, zeros),
                 (demands.base_charge_s, demands.charge_s_per_s),
-                (zeros, demands.pull_s_per_s),
+                (demands.base_pull_s, demands.pull_s_per_s),
             ],
             bits_per_s=demands.bits_per_s,
             longest_period_s=demands.longest_period_s if sensor_limits else zeros + np.inf,

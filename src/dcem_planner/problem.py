@@ -30,6 +30,7 @@ class Demands(NamedTuple):
     dwell_s: Floats
     base_charge_s: Floats
     charge_s_per_s: Floats
+    base_pull_s: Floats
     pull_s_per_s: Floats
     bits_per_s: Floats
     longest_period_s: Floats
@@ -40,7 +41,8 @@ class Demands(NamedTuple):
 
     def stays_s(self, period_s: float) -> Floats:
         charge_s = self.base_charge_s + self.charge_s_per_s * period_s
-        return np.maximum(np.maximum(self.dwell_s, charge_s), self.pull_s_per_s * period_s)
+        pull_s = self.base_pull_s + self.pull_s_per_s * period_s
+        return np.maximum(np.maximum(self.dwell_s, charge_s), pull_s)
 
 
 class Verdict(NamedTuple):
@@ -141,6 +143,7 @@ class Problem:
                 demand.dwell_s,
                 demand.base_charge_s,
                 demand.charge_s_per_s,
+                demand.base_pull_s,
                 demand.pull_s_per_s,
                 demand.bits_per_s,
                 min(demand.buffer_lasts_s, demand.battery_lasts_s),

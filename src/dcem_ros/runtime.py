@@ -4,6 +4,7 @@ import ctypes
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -67,6 +68,10 @@ class FleetNode(Node):  # type: ignore[misc]
         """The fleet's clock; None until a simulated one has been heard."""
         nanoseconds: int = self.get_clock().now().nanoseconds
         return round(nanoseconds * 1e-9, 6) if nanoseconds else None
+
+    def steady_s(self) -> float | None:
+        """For timing. Not the date, which jumps when a computer first finds a time server."""
+        return self.now_s() if self.simulated_time else time.monotonic()
 
     def publisher(self, topic: Topic) -> Any:
         return self.create_publisher(topic.type, topic.name, topic.qos)

@@ -9,7 +9,6 @@ it and corrects the records stamped since the last.
 
 import hashlib
 import itertools
-import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,7 +17,8 @@ from dcem_core import energy
 from dcem_core.messages import SensorState, SensorSupply
 from dcem_core.scenario import Scenario, Sensor
 from dcem_link import batches
-from dcem_link.frames import Body, Frame, Poll, Read, Status
+from dcem_link.frames import Body, Frame, Hello, Poll, Read, Status, Welcome
+from dcem_link.gate import Gate
 
 Record = tuple[float, bytes]
 """When it was made, and its payload."""
@@ -52,7 +52,12 @@ def measurement(sensor: Sensor, seq: int) -> bytes:
 
 class SensorDevice:
     def __init__(
-        self, scenario: Scenario, sensor: Sensor, memory: SensorMemory, records: Iterable[Record]
+        self,
+        scenario: Scenario,
+        sensor: Sensor,
+        memory: SensorMemory,
+        records: Iterable[Record],
+        key: bytes | None,
     ) -> None:
         self.sensor = sensor
         self.memory = memory
@@ -64,7 +69,8 @@ class SensorDevice:
         self._unsaved_seq = memory.next_seq
         self._uncorrected_seq = memory.next_seq
         self._set_at_s: float | None = None
-        self._batch_key = (0, 0)
+        self._gate = Gate(key)
+        self._batch_key = (0, 0, 0)
         self._batch = b""
 
     @property
@@ -107,15 +113,10 @@ class SensorDevice:
         if not self.awake:
             self._lose_the_time()
 
-    def answer(self, request: Frame) -> bytes:
+    def answer(self, now_s: float, request: Frame) -> bytes:
         if not self.awake:
             return b""
-        bodies: Iterable[Body] = ()
-        if isinstance(request.body, Poll):
-            bodies = [self._poll(request.body)]
-        elif isinstance(request.body, Read):
-            bodies = batches.cut(self._read(request.body), request.body.wanted)
-        reply = b"".join(request.reply(body).encode() for body in bodies)
+        reply = self._gate.pass_through(now_s, request, self._obey)
         self._gain(-8 * len(reply) * self._transmit_j_per_bit)
         return reply
 
@@ -153,16 +154,28 @@ class SensorDevice:
             self._records.popleft()
             self.memory.first_seq += 1
 
+    def _obey(self, body: Body, nonce: bytes) -> Iterable[Body]:
+        match body:
+            case Poll():
+                return [self._poll(body)]
+            case Read():
+                return batches.cut(self._read(body), body)
+            case Hello():
+                memory = self.memory
+                seqs = (memory.first_seq, memory.pulled_seq, memory.next_seq)
+                size = self.sensor.record_bytes
+                return [Welcome(nonce, memory.level_j, *seqs, memory.dropped, size)]
+        return []
+
     def _poll(self, poll: Poll) -> Status:
         memory = self.memory
-        if math.isfinite(poll.time_s):
-            self._set_clock(poll.time_s)
+        self._set_clock(poll.time_ms / 1000)
         # A number beyond the last record was meant for an earlier life of this sensor.
         if poll.receipt_seq <= memory.next_seq:
             self._erase_below(poll.receipt_seq)
         if poll.stored_seq <= memory.next_seq:
             memory.pulled_seq = max(memory.pulled_seq, poll.stored_seq)
-        self._batch_key, self._batch = (0, 0), b""
+        self._batch = b""
         return Status(memory.level_j, memory.first_seq, memory.next_seq)
 
     def _set_clock(self, time_s: float) -> None:
@@ -183,12 +196,9 @@ class SensorDevice:
 
     def _read(self, read: Read) -> bytes:
         """The batch, kept as it is for resends even if the ring moves on meanwhile."""
-        memory = self.memory
-        if not self._batch or self._batch_key != (read.from_seq, read.max_records):
+        memory, key = self.memory, (read.from_seq, read.max_records, read.chunk_bytes)
+        if not self._batch or self._batch_key != key:
             first_seq = min(max(read.from_seq, memory.first_seq), memory.next_seq)
-            start = first_seq - memory.first_seq
-            count = min(read.max_records, batches.records_per_batch(self.sensor.record_bytes))
-            records = list(itertools.islice(self._records, start, start + count))
-            self._batch_key = (read.from_seq, read.max_records)
-            self._batch = batches.pack(first_seq, records)
+            records = itertools.islice(self._records, first_seq - memory.first_seq, None)
+            self._batch_key, self._batch = key, batches.pack(first_seq, records, read)
         return self._batch

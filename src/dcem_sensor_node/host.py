@@ -1,4 +1,4 @@
-"""Many sensors behind one radio port.
+"""The simulated sensors, all behind one radio port.
 
 Nothing is said about a record before it is on disk, so a restart never reuses a number.
 """
@@ -8,7 +8,8 @@ from collections.abc import Iterable
 
 from dcem_core.messages import SensorState, SensorSupply
 from dcem_core.scenario import Scenario
-from dcem_link.frames import FrameReader, address_of
+from dcem_link.frames import SENSOR_REQUESTS, Frame, FrameReader, address_of
+from dcem_link.keys import sensor_key
 from dcem_sensor_node.device import SensorDevice, SensorMemory
 from dcem_sensor_node.store import SensorStore
 
@@ -16,7 +17,10 @@ REPORT_EVERY_S = 5.0
 
 
 class SensorHost:
-    def __init__(self, scenario: Scenario, store: SensorStore, now_s: float) -> None:
+    def __init__(
+        self, scenario: Scenario, store: SensorStore, now_s: float, key: bytes | None = None
+    ) -> None:
+        real = {sensor.id for sensor in scenario.hardware.sensors}
         self._store = store
         self._reader = FrameReader()
         self._devices = {
@@ -25,8 +29,10 @@ class SensorHost:
                 sensor,
                 store.memories.get(sensor.id) or SensorMemory(sensor.initial_j, now_s),
                 store.records(sensor.id),
+                key and sensor_key(key, address_of(sensor.id)),
             )
             for sensor in scenario.sensors
+            if sensor.id not in real
         }
         self._by_address = {address_of(name): device for name, device in self._devices.items()}
         self._ran_until_s = dict.fromkeys(self._devices, now_s)
@@ -35,14 +41,15 @@ class SensorHost:
 
     def receive(self, now_s: float, data: bytes) -> bytes:
         """The replies to the requests in `data`."""
-        replies = b""
-        for request in self._reader.feed(data):
-            if device := self._by_address.get(request.address):
-                self._catch_up(device, now_s)
-                reply = device.answer(request)
-                if self._save([device]):
-                    replies += reply
-        return replies
+        return b"".join(self.answer(now_s, request) for request in self._reader.feed(data))
+
+    def answer(self, now_s: float, request: Frame) -> bytes:
+        device = self._by_address.get(request.address)
+        if device is None or not isinstance(request.body, SENSOR_REQUESTS):
+            return b""
+        self._catch_up(device, now_s)
+        reply = device.answer(now_s, request)
+        return reply if self._save([device]) else b""
 
     def take_supplies(self, now_s: float, supplies: Iterable[SensorSupply]) -> None:
         for supply in supplies:

@@ -130,9 +130,12 @@ class Audit:
         with closing(read_records(folder.records_file)) as sink:
             sink.execute("BEGIN")
             delivered: Counter[str] = Counter()
-            for sensor, count, age_s in sink.execute(
-                "SELECT sensor, COUNT(*), MAX(delivered_s - made_s) FROM records GROUP BY sensor"
+            spans: dict[str, tuple[int, int]] = {}
+            for sensor, count, age_s, first_seq, last_seq in sink.execute(
+                "SELECT sensor, COUNT(*), MAX(delivered_s - made_s), MIN(seq), MAX(seq)"
+                " FROM records GROUP BY sensor"
             ):
+                spans[sensor] = (first_seq, last_seq + 1)
                 delivered[sensor], custody.max_age_s = count, max(custody.max_age_s, age_s)
             custody.delivered = delivered.total()
             for sensor, first_made_s, count in sink.execute(
@@ -155,14 +158,19 @@ class Audit:
                     custody.late += len(overdue)
                     custody.expiries.append((sensor, min(overdue) + deadline_s))
 
-        if self.settings.simulated:
-            for sensor, memory in memories.items():
-                custody.made += memory.next_seq
-                custody.missing[sensor] = memory.next_seq - delivered[sensor] - len(held[sensor])
-                custody.overflowed[sensor] = memory.dropped + memory.given_up
-        elif self.memory:
-            # Real sensors and collectors keep their stores to themselves: go by what they said.
-            accounted = custody.delivered + sum(track.dropped for track in self.memory.sensors)
-            custody.made = max(accounted, sum(track.made.seq for track in self.memory.sensors))
-            custody.waiting = custody.made - accounted
+        for sensor, memory in memories.items():
+            custody.made += memory.next_seq
+            custody.missing[sensor] = memory.next_seq - delivered[sensor] - len(held[sensor])
+            custody.overflowed[sensor] = memory.dropped + memory.given_up
+        # A real sensor keeps its store to itself, and its numbers may have begun in another run.
+        # So it counts from the first that arrived, and a gap after that is what it dropped.
+        tracks = self.memory.sensors if self.memory else []
+        said = {
+            s.id: track.made.seq for s, track in zip(self.scenario.sensors, tracks, strict=False)
+        }
+        for sensor in {*said, *spans, *held} - memories.keys():
+            first_seq, next_seq = spans.get(sensor) or (min(held[sensor], default=0),) * 2
+            made_seq = max(next_seq, said.get(sensor, 0), max(held[sensor], default=-1) + 1)
+            custody.made += made_seq - first_seq
+            custody.waiting += made_seq - next_seq - len(held[sensor])
         return custody

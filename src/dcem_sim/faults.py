@@ -17,12 +17,19 @@ _RESTARTS = (
 
 class FaultSchedule:
     def __init__(self, faults: tuple[Fault, ...]) -> None:
-        self._faults = faults
-        edges_s = {edge_s for fault in faults for edge_s in (fault.at_s, _end_s(fault))}
-        edges_s |= {fault.at_s + RESTART_S for fault in faults}
-        self._edges_s = sorted(edges_s, reverse=True)
+        self._faults: list[Fault] = []
+        self._edges_s: list[float] = []
         self._active: list[Fault] = []
         self.processes_down: set[str] = set()
+        self.add(*faults)
+
+    def add(self, *faults: Fault) -> None:
+        self._faults += faults
+        edges_s = {s for f in faults for s in (f.at_s, f.at_s + RESTART_S, _end_s(f))}
+        self._edges_s = sorted({*self._edges_s, *edges_s}, reverse=True)
+
+    def begun_by(self, now_s: float) -> list[Fault]:
+        return sorted((f for f in self._faults if f.at_s <= now_s), key=lambda fault: fault.at_s)
 
     def advance(self, now_s: float) -> bool:
         """Whether anything may have begun or ended since the last call."""

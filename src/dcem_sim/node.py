@@ -2,21 +2,26 @@
 
 The clock takes a step only when every driver has answered its odometry and the sensors have
 answered the radio. So `speed` is a ceiling: a busy computer slows a run down without changing it.
+With real parts in the loop it never runs faster than real time, and bytes also move between steps.
 """
 
 import dataclasses
+import math
 import time
 
 from builtin_interfaces.msg import Time
 from dcem.msg import WorldState
 from rosgraph_msgs.msg import Clock
 
-from dcem_core.messages import FleetState
+from dcem_core.messages import CollectorState, FaultRequest, FleetState
 from dcem_core.process_lock import ProcessLock
 from dcem_core.run_folder import write_json
+from dcem_core.scenario import Fault, FaultKind
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
 from dcem_ros.runtime import FleetNode, run
+from dcem_sim.ports import CollectorPorts
+from dcem_sim.real_robot import RealRobot
 from dcem_sim.robot import Robot
 from dcem_sim.ros_base import RosBase
 from dcem_sim.terminal import Terminal
@@ -26,6 +31,7 @@ from dcem_sim.world import STEP_S, World
 _REPEAT_EVERY_S = 0.1
 _PATIENCE_S = 3.0
 _CATCH_UP_S = 0.5
+_RELAY_EVERY_S = 0.02
 
 _STEPS_PER_S = round(1 / STEP_S)
 _STEPS_PER_FULL_SUPPLY = 2 * _STEPS_PER_S
@@ -40,8 +46,19 @@ class SimulatorNode(FleetNode):
         self._folder = self.run_folder()
         self._speed = self._folder.settings().speed
         self.lock(self._folder.state_file("simulator"))
-        self._world = world = World(self._folder.scenario(), self.robot_kind)
-        self._bases = [self.base_kind(self, self._folder, world, robot) for robot in world.robots]
+        self._scenario = scenario = self._folder.scenario()
+        self._world = world = World(scenario, self.robot_kind)
+        self._has_hardware = scenario.hardware.in_the_loop
+        self._bases: list[RosBase] = []
+        for robot in world.robots:
+            if isinstance(robot, RealRobot):
+                self.listen(topics.STATE.of(robot.model.id), CollectorState, robot.follow)
+            else:
+                self._bases.append(self.base_kind(self, world, robot))
+        self._ports = [
+            CollectorPorts(self._folder, scenario, world, index, self.get_logger().warning)
+            for index in range(len(world.robots))
+        ]
         self._sensor_radio = Terminal(self._folder.port("sensors", "radio"))
         self._clock_publisher = self.publisher(topics.CLOCK)
         self._world_publisher = self.publisher(topics.WORLD)
@@ -55,6 +72,7 @@ class SimulatorNode(FleetNode):
         self.subscribe(topics.SINK, lambda _: self._unready.discard("sink"))
         self.subscribe(topics.SENSORS, lambda _: self._unready.discard("sensors"))
         self.listen(topics.FLEET, FleetState, self._on_fleet)
+        self.listen(topics.FAULTS, FaultRequest, self._on_fault)
 
     def turn(self) -> None:
         now_s = time.monotonic()
@@ -68,21 +86,37 @@ class SimulatorNode(FleetNode):
                 self._publish()
                 self._exchange_bytes()
             self.executor.spin_once(_REPEAT_EVERY_S)
+        elif now_s < self._step_due_s and self._has_hardware:
+            self.executor.spin_once(min(self._step_due_s - now_s, _RELAY_EVERY_S))
+            self._exchange_bytes()
         elif now_s < self._step_due_s:
             self.executor.spin_once(min(self._step_due_s - now_s, _REPEAT_EVERY_S))
         else:
-            self._step_due_s = max(self._step_due_s, now_s - _CATCH_UP_S) + STEP_S / self._speed
+            catch_up_s = _RELAY_EVERY_S if self._has_hardware else _CATCH_UP_S
+            self._step_due_s = max(self._step_due_s, now_s - catch_up_s) + STEP_S / self._speed
             self._step()
             self.executor.spin_once(0)
 
     def wind_down(self) -> None:
         self._finish()
         self._sensor_radio.plug(False)
-        for base in self._bases:
-            base.plug(False)
+        for ports in self._ports:
+            ports.close()
+
+    def _on_fault(self, request: FaultRequest) -> None:
+        try:
+            kind, for_s = FaultKind(request.kind), request.for_s or math.inf
+            fault = Fault(at_s=self._world.now_s, kind=kind, target=request.target, for_s=for_s)
+            objection = fault.objection(self._scenario.sensors, self._scenario.collectors)
+        except ValueError:
+            objection = f"{request.kind!r} for {request.for_s:g} s is no fault"
+        if objection:
+            self.get_logger().error(objection)
+        else:
+            self._world.faults.add(fault)
 
     def _on_fleet(self, state: FleetState) -> None:
-        if len(state.collectors) == len(self._bases):
+        if len(state.collectors) == len(self._world.robots):
             self._unready.discard("planner")
         if state.finished:
             self._finish()
@@ -99,9 +133,8 @@ class SimulatorNode(FleetNode):
             world.step()
             self._steps += 1
         self._hold_down(world.faults.processes_down)
-        for index, base in enumerate(self._bases):
-            base.plug(base.name not in world.unplugged)
-            base.radio.write(world.air.to_collector(world.now_s, index))
+        for ports in self._ports:
+            ports.deliver()
         self._publish()
         self._stepped_s = time.monotonic()
 
@@ -131,9 +164,8 @@ class SimulatorNode(FleetNode):
 
     def _exchange_bytes(self) -> None:
         air, now_s = self._world.air, self._world.now_s
-        for index, base in enumerate(self._bases):
-            base.charger.write(base.robot.charger.receive(now_s, base.charger.read()))
-            self._sensor_radio.write(air.from_collector(now_s, index, base.radio.read()))
+        for ports in self._ports:
+            self._sensor_radio.write(ports.take_requests())
         air.from_sensors(now_s, self._sensor_radio.read())
         give_up_s = time.monotonic() + (0 if "sensors" in self._held else _PATIENCE_S)
         while air.unanswered and time.monotonic() < give_up_s and not self.done:

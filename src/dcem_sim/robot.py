@@ -33,7 +33,9 @@ class Robot:
         self.velocity = STILL
         self.battery_j = model.battery_j
         self.spent_j = 0.0
+        self.used = dict.fromkeys(("distance_m", "time_s", "charging_s", "received_bits"), 0.0)
         self.charger = ChargerSwitch()
+        self.charger_works = True
         self.trip: Trip | None = None
         self.lost = False
         self._scenario = scenario
@@ -78,10 +80,11 @@ class Robot:
         self.trip.distance_m += distance_m
         self.spend(distance_m=distance_m, time_s=step_s, charging_s=step_s if charging else 0.0)
 
-    def spend(self, distance_m: float = 0.0, time_s: float = 0.0, **other_uses: float) -> None:
-        modelled_j = energy.collector_energy_j(
-            self._scenario, self.model, distance_m=distance_m, time_s=time_s, **other_uses
-        )
+    def spend(self, **uses: float) -> None:
+        """Takes any of the amounts in `used`."""
+        for use, amount in uses.items():
+            self.used[use] += amount
+        modelled_j = energy.collector_energy_j(self._scenario, self.model, **uses)
         used_j = min(self.battery_j, modelled_j * self._scenario.simulation.drain_factor)
         self.battery_j -= used_j
         self.spent_j += used_j

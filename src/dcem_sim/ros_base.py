@@ -1,4 +1,4 @@
-"""What a driver sees of a simulated robot: `cmd_vel`, `odom`, `battery_state` and two ports."""
+"""What a driver sees of a simulated robot: `cmd_vel`, `odom` and `battery_state`."""
 
 import math
 from typing import Any
@@ -6,22 +6,18 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
 
-from dcem_core.run_folder import RunFolder
 from dcem_mdc_driver.ros_wheels import velocity_of
 from dcem_ros import topics
 from dcem_ros.poses import Transforms, map_pose
 from dcem_ros.runtime import FleetNode
 from dcem_sim.robot import Robot
-from dcem_sim.terminal import Terminal
 from dcem_sim.world import World
 
 
 class RosBase:
-    def __init__(self, node: FleetNode, folder: RunFolder, world: World, robot: Robot) -> None:
+    def __init__(self, node: FleetNode, world: World, robot: Robot) -> None:
         self.name = robot.model.id
         self.robot = robot
-        self.radio = Terminal(folder.port(self.name, "radio"))
-        self.charger = Terminal(folder.port(self.name, "charger"))
         self.driven = False
         """Whether a driver is answering, and so is worth waiting for."""
         self._world = world
@@ -59,10 +55,6 @@ class RosBase:
         )
         message.header.stamp = stamp
         self._battery_publisher.publish(message)
-
-    def plug(self, plugged: bool) -> None:
-        self.radio.plug(plugged)
-        self.charger.plug(plugged)
 
     def _on_command(self, message: Any) -> None:
         self.robot.command(self._world.now_s, velocity_of(message))

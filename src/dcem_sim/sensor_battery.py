@@ -11,6 +11,8 @@ class SensorBattery:
         self.point = (sensor.x, sensor.y)
         self.level_j = self.lowest_j = sensor.initial_j
         self.working = True
+        self.is_real = any(real.id == sensor.id for real in scenario.hardware.sensors)
+        """Then only its place, and the faults played on it, mean anything here."""
         self.drain_factor = scenario.simulation.drain_factor
         self.breaches_s = [0.0] if sensor.initial_j < sensor.e_min_j else []
         """When the level went below `e_min`."""

@@ -6,16 +6,19 @@ killed process is an object thrown away and built again from its store.
 """
 
 import dataclasses
+import os
 from collections.abc import Callable
 
 from dcem_core.messages import Alert, FleetState, Phase, TourOrder
 from dcem_core.plan import Plan
 from dcem_core.run_folder import RunFolder, write_json
 from dcem_core.scenario import Scenario
+from dcem_core.trace import TraceWriter
 from dcem_mdc_driver.cargo import Cargo
 from dcem_mdc_driver.collector import CollectorLogic, Inputs
 from dcem_planner.live.fleet import first_memory
 from dcem_planner.live.memory import MemoryStore
+from dcem_planner.live.recorder import Recorder
 from dcem_planner.live.supervisor import Supervisor
 from dcem_sensor_node.host import REPORT_EVERY_S, SensorHost
 from dcem_sensor_node.store import SensorStore
@@ -32,6 +35,9 @@ class VirtualFleet:
         self._settings = folder.settings()
         self._plan = plan
         self._enforce = enforce
+        # Nothing here leaves the process, so the fleet's own key need not be on this computer.
+        self._key = os.urandom(32) if scenario.hardware.key_file else None
+        self._recorder: Recorder | None = None
         self.world = World(scenario)
         self.supervisor: Supervisor | None = None
         self.sink: RecordStore | None = None
@@ -150,6 +156,8 @@ class VirtualFleet:
             if decisions.replan is None:
                 break
             supervisor.adopt(now_s, decisions.replan())
+        if self._recorder:
+            self._recorder.sample(now_s)
         state = supervisor.state(now_s)
         self.finished |= state.finished
         for name, logic in self.collectors.items() if state.silent else ():
@@ -169,14 +177,14 @@ class VirtualFleet:
                 self.collectors.pop(name).cargo.close()
             elif revive and name not in down and name not in self.collectors:
                 cargo = Cargo(folder.state_file(name), fsync=False)
-                self.collectors[name] = CollectorLogic(scenario, name, cargo)
+                self.collectors[name] = CollectorLogic(scenario, name, cargo, self._key)
 
         if "sensors" in down and self.sensors:
             self.sensors.close()
             self.sensors = None
         elif "sensors" not in down and not self.sensors:
             store = SensorStore(folder.state_file("sensors"), fsync=False)
-            self.sensors = SensorHost(scenario, store, now_s)
+            self.sensors = SensorHost(scenario, store, now_s, self._key)
             self.sensors.take_supplies(now_s, self.world.take_supplies(every_sensor=True))
 
         if "sink" in down and self.sink:
@@ -185,7 +193,8 @@ class VirtualFleet:
         elif "sink" not in down and not self.sink:
             self.sink = RecordStore(folder.records_file, started_s=0.0, fsync=False)
 
-        if "planner" in down and self.supervisor:
+        if "planner" in down and self.supervisor and self._recorder:
+            self._recorder.close(now_s)
             self.supervisor.close()
             self.supervisor = None
         elif "planner" not in down and not self.supervisor:
@@ -194,5 +203,6 @@ class VirtualFleet:
             self.supervisor = Supervisor(
                 scenario, self._settings, memories, memory, now_s, enforce=self._enforce
             )
+            self._recorder = Recorder(self.supervisor, TraceWriter(folder.trace_file))
         if self.supervisor and self.sink:
             self.supervisor.fleet.hear_sink(self.sink.state())

@@ -13,6 +13,7 @@ from dcem_core.scenario import FaultKind, Scenario
 from dcem_link.frames import address_of
 from dcem_sim.faults import FaultSchedule
 from dcem_sim.radio import Air
+from dcem_sim.real_robot import RealRobot
 from dcem_sim.robot import Robot, Trip
 from dcem_sim.sensor_battery import SensorBattery
 
@@ -37,6 +38,12 @@ class Truth:
     breaches: list[tuple[str, float]] = field(default_factory=list)
     """Each sensor that went below `e_min`, and when."""
     trips: list[Trip] = field(default_factory=list)
+    used: dict[str, dict[str, float]] = field(default_factory=dict)
+    """By collector, the amounts that `energy.collector_energy_j` takes."""
+    lowest_j: dict[str, float] = field(default_factory=dict)
+    """By sensor."""
+    faults: list[tuple[float, str, str]] = field(default_factory=list)
+    """When each was played, its kind and its target."""
 
 
 class World:
@@ -46,7 +53,9 @@ class World:
         self._steps = 0
         self.now_s = 0.0
         self.robots = [
-            robot_kind(scenario, model, berth)
+            (RealRobot if scenario.hardware.of(model.id).namespace else robot_kind)(
+                scenario, model, berth
+            )
             for model, berth in zip(scenario.collectors, self._layout.berths, strict=True)
         ]
         self.sensors = {address_of(s.id): SensorBattery(scenario, s) for s in scenario.sensors}
@@ -99,7 +108,8 @@ class World:
         return [sensor.supply() for sensor in sensors]
 
     def truth(self) -> Truth:
-        for sensor in self.sensors.values():
+        simulated = [sensor for sensor in self.sensors.values() if not sensor.is_real]
+        for sensor in simulated:
             sensor.run_until(self.now_s)
         return Truth(
             duration_s=self.now_s,
@@ -107,12 +117,15 @@ class World:
             collisions=self._collisions,
             stranded=[robot.model.id for robot in self.robots if robot.battery_j <= 0],
             destroyed=[robot.model.id for robot in self.robots if robot.lost],
-            breaches=[(s.sensor.id, at_s) for s in self.sensors.values() for at_s in s.breaches_s],
+            breaches=[(s.sensor.id, at_s) for s in simulated for at_s in s.breaches_s],
             trips=self._trips,
+            used={robot.model.id: robot.used for robot in self.robots},
+            lowest_j={sensor.sensor.id: sensor.lowest_j for sensor in simulated},
+            faults=[(f.at_s, f.kind, f.target or "") for f in self.faults.begun_by(self.now_s)],
         )
 
     def _charge(self, robot: Robot, sensor: SensorBattery | None) -> None:
-        if sensor is None or robot.model.id in self._dud_chargers:
+        if sensor is None or robot.model.id in self._dud_chargers or not robot.charger_works:
             return
         if math.dist(robot.pose.point, sensor.point) <= self._scenario.charging.range_m:
             sensor.charge(self.now_s, energy.received_w(self._scenario) * STEP_S)

@@ -1,1 +1,1 @@
-"""The record store at the sink. Internal; `dcem export` and docs/runs.md are the interface."""
+"""The record store at the sink. Internal; `dcem export` and docs/operating.md are the interface."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal, TextIO
 
 from dcem_core.errors import InputError
+from dcem_core.spreadsheet import as_text
 from dcem_sink.store import read_records
 
 _COLUMNS = ("sensor", "seq", "made_s", "delivered_s", "collector", "payload")
@@ -25,7 +26,7 @@ def export(path: Path, form: Literal["csv", "jsonl"], out: TextIO) -> None:
             if form == "csv":
                 writer = csv.writer(out, lineterminator="\n")
                 writer.writerow(_COLUMNS)
-                writer.writerows(rows)
+                writer.writerows((as_text(sensor), *rest) for sensor, *rest in rows)
             else:
                 for row in rows:
                     out.write(json.dumps(dict(zip(_COLUMNS, row, strict=True))) + "\n")

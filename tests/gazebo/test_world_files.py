@@ -1,6 +1,5 @@
 """The files for Gazebo, checked with no Gazebo."""
 
-import os
 import subprocess
 from xml.etree import ElementTree
 
@@ -18,7 +17,7 @@ from dcem_core.layout import lay_out
 from dcem_sim.gazebo.releases import FORTRESS, HARMONIC
 from dcem_sim.gazebo.walls import walls_of
 from dcem_sim.gazebo.world_files import WorldFiles
-from support import draw_map, field, field_keys, shared_file
+from support import draw_map, field, field_keys, require, shared_file
 
 AWKWARD_IDS = ["a::b", "a__b", "__world__", '"/><include>', "<%= exit %>", "é & ü", "--> ]]>"]
 
@@ -49,8 +48,7 @@ def sdformat_verdict(path):
         if "sdf" in listing.stdout.split():
             check = subprocess.run([tool, "sdf", "--check", path], capture_output=True, text=True)
             return check.returncode, check.stdout + check.stderr
-    assert "DCEM_REQUIRE_SDFORMAT" not in os.environ, "CI must have sdformat"
-    pytest.skip("needs sdformat: apt install libsdformat-dev ignition-tools")
+    return require(False, "needs sdformat: apt install libsdformat-dev ignition-tools")
 
 
 @pytest.mark.parametrize("release", [HARMONIC, FORTRESS], ids=lambda release: release.name)

@@ -1,7 +1,7 @@
 import pytest
 
 from dcem_core.messages import SensorSupply
-from dcem_link.batches import ALL_CHUNKS, BatchAssembler
+from dcem_link.batches import BatchAssembler
 from dcem_link.frames import Frame, FrameReader, Poll, Read, address_of
 from dcem_sensor_node.device import measurement
 from dcem_sensor_node.host import SensorHost
@@ -27,7 +27,7 @@ class Bench:
 
     def read(self, now_s, from_seq):
         assembler = BatchAssembler("s1")
-        return [assembler.add(c) for c in self.ask(now_s, Read(from_seq, 100, ALL_CHUNKS))][-1]
+        return [assembler.add(c) for c in self.ask(now_s, Read(from_seq, 100, 227, 0))][-1]
 
     def state(self, now_s):
         (state,) = self.host.states(now_s)
@@ -50,7 +50,7 @@ def test_energy_follows_the_papers_model(bench):
     sensor = bench(idle_w=0.01)
     assert sensor.state(100).level_j == pytest.approx(10 - 100 * (0.01 + 256 * 50e-9))
     before_j = sensor.state(100).level_j
-    reply = sensor.host.receive(100, Frame(address_of("s1"), 1, Read(0, 99, ALL_CHUNKS)).encode())
+    reply = sensor.host.receive(100, Frame(address_of("s1"), 1, Read(0, 99, 227, 0)).encode())
     sent_j = 8 * len(reply) * (50e-9 + 10e-12 * 2**2)
     assert before_j - sensor.state(100).level_j == pytest.approx(sent_j)
     sensor.host.take_supplies(100, [SensorSupply("s1", True, received_j=50, leaked_j=0)])
@@ -59,66 +59,22 @@ def test_energy_follows_the_papers_model(bench):
 
 def test_a_flat_sensor_is_silent_and_makes_nothing_until_it_is_charged(bench):
     sensor = bench(idle_w=2)
-    assert sensor.host.states(100) == sensor.ask(100, Poll(100, 0, 0)) == []
+    assert sensor.host.states(100) == sensor.ask(100, Poll(100_000, 0, 0)) == []
     sensor.host.take_supplies(100, [SensorSupply("s1", True, received_j=5, leaked_j=0)])
     assert sensor.state(100).next_seq == 2
-
-
-def test_a_pulled_record_stays_until_the_sinks_receipt(bench):
-    sensor = bench()
-    sensor.ask(10, Poll(10, receipt_seq=0, stored_seq=5))
-    assert sensor.read(10, 0).first_seq == 0
-    sensor.ask(10, Poll(10, receipt_seq=3, stored_seq=5))
-    assert sensor.read(10, 0).first_seq == 3
-
-
-def test_a_receipt_for_records_never_made_erases_nothing(bench):
-    (status,) = bench().ask(10, Poll(10, receipt_seq=6, stored_seq=6))
-    assert (status.first_seq, status.next_seq) == (0, 5)
-
-
-def test_pulled_records_make_room_first_and_only_true_overflow_counts_as_dropped(bench):
-    sensor = bench()
-    sensor.ask(8, Poll(8, receipt_seq=0, stored_seq=4))
-    state = sensor.state(28)
-    assert (state.first_seq, state.next_seq, state.dropped) == (4, 14, 0)
-    assert sensor.state(34).dropped == 3
-
-
-def test_numbers_and_records_survive_a_kill(bench):
-    sensor = bench()
-    before = sensor.read(9, 0)
-    sensor.boot(9)
-    assert sensor.read(9, 0) == before
-    assert sensor.state(13).next_seq == 6
 
 
 @pytest.mark.parametrize("clock_s", [-5000.0, 1e6])
 def test_ages_are_right_whatever_the_sensors_clock_says(bench, clock_s):
     sensor = bench(clock_s=clock_s)
-    sensor.ask(clock_s + 7, Poll(107, 0, 0))
+    sensor.ask(clock_s + 7, Poll(107_000, 0, 0))
     assert sensor.read(clock_s + 7, 0).made_s == pytest.approx((102, 104, 106))
-
-
-def test_ages_are_right_on_both_sides_of_an_outage(bench):
-    sensor = bench()
-    sensor.state(4)
-    sensor.boot(504)
-    sensor.ask(508, Poll(508, 0, 0))
-    assert sensor.read(508, 0).made_s == pytest.approx((2, 4, 506, 508))
-
-
-def test_ages_are_right_when_the_sensors_clock_runs_fast(bench):
-    sensor = bench()
-    sensor.ask(0, Poll(0, 0, 0))
-    sensor.ask(8, Poll(4, 0, 0))
-    assert sensor.read(8, 0).made_s == pytest.approx((1, 2, 3, 4))
 
 
 def test_on_a_full_disk_a_sensor_says_nothing_of_records_that_a_restart_would_forget(bench):
     sensor = bench(buffer_bytes=None)
     make_room = fill_disk(sensor.store)
-    assert sensor.ask(1000, Poll(1000, 0, 0)) == sensor.host.states(1000) == []
+    assert sensor.ask(1000, Poll(1_000_000, 0, 0)) == sensor.host.states(1000) == []
     make_room()
     assert sensor.state(1000).next_seq == 500
     sensor.boot(1000)

@@ -133,7 +133,7 @@ def _over_sets(values: Floats, combine: np.ufunc = np.add, empty: float = 0.0) -
 
 def _visits(problem: Problem, demands: Demands) -> Visits:
     zeros = np.zeros_like(demands.dwell_s)
-    intercepts_s = np.array([demands.dwell_s, demands.base_charge_s, zeros])
+    intercepts_s = np.array([demands.dwell_s, demands.base_charge_s, demands.base_pull_s])
     slopes = np.array([zeros, demands.charge_s_per_s, demands.pull_s_per_s])
     deadline_s = problem.scenario.deadline_s
     if problem.period_is_fixed:

@@ -22,6 +22,7 @@ _TROUBLES = {
     "silent": "has not been heard from",
     "no_odometry": "has no odometry and stands still",
     "serial": "cannot open its radio's serial port",
+    "scenario": "has a different scenario from the base station's, and its log says where",
     "halted": "is held by its emergency stop, its guard or a base that does not listen",
     "navigation": "cannot get Nav2 to take a goal",
     "stuck": "has not moved for a minute",
@@ -88,6 +89,8 @@ class CollectorWatch:
         track = self.track
         if now_s - self._heard_s > SILENCE_S:
             return "silent"
+        if track.state and track.state.scenario_differs:
+            return "scenario"
         if track.cancelled:
             return "cancelled"
         if now_s < track.benched_until_s:

@@ -244,7 +244,7 @@ class Situation:
                     stay_s = max(stay_s, missing_j / (received_w - need.drain_w))
             if need.bits_per_s:
                 backlog_bits = min(backlog_bits, need.buffer_lasts_s * need.bits_per_s)
-                stay_s = max(stay_s, backlog_bits * pull_s_per_bit)
+                stay_s = max(stay_s, scenario.radio.handshake_s + backlog_bits * pull_s_per_bit)
                 bits += backlog_bits
             here, time_s = spot, time_s + stay_s
             distance_m, charging_s = distance_m + leg_m, charging_s + stay_s

@@ -33,7 +33,7 @@ class Need(NamedTuple):
     backlog_bits: float
     bits_per_s: float
     stay_s: float
-    """The dwell, or the time that restores a period's drain."""
+    """The dwell, the radio's handshake, or the time that restores a period's drain."""
     answers: bool
     """Whether a visit can be counted on to help."""
     owed: bool
@@ -148,7 +148,11 @@ class SensorWatch:
             drain_w=drain_w,
             backlog_bits=min(backlog_bits, self._buffer_bits),
             bits_per_s=bits_per_s,
-            stay_s=max(sensor.dwell_s, self._demand.base_charge_s + min(restore_s, fill_s)),
+            stay_s=max(
+                sensor.dwell_s,
+                self._demand.base_pull_s,
+                self._demand.base_charge_s + min(restore_s, fill_s),
+            ),
             answers=track.failures < MAX_FAILURES,
             owed=track.owed,
             had_its_turn=track.visits > rounds or safe is not track.delivered,

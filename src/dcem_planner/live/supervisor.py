@@ -25,7 +25,7 @@ from dcem_planner.live.replanner import Replan, Replanner
 
 _REVIEW_EVERY_S = 5.0
 _SAVE_EVERY_S = 60.0
-_GOING_NOWHERE = ("silent", "no_odometry", "halted", "navigation", "stuck")
+_GOING_NOWHERE = ("silent", "no_odometry", "halted", "navigation", "stuck", "scenario")
 _STALL_PERIODS = 5
 _SHORTEST_STALL_S = 1800.0
 

@@ -4,7 +4,6 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from dcem_core.run_folder import RunFolder
 from dcem_mdc_driver.follower import STILL, Velocity
 from dcem_mdc_driver.localiser import compose, invert
 from dcem_mdc_driver.ros_wheels import velocity_of
@@ -19,8 +18,8 @@ _FIX_EVERY_S = 1.0
 
 
 class GazeboBase(RosBase):
-    def __init__(self, node: FleetNode, folder: RunFolder, world: World, robot: Robot) -> None:
-        super().__init__(node, folder, world, robot)
+    def __init__(self, node: FleetNode, world: World, robot: Robot) -> None:
+        super().__init__(node, world, robot)
         self._passed_on: Velocity | None = None
         self._fix: Any = None
         self._fixed_s = 0.0

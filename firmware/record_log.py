@@ -1,0 +1,102 @@
+"""Records in flash, numbered without a gap, through a power cut at any instant.
+
+They are appended to files of about one flash block, each named by its first record's index.
+littlefs makes a write count whole or not at all. Whatever else has to last is in one small file,
+which is replaced by renaming.
+"""
+
+import json
+import os
+import struct
+
+_FOLDER = "records"
+_STATE = "state.json"
+_SAVED = ("first", "pulled", "dropped", "first_seq", "record_bytes", "knots", "polled_ms")
+_FILE_BYTES = 4000
+_READ_BYTES = 1024
+_STAMP_BYTES = 8
+
+
+class RecordLog:
+    def __init__(self, record_bytes: int, capacity: int) -> None:
+        self.first = self.pulled = self.dropped = self.polled_ms = 0
+        self.first_seq: int | None = None
+        """The number by which the fleet knows index 0, once a collector has called."""
+        self.record_bytes = record_bytes
+        """That of the records in flash, which may be from earlier settings."""
+        self.knots: list[list[int]] = []
+        if _STATE in os.listdir():
+            with open(_STATE) as file:
+                saved = json.load(file)
+            for name in _SAVED:
+                setattr(self, name, saved[name])
+        if _FOLDER not in os.listdir():
+            os.mkdir(_FOLDER)
+        self._capacity, self._wanted_bytes, self._saved = capacity, record_bytes, ""
+        self._starts = sorted(map(int, os.listdir(_FOLDER)))
+        self.next = self.first
+        if self._starts:
+            last = self._starts[-1]
+            self.next = last + os.stat(_path(last))[6] // (_STAMP_BYTES + self.record_bytes)
+        self._overflow()
+        self.erase_below(0)
+
+    def append(self, own_ms: int, payload: bytes) -> None:
+        if len(payload) != self.record_bytes:
+            raise ValueError("records of an earlier size are still waiting for their receipt")
+        entry = struct.pack("<q", own_ms) + payload
+        if not self._starts or (self.next - self._starts[-1] + 1) * len(entry) > _FILE_BYTES:
+            self._begin_file()
+        with open(_path(self._starts[-1]), "ab") as file:
+            file.write(entry)
+        self.next += 1
+        self._overflow()
+
+    def read(self, index: int, count: int) -> list[tuple[int, bytes]]:
+        """The stamps and payloads of a few records, from `index` on."""
+        start = max(start for start in self._starts if start <= index)
+        size = _STAMP_BYTES + self.record_bytes
+        with open(_path(start), "rb") as file:
+            file.seek((index - start) * size)
+            data = file.read(min(count, 1 + _READ_BYTES // size) * size)
+        return [
+            (struct.unpack_from("<q", data, at)[0], data[at + _STAMP_BYTES : at + size])
+            for at in range(0, len(data), size)
+        ]
+
+    def erase_below(self, index: int) -> None:
+        """Also saves whatever else has changed."""
+        self.first = max(self.first, index)
+        if self.first == self.next and self.record_bytes != self._wanted_bytes:
+            self._begin_file()
+            self.record_bytes = self._wanted_bytes
+        state = {name: getattr(self, name) for name in _SAVED}
+        state["version"] = 1
+        if (text := json.dumps(state)) != self._saved:
+            with open(_STATE + ".new", "w") as file:
+                file.write(text)
+            os.rename(_STATE + ".new", _STATE)
+            self._saved = text
+        # The last file stays, even with nothing wanted in it: it knows the next index.
+        while self._has_a_spent_file():
+            os.remove(_path(self._starts.pop(0)))
+
+    def _overflow(self) -> None:
+        """A restart works this out again, so it is saved only before a file goes."""
+        first = max(self.first, self.next - self._capacity)
+        self.dropped += max(0, first - max(self.first, self.pulled))
+        self.first = first
+        if self._has_a_spent_file():
+            self.erase_below(first)
+
+    def _has_a_spent_file(self) -> bool:
+        return len(self._starts) > 1 and self._starts[1] <= self.first
+
+    def _begin_file(self) -> None:
+        if self.next not in self._starts:
+            open(_path(self.next), "wb").close()
+            self._starts.append(self.next)
+
+
+def _path(start: int) -> str:
+    return f"{_FOLDER}/{start}"

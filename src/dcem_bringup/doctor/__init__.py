@@ -1,0 +1,1 @@
+"""`dcem doctor`: what can be checked before the robots leave."""

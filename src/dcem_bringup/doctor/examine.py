@@ -1,0 +1,111 @@
+"""Which checks a computer gets: a robot's own, or the base station's."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from dcem_bringup.doctor.computer import check_disk, check_install
+from dcem_bringup.doctor.devices import check_charger, check_radio
+from dcem_bringup.doctor.finding import Finding, from_message
+from dcem_bringup.robot_arguments import STORES
+from dcem_core.errors import InputError, suggest
+from dcem_core.run_folder import RUNS
+from dcem_core.scenario import Scenario, Sensor
+from dcem_link.keys import fleet_key
+
+_STORED_BYTES_PER_RECORD = 45
+"""Beyond its payload."""
+
+
+@dataclass(frozen=True)
+class Request:
+    collector: str | None = None
+    sensor: str | None = None
+    radio_port: str | None = None
+    charger_port: str | None = None
+    wait_s: float = 10.0
+
+
+def examine(scenario: Scenario | None, request: Request) -> Iterator[Finding]:
+    _check_request(scenario, request)
+    install = list(check_install(plans=not request.collector))
+    yield from install
+    sensors = scenario.sensors if scenario else ()
+    bytes_per_s = sum(
+        s.data_rate_bps / 8 * (1 + _STORED_BYTES_PER_RECORD / s.record_bytes) for s in sensors
+    )
+    yield check_disk(Path(STORES).expanduser() if request.collector else RUNS, bytes_per_s)
+    if scenario is None:
+        yield Finding("fleet", "skip", "no scenario was given", "name one, to check its hardware")
+        return
+    yield from _devices(scenario, request)
+    if install[0].status == "ok":
+        from dcem_bringup.doctor.graph import check_robots
+
+        fleet = [request.collector] if request.collector else [r.id for r in scenario.collectors]
+        yield from check_robots(scenario, fleet, request.wait_s)
+
+
+def _check_request(scenario: Scenario | None, request: Request) -> None:
+    if (request.radio_port or request.charger_port) and not request.collector:
+        raise InputError("ports belong to a collector; name it with --collector")
+    for kind, name in (("collector", request.collector), ("sensor", request.sensor)):
+        if name is None:
+            continue
+        if scenario is None:
+            raise InputError(f"--{kind} needs a scenario")
+        known = [part.id for part in getattr(scenario, f"{kind}s")]
+        if name not in known:
+            raise InputError(f"the scenario has no {kind} {name!r}; {suggest(name, known):.200}")
+
+
+def _devices(scenario: Scenario, request: Request) -> Iterator[Finding]:
+    try:
+        key = fleet_key(scenario)
+    except InputError as error:
+        yield from_message("key", str(error))
+        return
+    if key:
+        yield Finding("key", "ok", f"read from {scenario.hardware.key_file}")
+    else:
+        yield Finding(
+            "key",
+            "warn",
+            "none, so anyone in radio range can erase records",
+            "set hardware.key_file",
+        )
+
+    by_id = {sensor.id: sensor for sensor in scenario.sensors}
+    if request.collector is None:
+        for real in scenario.hardware.sensors:
+            if real.port:
+                yield from check_radio(
+                    scenario, key, f"sensor {real.id}", real.port, [by_id[real.id]]
+                )
+        yield Finding(
+            "radios and chargers",
+            "skip",
+            "they are on the robots",
+            "run this on each, with --collector",
+        )
+        return
+
+    def from_sink_m(sensor: Sensor) -> float:
+        return math.dist((sensor.x, sensor.y), (scenario.sink.x, scenario.sink.y))
+
+    parts = scenario.hardware.of(request.collector)
+    nearest = [by_id[request.sensor]] if request.sensor else sorted(by_id.values(), key=from_sink_m)
+    if url := request.radio_port or parts.radio_port:
+        yield from check_radio(scenario, key, "radio", url, nearest)
+    else:
+        yield _no_port("radio")
+    if url := request.charger_port or parts.charger_port:
+        yield from check_charger(parts, url)
+    else:
+        yield _no_port("charger")
+
+
+def _no_port(device: str) -> Finding:
+    remedy = f"give {device}_port under hardware.collectors, or --{device}-port"
+    return Finding(f"{device} port", "fail", "none is named", remedy)

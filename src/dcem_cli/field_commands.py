@@ -1,0 +1,113 @@
+"""Getting real hardware ready, and running one robot."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dcem_cli.run_commands import Json, ScenarioName
+from dcem_cli.scenarios import open_scenario
+
+_MARKS = {
+    "ok": ("ok  ", "green"),
+    "warn": ("WARN", "yellow"),
+    "fail": ("FAIL", "bold red"),
+    "skip": ("skip", "dim"),
+}
+PortName = Annotated[str | None, typer.Option(metavar="PORT", help="In place of the scenario's.")]
+
+
+def doctor(
+    scenario: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="Without one, only the install.")
+    ] = None,
+    collector: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", help="On a robot: check its ports, and run its charger briefly."
+        ),
+    ] = None,
+    sensor: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="One in radio range; by default those nearest the sink."),
+    ] = None,
+    radio_port: PortName = None,
+    charger_port: PortName = None,
+    wait: Annotated[
+        float, typer.Option(metavar="S", min=0, help="How long to look for the robots.")
+    ] = 10.0,
+    as_json: Json = False,
+) -> None:
+    """Check the install, ports, radio, charger, robots, clocks and disk. Exits 1 on a failure.
+
+    Example: dcem doctor field.yaml --collector mdc1
+    """
+    import dataclasses
+
+    from rich.console import Console
+    from rich.text import Text
+
+    from dcem_bringup.doctor.examine import Request, examine
+
+    field = open_scenario(scenario) if scenario else None
+    console, findings = Console(soft_wrap=True, quiet=as_json), []
+    for finding in examine(field, Request(collector, sensor, radio_port, charger_port, wait)):
+        findings.append(finding)
+        console.print(Text.assemble(_MARKS[finding.status], f"  {finding.check}: {finding.detail}"))
+        if finding.remedy:
+            console.print(Text(f"      To do: {finding.remedy}"))
+    ok = all(finding.status != "fail" for finding in findings)
+    if as_json:
+        print(
+            json.dumps({"version": 1, "ok": ok, "checks": list(map(dataclasses.asdict, findings))})
+        )
+    raise typer.Exit(0 if ok else 1)
+
+
+def firmware(
+    scenario: ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the folders go.")] = Path(
+        "boards"
+    ),
+    empty_v: Annotated[
+        float, typer.Option(metavar="V", help="A sensor's battery voltage at 0 J.")
+    ] = 3.3,
+    full_v: Annotated[float, typer.Option(metavar="V", help="Its voltage at battery_j.")] = 4.2,
+) -> None:
+    """Write a folder of MicroPython files for each sensor and charger, ready to copy to its board.
+
+    Example: dcem firmware field.yaml --out boards
+    """
+    import shlex
+
+    from dcem_bringup.boards import write_boards
+
+    folders = write_boards(open_scenario(scenario), out, empty_v=empty_v, full_v=full_v)
+    print(f"Wrote {len(folders):,} folders in {out}. Copy each to its board, for example:")
+    for folder in folders[:1]:
+        print(f"  mpremote cp {shlex.quote(str(folder))}/* : + reset")
+
+
+def robot(
+    scenario: ScenarioName,
+    collector: Annotated[
+        str, typer.Argument(metavar="ID", help="This robot's id in the scenario.")
+    ],
+    settings: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME:=VALUE]...", help="Any other argument of robot.launch.py."),
+    ] = None,
+) -> None:
+    """Run one collector's driver and guard on its own computer, as robot.launch.py does.
+
+    Example: dcem robot field.yaml mdc1 radio_port:=/dev/ttyUSB1 charger_port:=/dev/ttyUSB2
+    """
+    from dcem_bringup.processes import require_ros
+    from dcem_bringup.robot_arguments import parse_settings, processes_from
+    from dcem_bringup.robot_runner import run_robot
+
+    given = parse_settings(settings or []) | {"scenario": scenario, "collector": collector}
+    processes = processes_from(given)
+    require_ros()
+    raise typer.Exit(run_robot(processes))

@@ -1,0 +1,135 @@
+"""From a site file to the text of a scenario that is feasible as written."""
+
+import json
+import math
+import os
+import shlex
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dcem_core import InputError, Scenario, parse_scenario
+from dcem_core.presets import PRESETS
+from dcem_core.site import numbers
+from dcem_planner.sizing import Sizing, size_fleet
+
+_PRESETS_TO_TRY = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4", "paper")
+_ROBOTS = {"paper": "the paper's robots, at 5 m/s"}
+# The paper sends every robot out with nothing in reserve, which no real fleet would.
+_FOR_REAL_USE = {"paper": {"use_all": False, "reserve": 0.15}}
+_MOST_REASONS = 3
+
+
+class Wishes(NamedTuple):
+    preset: str | None
+    sink: str | None
+    collectors: int | None
+    deadline_s: float | None
+    site_format: dict[str, str]
+
+
+class Draft(NamedTuple):
+    text: str
+    """Empty if nothing works."""
+    notes: list[str]
+
+
+def draft_scenario(site_file: Path, out: Path, wishes: Wishes) -> Draft:
+    if not site_file.is_file():
+        raise InputError(f"{site_file}: no such file")
+    keys: dict[str, Any] = {"sensors": {"file": str(site_file), "format": wishes.site_format}}
+    if wishes.sink:
+        keys["sink"] = _sink(wishes.sink, parse_scenario(keys))
+    failures: list[str] = []
+    for preset in [wishes.preset] if wishes.preset else _PRESETS_TO_TRY:
+        fleet = _FOR_REAL_USE.get(preset, {})
+        scenario = parse_scenario(keys | {"preset": preset, "collectors": fleet})
+        sizing = size_fleet(scenario, wishes.collectors, wishes.deadline_s)
+        if sizing.plan.feasible:
+            text = _text(site_file, out, scenario, sizing, wishes)
+            return Draft(text, [*scenario.notes, *failures[:1], *_success(out, sizing)])
+        failures.append(_failure(sizing))
+    advice = "Try another --preset, a --sink nearer the sensors, or a part of the site."
+    if wishes.collectors or wishes.deadline_s:
+        advice = "Leave out --collectors or --deadline to see what would work. " + advice
+    return Draft("", [*scenario.notes, *dict.fromkeys([failures[0], failures[-1]]), advice])
+
+
+def _sink(text: str, site: Scenario) -> dict[str, float]:
+    pair = numbers.pair(text)
+    angles = [angle.degrees for part in (pair or ())[:2] if (angle := numbers.angle(part))]
+    if len(angles) != 2:
+        raise InputError(f"--sink {text!r} is no place; give LAT,LON or X,Y, like 44.39,-73.27")
+    on_earth = site.sink.lat is not None and max(map(abs, angles)) <= 180
+    return dict(zip(("lat", "lon") if on_earth else "xy", angles, strict=True))
+
+
+def _failure(sizing: Sizing) -> str:
+    plan = sizing.plan
+    scenario, robot = plan.scenario, plan.scenario.collectors[0]
+    sink = (scenario.sink.x, scenario.sink.y)
+    farthest_m = max(math.dist(sink, (sensor.x, sensor.y)) for sensor in scenario.sensors)
+    range_m = (
+        robot.battery_j
+        * (1 - robot.reserve)
+        / (robot.move_j_per_m + robot.idle_w / robot.speed_mps)
+    )
+    reasons = [f"{left.sensor}: {left.reason}" for left in plan.unserved]
+    reasons += [violation.message for violation in plan.violations]
+    return "\n  ".join(
+        [
+            f"{scenario.preset} cannot cover this site, with {sizing.collectors:,} collectors "
+            f"and a deadline of {sizing.deadline_s:,.0f} s. Its battery lasts {range_m:,.0f} m, "
+            f"and the farthest sensor is {farthest_m:,.0f} m from the sink. For example:",
+            *reasons[:_MOST_REASONS],
+        ]
+    )
+
+
+def _success(out: Path, sizing: Sizing) -> list[str]:
+    plan, name = sizing.plan, shlex.quote(str(out))
+    return [
+        f"Wrote {out}: preset {plan.scenario.preset}, {sizing.collectors:,} collectors and a "
+        f"deadline of {sizing.deadline_s:,.0f} s. A plan for it is feasible, with tours of up to "
+        f"{plan.max_tour_time_s:,.0f} s.",
+        f"Next: dcem plan {name} --plot tours.png",
+        f"      dcem up {name} --speed 10",
+    ]
+
+
+def _text(site_file: Path, out: Path, scenario: Scenario, sizing: Sizing, wishes: Wishes) -> str:
+    def quoted(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    def line(text: str, comment: str) -> str:
+        return f"{text:<33} # {comment}"
+
+    sink, preset = scenario.sink, scenario.preset
+    place = f"x: {sink.x:.12g}, y: {sink.y:.12g}"
+    if sink.lat is not None:
+        place = f"{place}, " * bool(sink.x or sink.y) + f"lat: {sink.lat}, lon: {sink.lon}"
+    by_tour = scenario.deadline_applies_to == "tour"
+    site, folder = site_file.resolve(), out.resolve().parent
+    near = os.path.commonpath([site, folder]) != site.anchor
+    sensor = PRESETS[preset]["sensors"]
+    lines = [
+        f"# {len(scenario.sensors):,} sensors. The fleet and the deadline were found to work; "
+        "`dcem plan` checks any change.",
+        "version: 1",
+        line(
+            f"preset: {preset}", _ROBOTS.get(preset, "the robots") + "; it fills every key left out"
+        ),
+        line(
+            f"deadline_s: {sizing.deadline_s:.12g}",
+            "the longest tour" if by_tour else "the oldest that a record may be on arrival",
+        ),
+        line(f"sink: {{{place}}}", "where tours start and end"),
+        "sensors:",
+        f"  file: {quoted(os.path.relpath(site, folder) if near else str(site))}",
+        *([f"  format: {quoted(wishes.site_format)}"] if wishes.site_format else []),
+        line(f"  data_rate_bps: {sensor['data_rate_bps']}", "the preset's guess: give your own"),
+        line(f"  battery_j: {sensor['battery_j']}", "likewise"),
+        "collectors:",
+        f"  count: {sizing.collectors}",
+        *(f"  {key}: {quoted(value)}" for key, value in _FOR_REAL_USE.get(preset, {}).items()),
+    ]
+    return "\n".join(lines) + "\n"

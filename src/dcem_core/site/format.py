@@ -1,0 +1,31 @@
+"""What a user can say about a site file, where the file itself leaves it open."""
+
+from typing import Literal
+
+from pydantic.dataclasses import dataclass
+
+from dcem_core.scenario import STRICT, Name
+
+LOCAL = "local"
+NO_COLUMN = "none"
+
+
+@dataclass(frozen=True, kw_only=True, config=STRICT)
+class SiteFormat:
+    encoding: Name | None = None
+    sheet: Name | None = None
+    crs: Name | None = None
+    decimal: Literal["point", "comma"] | None = None
+    order: Literal["lat-lon", "lon-lat"] | None = None
+    id_column: Name | None = None
+    x_column: Name | None = None
+    y_column: Name | None = None
+    lat_column: Name | None = None
+    lon_column: Name | None = None
+
+
+def option(name: str, example: str) -> str:
+    """How to give it, both ways."""
+    return (
+        f"`dcem init --{name.replace('_', '-')} {example}` (in a scenario: sensors.format.{name})"
+    )

@@ -1,0 +1,132 @@
+"""Numbers, angles and pairs of them, as people write them in a cell."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_BLANKS = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "tbd"}
+_LOOKALIKES = str.maketrans(
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{MASCULINE ORDINAL INDICATOR}": "°",
+        "\N{RING ABOVE}": "°",
+        "\N{PRIME}": "'",
+        "\N{ACUTE ACCENT}": "'",
+        "\N{LEFT SINGLE QUOTATION MARK}": "'",
+        "\N{RIGHT SINGLE QUOTATION MARK}": "'",
+        "\N{DOUBLE PRIME}": '"',
+        "\N{LEFT DOUBLE QUOTATION MARK}": '"',
+        "\N{RIGHT DOUBLE QUOTATION MARK}": '"',
+    }
+)
+_DIGITS = r"\d+(?:[.,]\d+)?"
+_ANGLE = re.compile(
+    rf"""(?P<before>[NSEW])?\s*(?P<sign>[-+])?\s*(?P<degrees>{_DIGITS})\s*(?:°|deg|d)?
+    (?:(?:(?<=[°gd\s])|:)\s*(?P<minutes>{_DIGITS})\s*(?:'|min|m)?
+        (?:(?:(?<=['nm\s])|:)\s*(?P<seconds>{_DIGITS})\s*(?:"|''|sec|(?<=\d)(?-i:s))?)?
+    )?\s*(?P<after>[NSEW])?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_WKT = re.compile(r"(?:SRID=4326;)?\s*POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)", re.IGNORECASE)
+_GRID = re.compile(
+    r"(\d{1,2} ?[C-X])[ ,]+(\d{6}(?:\.\d+)?) ?(?:m ?)?E?[ ,]+(\d{6,8}(?:\.\d+)?) ?(?:m ?)?N?"
+)
+
+
+class Angle(NamedTuple):
+    degrees: float
+    hemisphere: str
+    """N, S, E or W, if it names one."""
+
+
+class Pair(NamedTuple):
+    first: str
+    second: str
+    x_first: bool = False
+    """Whether its notation fixes that."""
+    zone: str = ""
+
+
+def tidy(cell: str) -> str:
+    """Without typographic forms. A leading quote is how a spreadsheet marks text."""
+    return unicodedata.normalize("NFKC", cell.translate(_LOOKALIKES)).lstrip("'").strip()
+
+
+def is_blank(cell: str) -> bool:
+    return cell.lower() in _BLANKS
+
+
+def number(cell: str, mark: str) -> float | None:
+    """With `mark` as the decimal mark. The other one, or a space, may only group thousands."""
+    group = "[.' ]" if mark == "," else "[,' ]"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d*)"
+    text = re.sub(r"\s*m$", "", tidy(cell))
+    if not re.fullmatch(rf"[-+]?(?=[.,]?\d){whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d{{1,3}})?", text):
+        return None
+    return float(re.sub(group, "", text).replace(",", "."))
+
+
+def readings(cell: str) -> dict[str, float]:
+    """Its value under each decimal mark that gives it one."""
+    return {mark: value for mark in ".," if (value := number(cell, mark)) is not None}
+
+
+def evident_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell cannot be read without."""
+    return {next(iter(found)) for found in map(readings, cells) if len(found) == 1}
+
+
+def angle(cell: str) -> Angle | None:
+    text = tidy(cell)
+    if re.fullmatch(r"[-+]?\d*[.,]?\d+[eE][-+]?\d{1,2}|[-+]?[.,]\d+", text):
+        return Angle(float(text.replace(",", ".")), "")
+    match = _ANGLE.fullmatch(text) if len(text) < 60 else None
+    if not match or (match["before"] and match["after"]):
+        return None
+    given = [part for part in match.group("degrees", "minutes", "seconds") if part]
+    parts = [float(part.replace(",", ".")) for part in given]
+    hemisphere = (match["before"] or match["after"] or "").upper()
+    if hemisphere and len(parts) == 1 and 180 < parts[0] <= 18000:  # NMEA's ddmm.mmm
+        parts = list(divmod(parts[0], 100))
+    if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
+        return None
+    if match["sign"] == "-" and hemisphere in ("N", "E"):
+        return None
+    degrees = sum(part / 60**place for place, part in enumerate(parts))
+    return Angle(
+        -degrees if match["sign"] == "-" or hemisphere in ("S", "W") else degrees, hemisphere
+    )
+
+
+def is_coordinate(cell: str) -> bool:
+    return bool(readings(cell) or angle(cell))
+
+
+def is_marked_as_angle(cell: str) -> bool:
+    return not readings(cell) and angle(cell) is not None
+
+
+def pair(cell: str) -> Pair | None:
+    """Both coordinates in one cell. A height may follow them."""
+    text = tidy(cell)
+    if len(text) > 120:
+        return None
+    if match := _WKT.fullmatch(text):
+        return Pair(match[1], match[2], x_first=True)
+    if match := _GRID.fullmatch(text):
+        return Pair(match[2], match[3], x_first=True, zone=match[1])
+    text = text.strip("()[] ")
+    for gap in (
+        r"\s*[;/|]\s*",
+        r",\s+",
+        ",",
+        r"(?<=[NSEW])\s*(?=\d)" * (text[-1:] in "NSEW"),
+        r"\s*(?=[NSEW])(?!^)",
+        r"\s+",
+    ):
+        parts = re.split(gap, text) if gap else []
+        if len(parts) in (2, 3) and all(map(is_coordinate, parts)):
+            return Pair(parts[0], parts[1])
+    return None

@@ -1,0 +1,127 @@
+"""The points of GeoJSON, KML and GPX files, each as a row of a table."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from dcem_core.errors import InputError
+from dcem_core.geo import DEGREES
+from dcem_core.site.sheet import Row
+
+X, Y = "\0x", "\0y"
+"""Column names that no property can have."""
+_MOST_PROPERTIES = 200
+_KML_SHAPES = ("LineString", "Polygon", "Track", "Model")
+
+
+@dataclass
+class Shapes:
+    crs: str = DEGREES
+    points: list[tuple[str, dict[str, str]]] = field(default_factory=list)
+    """Where each is in the file, and its values."""
+    others: Counter[str] = field(default_factory=Counter)
+
+    def add(self, place: str, values: dict[str, str], positions: list[list[str]]) -> None:
+        """A feature with no position is kept, so that it is pointed out."""
+        for number, position in enumerate(positions or [[]], start=1):
+            own = dict(values)
+            if len(positions) > 1:
+                own = {
+                    k: f"{v} {number}" if k.lower() in ("id", "name") else v for k, v in own.items()
+                }
+            self.points.append((f": {place}", dict(zip((X, Y), position, strict=False)) | own))
+
+    def table(self) -> list[Row]:
+        """Under a header."""
+        names = list(dict.fromkeys([X, Y, *(name for _, row in self.points for name in row)]))
+        names = names[:_MOST_PROPERTIES]
+        rows = [
+            Row(place, [row.get(name, "").strip() for name in names]) for place, row in self.points
+        ]
+        return [Row("", names), *rows]
+
+
+def read_geojson(text: str, source: str) -> Shapes:
+    shapes = Shapes()
+    try:
+        root = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+        if isinstance(root, dict) and (crs := root.get("crs")):
+            shapes.crs = crs["properties"]["name"]
+        features = root if isinstance(root, list) else root.get("features", [root])
+        for number, feature in enumerate(features, start=1):
+            _add_feature(shapes, f"feature {number}", feature)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source}:{error.lineno}: not JSON: {error.msg}") from None
+    except (AttributeError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{source}: JSON, but not GeoJSON features with points") from None
+    return shapes
+
+
+def _add_feature(shapes: Shapes, place: str, feature: dict[str, Any]) -> None:
+    geometry = feature["geometry"] if feature["type"] == "Feature" else feature
+    properties = (feature.get("properties") or {}).items()
+    values = {name: str(value) for name, value in properties if isinstance(value, str | bool)}
+    if isinstance(feature.get("id"), str):
+        values["feature id"] = feature["id"]
+    parts = list(_parts(geometry)) if geometry else []
+    others = [kind for kind, _ in parts if kind != "Point"]
+    shapes.others.update(others)
+    positions = [[str(value) for value in at] for kind, at in parts if kind == "Point"]
+    if positions or not others:
+        shapes.add(place, values, positions)
+
+
+def _parts(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    if geometry["type"] == "GeometryCollection":
+        for inner in geometry["geometries"]:
+            yield from _parts(inner)
+    elif geometry["type"] == "MultiPoint":
+        yield from (("Point", position) for position in geometry["coordinates"])
+    else:
+        yield geometry["type"], geometry["coordinates"]
+
+
+def read_xml(text: str, source: str) -> Shapes:
+    try:
+        root = ElementTree.fromstring(text.strip())
+    except DefusedXmlException:
+        raise InputError(f"{source}: declares XML entities, which are not allowed") from None
+    except ParseError as error:
+        raise InputError(f"{source}: not XML: {error}") from None
+    for node in root.iter():
+        node.tag = node.tag.rpartition("}")[2]
+    if root.tag == "gpx":
+        return _gpx(root)
+    if root.tag in ("kml", "Document", "Folder"):
+        return _kml(root)
+    raise InputError(f"{source}: XML, but <{root.tag:.40}> is neither KML nor GPX")
+
+
+def _kml(root: Element) -> Shapes:
+    shapes = Shapes()
+    for number, mark in enumerate(root.iter("Placemark"), start=1):
+        values = {"name": mark.findtext("name", "")}
+        values |= {data.get("name", ""): data.findtext("value", "") for data in mark.iter("Data")}
+        values |= {data.get("name", ""): data.text or "" for data in mark.iter("SimpleData")}
+        others = [kind for kind in _KML_SHAPES for _ in mark.iter(kind)]
+        shapes.others.update(others)
+        positions = [point.findtext("coordinates", "").split(",") for point in mark.iter("Point")]
+        if positions or not others:
+            shapes.add(f"placemark {number}", values, positions)
+    return shapes
+
+
+def _gpx(root: Element) -> Shapes:
+    """Its waypoints; or, if it has none, the points of its routes."""
+    shapes, waypoints = Shapes(), root.findall("wpt")
+    shapes.others.update("track" for _ in root.iter("trk"))
+    shapes.others.update("route" for _ in root.iter("rte") if waypoints)
+    for number, point in enumerate(waypoints or root.iter("rtept"), start=1):
+        position = [point.get("lon", ""), point.get("lat", "")]
+        shapes.add(f"point {number}", {"name": point.findtext("name", "")}, [position])
+    return shapes

@@ -1,0 +1,1 @@
+"""The live page and the report. Internal; docs/dashboard.md is the interface."""

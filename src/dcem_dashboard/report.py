@@ -1,0 +1,89 @@
+"""A run as one HTML file that needs nothing else."""
+
+import base64
+import hashlib
+import math
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from dcem_core.errors import InputError
+from dcem_core.run_folder import RunFolder
+from dcem_core.trace import TracedPose
+from dcem_dashboard.charts import draw_charts
+from dcem_dashboard.scene import Scene, finite
+from dcem_dashboard.story import USES, Story
+
+_STATIC = Path(__file__).parent / "static"
+_MOST_EVENTS = 300
+_MOST_POSES = 60_000
+_MOST_LEVELS = 150_000
+_MOST_PLANS = 100
+_SILENT_AFTER_S = 35.0
+"""A collector in contact is noted at least every half minute."""
+
+
+def render_report(folder: RunFolder) -> str:
+    try:
+        story = Story(folder)
+    except InputError:
+        raise
+    except (sqlite3.DatabaseError, ValueError, KeyError) as error:
+        raise InputError(f"{folder.path}: damaged: {error!s:.200}") from error
+    scene = Scene(story.scenario)
+    script = "".join((_STATIC / name).read_text("utf-8") for name in ("map.js", "replay.js"))
+    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_STATIC), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return pages.get_template("report.html").render(
+        title=folder.path.name,
+        story=story,
+        uses=USES.values(),
+        most_events=_MOST_EVENTS,
+        charts=draw_charts(story, scene),
+        replay=_replay(story, scene),
+        style=(_STATIC / "style.css").read_text("utf-8"),
+        script=script,
+        script_hash=f"'sha256-{script_hash}'",
+    )
+
+
+def _replay(story: Story, scene: Scene) -> dict[str, Any]:
+    """Thinned, so that a week's run still opens."""
+    scenario, trace = story.scenario, story.trace
+    pose_step = math.ceil(sum(map(len, trace.poses.values())) / _MOST_POSES) or 1
+    level_step = math.ceil(len(trace.levels) * len(scenario.sensors) / _MOST_LEVELS) or 1
+
+    def lines(routes: Any) -> Any:
+        names = ([scenario.sensors[stop].id for stop in route] for route in routes)
+        return scene.tour_lines({r.id: n for r, n in zip(scenario.collectors, names, strict=True)})
+
+    return {
+        "scene": scene.to_json(),
+        "duration_s": story.summary["duration_s"],
+        "poses": [
+            _poses(trace.poses.get(robot.id, []), pose_step) for robot in scenario.collectors
+        ],
+        "levels": [
+            (round(at_s, 1), [finite(j) for j in levels_j], [finite(b, 0) for b in backlog_bytes])
+            for at_s, levels_j, backlog_bytes in trace.levels[::level_step]
+        ],
+        "plans": [
+            (round(plan.at_s, 1), lines(plan.routes))
+            for plan in trace.plans[:: math.ceil(len(trace.plans) / _MOST_PLANS) or 1]
+        ],
+    }
+
+
+def _poses(poses: list[TracedPose], step: int) -> list[list[float]]:
+    """Time, x, y, yaw, and until when it still counts as heard."""
+    return [
+        [
+            *(round(value, 2) for value in poses[index][:4]),
+            round(poses[index : index + step][-1].at_s + _SILENT_AFTER_S),
+        ]
+        for index in range(0, len(poses), step)
+    ]

@@ -1,0 +1,80 @@
+"""What both pages draw that does not change during a run, as JSON."""
+
+import base64
+import io
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from dcem_core.geometry import Point
+from dcem_core.layout import lay_out
+from dcem_core.scenario import Scenario
+
+if TYPE_CHECKING:
+    from dcem_core.floor import Floor
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#a8467f", "#7a5c00", "#3b3b98")
+DASHES = ((), (8, 3), (2, 3), (10, 3, 2, 3), (5, 5))
+"""So that colour alone never tells two tours apart. The counts differ, to give 30 pairs."""
+
+
+def finite(value: float, digits: int = 2) -> float | None:
+    """JSON has no infinity: null stands for no limit."""
+    return round(value, digits) if math.isfinite(value) else None
+
+
+class Scene:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.layout = lay_out(scenario)
+        self._stops = dict(zip((s.id for s in scenario.sensors), self.layout.stops, strict=True))
+
+    def to_json(self) -> dict[str, Any]:
+        scenario, roadmap = self.scenario, self.layout.roadmap
+        return {
+            "deadline_s": finite(scenario.deadline_s),
+            "deadline_applies_to": scenario.deadline_applies_to,
+            "sink": (scenario.sink.x, scenario.sink.y),
+            "floor": _floor_json(roadmap.floor) if roadmap else None,
+            "sensors": [
+                {
+                    "id": sensor.id,
+                    "x": sensor.x,
+                    "y": sensor.y,
+                    "battery_j": finite(sensor.battery_j),
+                    "e_min_j": sensor.e_min_j,
+                    "buffer_bytes": finite(sensor.buffer_bytes),
+                }
+                for sensor in scenario.sensors
+            ],
+            "collectors": [
+                {
+                    "id": robot.id,
+                    "battery_j": finite(robot.battery_j),
+                    "colour": COLOURS[index % len(COLOURS)],
+                    "dashes": DASHES[index % len(DASHES)],
+                }
+                for index, robot in enumerate(scenario.collectors)
+            ],
+        }
+
+    def tour_lines(self, tours: Mapping[str, Sequence[str]]) -> list[list[Point]]:
+        """For each collector in turn, the line of its tour; none for one that stays home."""
+        lines = []
+        for robot, berth in zip(self.scenario.collectors, self.layout.berths, strict=True):
+            stops = [self._stops[stop] for stop in tours.get(robot.id, ())]
+            points = self.layout.path([berth, *stops, berth]) if stops else []
+            lines.append([(round(x, 2), round(y, 2)) for x, y in points])
+        return lines
+
+
+def data_url(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def _floor_json(floor: "Floor") -> dict[str, Any]:
+    from PIL import Image
+
+    picture = io.BytesIO()
+    Image.fromarray(floor.greys()[::-1]).save(picture, "PNG")
+    return {"image": data_url("image/png", picture.getvalue()), "extent": floor.extent_m}

@@ -1,0 +1,60 @@
+// Plays a run's trace back on the map.
+"use strict";
+
+const { scene, duration_s: durationS, poses, levels, plans } = JSON.parse(document.querySelector("#trace").textContent);
+const [play, slider, speed, time] = ["play", "slider", "speed", "time"].map((id) => document.getElementById(id));
+const map = new FieldMap(document.querySelector("#map"), scene);
+const shown = { atS: 0, lastMs: 0, playing: false, levels: null, plan: null };
+
+/** The last of `rows` whose first value, a time, is not after `atS`; or the first. */
+function indexAt(rows, atS) {
+  let [low, high] = [0, rows.length - 1];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    [low, high] = rows[middle][0] <= atS ? [middle, high] : [low, middle - 1];
+  }
+  return low;
+}
+
+function robotAt(rows, atS) {
+  if (!rows.length) return null;
+  const index = indexAt(rows, atS);
+  const [from, to] = [rows[index], rows[index + 1] ?? rows[index]];
+  const pose = ([, x, y, yaw]) => ({ x, y, yaw });
+  const [fromS, , , , heardUntilS] = from;
+  if (atS > heardUntilS) return { ...pose(from), doing: "silent" };
+  return between(pose(from), pose(to), to[0] > heardUntilS ? 0 : share(atS - fromS, to[0] - fromS));
+}
+
+function setPlaying(playing) {
+  shown.playing = playing;
+  play.textContent = playing ? "Pause" : "Play";
+}
+
+function frame(nowMs) {
+  if (shown.playing) {
+    shown.atS = Math.min(durationS, shown.atS + ((nowMs - shown.lastMs) / 1000) * speed.value);
+    slider.value = shown.atS;
+    setPlaying(shown.atS < durationS);
+  }
+  shown.lastMs = nowMs;
+  const [levelsNow, plan] = [levels, plans].map((rows) => rows[indexAt(rows, shown.atS)]);
+  if (plan && plan !== shown.plan) map.update({ lines: plan[1] });
+  if (levelsNow && levelsNow !== shown.levels) {
+    const [, levels_j, backlog_bytes] = levelsNow;
+    const standings = scene.sensors.map((sensor, index) => (levels_j[index] < sensor.e_min_j ? "failing" : "fine"));
+    map.update({ field: { levels_j, backlog_bytes, standings } });
+  }
+  Object.assign(shown, { levels: levelsNow, plan });
+  time.textContent = `${clock(shown.atS)} of ${clock(durationS)}`;
+  map.draw(poses.map((rows) => robotAt(rows, shown.atS)));
+  requestAnimationFrame(frame);
+}
+
+slider.max = durationS;
+slider.oninput = () => (shown.atS = Number(slider.value));
+play.onclick = () => {
+  if (shown.atS >= durationS) shown.atS = 0;
+  setPlaying(!shown.playing);
+};
+requestAnimationFrame(frame);
