@@ -7,10 +7,10 @@ import shlex
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dcem_core import InputError, Scenario, parse_scenario
+from dcem_core import InputError, Plan, Scenario, parse_scenario
 from dcem_core.presets import PRESETS
 from dcem_core.site import numbers
-from dcem_planner.sizing import Sizing, size_fleet
+from dcem_planner.sizing import size_fleet
 
 _PRESETS_TO_TRY = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4", "paper")
 _ROBOTS = {"paper": "the paper's robots, at 5 m/s"}
@@ -43,11 +43,11 @@ def draft_scenario(site_file: Path, out: Path, wishes: Wishes) -> Draft:
     for preset in [wishes.preset] if wishes.preset else _PRESETS_TO_TRY:
         fleet = _FOR_REAL_USE.get(preset, {})
         scenario = parse_scenario(keys | {"preset": preset, "collectors": fleet})
-        sizing = size_fleet(scenario, wishes.collectors, wishes.deadline_s)
-        if sizing.plan.feasible:
-            text = _text(site_file, out, scenario, sizing, wishes)
-            return Draft(text, [*scenario.notes, *failures[:1], *_success(out, sizing)])
-        failures.append(_failure(sizing))
+        plan = size_fleet(scenario, wishes.collectors, wishes.deadline_s)
+        if plan.feasible:
+            text = _text(site_file, out, plan.scenario, wishes)
+            return Draft(text, [*scenario.notes, *failures[:1], *_success(out, plan)])
+        failures.append(_failure(plan))
     advice = "Try another --preset, a --sink nearer the sensors, or a part of the site."
     if wishes.collectors or wishes.deadline_s:
         advice = "Leave out --collectors or --deadline to see what would work. " + advice
@@ -63,8 +63,7 @@ def _sink(text: str, site: Scenario) -> dict[str, float]:
     return dict(zip(("lat", "lon") if on_earth else "xy", angles, strict=True))
 
 
-def _failure(sizing: Sizing) -> str:
-    plan = sizing.plan
+def _failure(plan: Plan) -> str:
     scenario, robot = plan.scenario, plan.scenario.collectors[0]
     sink = (scenario.sink.x, scenario.sink.y)
     farthest_m = max(math.dist(sink, (sensor.x, sensor.y)) for sensor in scenario.sensors)
@@ -77,26 +76,26 @@ def _failure(sizing: Sizing) -> str:
     reasons += [violation.message for violation in plan.violations]
     return "\n  ".join(
         [
-            f"{scenario.preset} cannot cover this site, with {sizing.collectors:,} collectors "
-            f"and a deadline of {sizing.deadline_s:,.0f} s. Its battery lasts {range_m:,.0f} m, "
+            f"{scenario.preset} cannot cover this site, with {len(scenario.collectors):,} collectors "
+            f"and a deadline of {scenario.deadline_s:,.0f} s. Its battery lasts {range_m:,.0f} m, "
             f"and the farthest sensor is {farthest_m:,.0f} m from the sink. For example:",
             *reasons[:_MOST_REASONS],
         ]
     )
 
 
-def _success(out: Path, sizing: Sizing) -> list[str]:
-    plan, name = sizing.plan, shlex.quote(str(out))
+def _success(out: Path, plan: Plan) -> list[str]:
+    scenario, name = plan.scenario, shlex.quote(str(out))
     return [
-        f"Wrote {out}: preset {plan.scenario.preset}, {sizing.collectors:,} collectors and a "
-        f"deadline of {sizing.deadline_s:,.0f} s. A plan for it is feasible, with tours of up to "
+        f"Wrote {out}: preset {scenario.preset}, {len(scenario.collectors):,} collectors and a "
+        f"deadline of {scenario.deadline_s:,.0f} s. A plan for it is feasible, with tours of up to "
         f"{plan.max_tour_time_s:,.0f} s.",
         f"Next: dcem plan {name} --plot tours.png",
         f"      dcem up {name} --speed 10",
     ]
 
 
-def _text(site_file: Path, out: Path, scenario: Scenario, sizing: Sizing, wishes: Wishes) -> str:
+def _text(site_file: Path, out: Path, scenario: Scenario, wishes: Wishes) -> str:
     def quoted(value: object) -> str:
         return json.dumps(value, ensure_ascii=False)
 
@@ -119,7 +118,7 @@ def _text(site_file: Path, out: Path, scenario: Scenario, sizing: Sizing, wishes
             f"preset: {preset}", _ROBOTS.get(preset, "the robots") + "; it fills every key left out"
         ),
         line(
-            f"deadline_s: {sizing.deadline_s:.12g}",
+            f"deadline_s: {scenario.deadline_s:.12g}",
             "the longest tour" if by_tour else "the oldest that a record may be on arrival",
         ),
         line(f"sink: {{{place}}}", "where tours start and end"),
@@ -129,7 +128,7 @@ def _text(site_file: Path, out: Path, scenario: Scenario, sizing: Sizing, wishes
         line(f"  data_rate_bps: {sensor['data_rate_bps']}", "the preset's guess: give your own"),
         line(f"  battery_j: {sensor['battery_j']}", "likewise"),
         "collectors:",
-        f"  count: {sizing.collectors}",
+        f"  count: {len(scenario.collectors)}",
         *(f"  {key}: {quoted(value)}" for key, value in _FOR_REAL_USE.get(preset, {}).items()),
     ]
     return "\n".join(lines) + "\n"

@@ -235,14 +235,14 @@ def _sensors(
         site = read_site(
             _file(document, (*key, "file"), sources["file"], folder), site_format, sink
         )
-        if site.sink and ground.is_map and (sink is None or sink.lat is None):
+        if site.crs and ground.is_map and (sink is None or sink.lat is None):
             raise document.error(
                 ("sink",), "give its x, y, lat and lon, to place the site on the map"
             )
         notes += site.notes
         entries, sink, crs = (
             [(row, (), row.data) for row in site.sensors],
-            site.sink or sink,
+            site.sink,
             site.crs,
         )
     else:

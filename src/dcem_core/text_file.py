@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import itertools
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -92,16 +93,16 @@ def _from_code_page(data: bytes) -> Text:
     if declared := _DECLARED.match(data):
         with contextlib.suppress(LookupError, UnicodeError):
             return Text(data.decode(declared[1].decode()))
-    words = [
-        match[0]
-        for match, _ in zip(_FOREIGN_WORD.finditer(data), range(_WORDS_SAMPLED), strict=False)
-    ]
-    sample = max(words, key=len)
+    words = [match[0] for match in itertools.islice(_FOREIGN_WORD.finditer(data), _WORDS_SAMPLED)]
+    sample, likely = max(words, key=len), []
     for page in _WESTERN_PAGES:
         with contextlib.suppress(UnicodeError):
             if all(_looks_western(word.decode(page)) for word in words):
                 guess = f"not UTF-8, so read as {page}, which gives {sample.decode(page)!r}"
-                return Text(data.decode(page), guess=guess)
+                likely.append((page, Text(data.decode(page), guess=guess)))
+    # Windows' page is so much the commonest that it needs no second opinion.
+    if len(likely) == 1 or (likely and likely[0][0] == "cp1252"):
+        return likely[0][1]
     readings = []
     for page in (*_WESTERN_PAGES, *_OTHER_PAGES):
         with contextlib.suppress(UnicodeError):

@@ -26,7 +26,7 @@ class Address(NamedTuple):
         """From PORT, HOST or HOST:PORT. None for 'off'."""
         if text == OFF:
             return None
-        match = re.fullmatch(r"(?:\[(.+)\]|([^:]*\D[^:]*))?(?:(?:^|:)(\d{1,5}))?", text)
+        match = re.fullmatch(r"(?:\[(.+)\]|([^:]*[^:\d][^:]*))?(?:(?:^|:)(\d{1,5}))?", text)
         host = (match[1] or match[2] or "127.0.0.1") if match else ""
         address = cls(
             "127.0.0.1" if host == "localhost" else host, int((match and match[3]) or DEFAULT_PORT)

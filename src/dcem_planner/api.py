@@ -91,4 +91,8 @@ def _default_budget(algorithm: str, sensor_count: int) -> tuple[float | None, in
         return _ILP_TIME_LIMIT_S if algorithm == "ilp" else None, None
     if sensor_count <= MOST_SENSORS_EXACT:  # No clock, so that a slow computer ends its proof.
         return None, _SMALL_CASE_ITERATIONS
-    return 2 * math.sqrt(max(1, sensor_count / 60)), None
+    return default_time_limit_s(sensor_count), None
+
+
+def default_time_limit_s(sensor_count: int) -> float:
+    return 2 * math.sqrt(max(1, sensor_count / 60))

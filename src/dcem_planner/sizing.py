@@ -1,65 +1,72 @@
 """A fleet size and a deadline with which a site can be served."""
 
 import bisect
+import functools
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
+
+import numpy as np
 
 from dcem_core import Plan, Scenario
 from dcem_core.evaluator import Evaluator
 from dcem_core.scenario import MAX_COLLECTORS
-from dcem_planner.api import plan
+from dcem_planner.api import default_time_limit_s, plan
+from dcem_planner.auto.solve import Solver
+from dcem_planner.budget import Budget
+from dcem_planner.incumbent import Incumbent
+from dcem_planner.pricing import servable_alone
+from dcem_planner.problem import Problem
 
 T = TypeVar("T")
 
 _HOUR_S = 3600
 _DEADLINES_S = (1800, 2700, *(hours * _HOUR_S for hours in (1, 1.5, 2, 3, 4, 6, 8, 12, 24)))
-_SMALL_FLEETS = (3, 4, 5, 6, 8, 10, 12, 16, 20, 24)
-_LARGE_FLEETS = (32, 48, 64, 100, 150, 250, 500, MAX_COLLECTORS)
+_FLEETS = (3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 100, 150, 250, 500)
 
 
-class Sizing(NamedTuple):
-    collectors: int
-    deadline_s: float
-    plan: Plan
-    """Not feasible if nothing worked: it is then for the largest fleet and the longest deadline."""
+def size_fleet(scenario: Scenario, collectors: int | None, deadline_s: float | None) -> Plan:
+    """A plan for the fewest collectors and then the shortest round deadline, or for those given.
 
-
-def size_fleet(scenario: Scenario, collectors: int | None, deadline_s: float | None) -> Sizing:
-    """The fewest collectors, and for them the shortest round deadline; or those that are given.
-
-    Neither goes below the scenario's own. Each trial takes only the first plan of `auto`, so any
-    real search of the result is feasible too.
+    Neither goes below the scenario's own. If nothing works, the plan is for the largest fleet and
+    the longest deadline, and says why it is not feasible.
     """
-    usual, sensors = len(scenario.collectors), len(scenario.sensors)
-    larger = [count for count in (*_SMALL_FLEETS, *_LARGE_FLEETS) if usual < count < sensors]
+    usual = len(scenario.collectors)
+    most = min(max(usual, len(scenario.sensors)), MAX_COLLECTORS)
     fleets = (
-        [collectors] if collectors else [usual, *larger, min(max(usual, sensors), MAX_COLLECTORS)]
+        [collectors] if collectors else [usual, *(n for n in _FLEETS if usual < n < most), most]
     )
-    longer = [time_s for time_s in _DEADLINES_S if time_s > scenario.deadline_s]
-    deadlines_s = [deadline_s] if deadline_s else [scenario.deadline_s, *longer]
-    trials: dict[tuple[int, float], Sizing] = {}
+    longer_s = [s for s in _DEADLINES_S if scenario.deadline_s < s <= _longest_period_s(scenario)]
+    deadlines_s = [deadline_s] if deadline_s else [scenario.deadline_s, *longer_s]
 
-    def trial(count: int, time_s: float) -> Sizing:
-        if (count, time_s) not in trials:
-            fleet = tuple(replace(scenario.collectors[0], id=f"mdc{n + 1}") for n in range(count))
-            sized = replace(scenario, collectors=fleet, deadline_s=time_s)
-            trials[count, time_s] = Sizing(count, time_s, plan(sized, iterations=0, remedies=False))
-        return trials[count, time_s]
+    def sized(count: int, time_s: float) -> Scenario:
+        fleet = tuple(replace(scenario.collectors[0], id=f"mdc{n + 1}") for n in range(count))
+        return replace(scenario, collectors=fleet, deadline_s=time_s)
 
-    def shortest(count: int) -> Sizing:
-        # Under `tour` the deadline is also the period, so a long one can overflow a buffer.
-        fitting = [s for s in deadlines_s if s <= _longest_period_s(scenario)] or deadlines_s[:1]
-        if not (longest := trial(count, fitting[-1])).plan.feasible:
-            return longest
-        return trial(count, _first(fitting, lambda time_s: trial(count, time_s).plan.feasible))
+    trial = functools.cache(lambda count, time_s: _first_plan(sized(count, time_s)))
+    count = fleets[0]
+    if not trial(count, deadlines_s[-1]):
+        if not trial(fleets[-1], deadlines_s[-1]):
+            return plan(sized(fleets[-1], deadlines_s[-1]), remedies=False)
+        count = _first(fleets, lambda count: bool(trial(count, deadlines_s[-1])))
+    found = trial(count, _first(deadlines_s, lambda time_s: bool(trial(count, time_s))))
+    assert found is not None
+    return found
 
-    smallest = shortest(fleets[0])
-    if smallest.plan.feasible or not (largest := shortest(fleets[-1])).plan.feasible:
-        return smallest if smallest.plan.feasible else largest
-    longest_s = max(time_s for count, time_s in trials if count == fleets[0])
-    return shortest(_first(fleets, lambda count: trial(count, longest_s).plan.feasible))
+
+def _first_plan(scenario: Scenario) -> Plan | None:
+    """Only `auto`'s first step, in half its usual time, so that any real search finds one too."""
+    problem = Problem(scenario, "energy")
+    if not servable_alone(problem, sensor_limits=True).all():
+        return None
+    best, ends_at_s = (
+        Incumbent(problem),
+        time.monotonic() + default_time_limit_s(problem.sensor_count) / 2,
+    )
+    Solver(best, np.arange(problem.sensor_count), seed=0).start(Budget(ends_at_s))
+    return problem.evaluator.plan(best.routes) if best.complete else None
 
 
 def _first(choices: list[T], works: Callable[[T], bool]) -> T:
@@ -68,6 +75,7 @@ def _first(choices: list[T], works: Callable[[T], bool]) -> T:
 
 
 def _longest_period_s(scenario: Scenario) -> float:
+    """Under `tour` the deadline is also the period, so a long one can overflow a buffer."""
     if scenario.deadline_applies_to == "packet":
         return math.inf
     demands = Evaluator(scenario).demands

@@ -94,7 +94,8 @@ def test_json_may_be_indented_with_tabs(load):
 def test_a_dumped_scenario_loads_back_whole(load, preset):
     fault = {"at_s": 5, "kind": "sensor_dead", "target": "s1"}
     keys = field_keys((1, 2), (3, 4), preset=preset, simulation={"faults": [fault]})
-    scenario = parse_scenario(keys)
+    real = {"key_file": "fleet.key", "collectors": [{"id": "mdc1", "namespace": "tb3"}]}
+    scenario = parse_scenario(keys | {"radio": {"preset": "e32"}, "hardware": real})
     assert load(json.dumps(dump_scenario(scenario), allow_nan=False), "dump.json") == scenario
 
 
@@ -114,7 +115,17 @@ def test_a_dumped_scenario_loads_back_whole(load, preset):
         ("deadline_s: true", "'true' is not allowed"),
         ("deadline_s: 1\ndeadline_s: 2", ":2: deadline_s: given twice"),
         ("deadline_applies_to: both", "must be 'tour' or 'packet'"),
-        ("sensors:\n\tdwell_s: 1", "use spaces, not tabs"),
+        ("sensors:\n\tdwell_s: 1\n    idle_w: 0", "site.yaml:2: not YAML"),
+        ("sensors:\n  dwell_s: 1\n\tidle_w: 0", "use spaces, not tabs"),
+        ("sensors: {format: {sheet: A}}", "says how to read sensors.file"),
+        ("radio: {preset: xbe}", "did you mean 'xbee'"),
+        ("radio: {packet_bytes: 32}", "greater than or equal to 58"),
+        ("export_crs: mars", "export_crs: 'mars' is no coordinate system"),
+        ("hardware: {sensors: [{id: s99}]}", "'s99' is not among the sensors"),
+        ("hardware: {collectors: [{id: mdc1}, {id: mdc1}]}", "'mdc1' is used twice"),
+        ("hardware: {collectors: [{id: mdc1, namespace: tb-3}]}", "give a ROS namespace"),
+        ("hardware: {collectors: [{id: mdc1, charger_v: 12}]}", "add 'charger: scpi'"),
+        pytest.param("#" * (4 * 2**20 + 1), "larger than the limit of 4 MiB", id="large"),
         ("sink: {x: 1}", "give both x and y"),
         ("map: lab.yaml", "site.yaml:1: map: no file 'lab.yaml'"),
         ("sensors: {file: nowhere.csv}", "sensors.file: no file 'nowhere.csv'"),
@@ -147,6 +158,24 @@ def test_aliases_that_multiply_are_refused_without_being_expanded(load):
         load("\n".join(["k0: &k0 [1]", *levels]))
 
 
-def test_a_legacy_code_page_is_not_guessed(load):
-    with pytest.raises(InputError, match=r"site.yaml:2: byte 0xc9 .* save the file as UTF-8"):
-        load("version: 1\n# Étang", encoding="cp1252")
+def test_tabs_that_can_mean_only_one_thing_are_read(load):
+    text = "sensors:\n\tdwell_s:\t7\t# s\n\t\n\tlist:\n\t\t- id: a\n\t\t  x: 1\n\t\t  y: 2\n"
+    (sensor,) = load(text).sensors
+    assert (sensor.id, sensor.y, sensor.dwell_s) == ("a", 2, 7)
+
+
+def test_a_legacy_code_page_is_read_and_noted_or_else_refused(load):
+    text = "sink: {x: 0, y: 0}\nsensors: {list: [{id: %s, x: 1, y: 1}]}  # %s"
+    assert load(text % ("a", "Пруд"), encoding="cp1251").notes == ()
+    western = load(text % ("Étang", ""), encoding="cp1252")
+    assert (western.sensors[0].id, "read as cp1252" in western.notes[0]) == ("Étang", True)
+    with pytest.raises(InputError, match=r"'Пруд' in cp1251.*save it as UTF-8"):
+        load(text % ("Пруд", ""), encoding="cp1251")
+
+
+def test_a_radio_preset_sets_what_plans_count_on_unless_the_user_does():
+    xbee = field((0, 0), radio={"preset": "xbee"}).radio
+    assert (xbee.baud, xbee.rate_bps, xbee.packet_bytes) == (9600, 7680, 84)
+    slower = field((0, 0), radio={"preset": "xbee", "baud": 1200, "payload_share": 0.3}).radio
+    assert (slower.rate_bps, slower.payload_share) == (960, 0.3)
+    assert slower.handshake_s > xbee.handshake_s > 0

@@ -63,10 +63,12 @@ def test_flash_is_used_again_once_records_have_overflowed(make):
 def test_the_largest_buffer_fits_a_picos_flash_and_memory(make):
     sensor = make(record_bytes=2000, data_rate_bps=4_000_000, buffer_bytes=522_000)
     sensor.wait(1.2)
+    sizes = {"record_bytes": 2000, "buffer_bytes": 522_000}
+    sensor.board.flash(field((0, 0), sensors=sizes | {"data_rate_bps": 0}))
     sensor.restart(0)
     assert len(held(sensor)) == 261
     with pytest.raises(InputError, match="buffer_bytes of at most 522,000"):
-        sensor.board.flash(field((0, 0), sensors={"record_bytes": 2000, "buffer_bytes": 524_000}))
+        sensor.board.flash(field((0, 0), sensors=sizes | {"buffer_bytes": 524_000}))
 
 
 def test_a_new_board_numbers_on_from_the_one_that_it_replaces(make):

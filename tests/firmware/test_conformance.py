@@ -207,7 +207,8 @@ def test_a_recorded_visit_played_back_erases_nothing(make, meanwhile):
         sensor.poll()
     elif meanwhile == "a restart":
         sensor.restart(0)
-    assert sensor.say(poll)[0].body == sensor.say(hello + poll)[-1].body == Refused(True)
+    replies = [sensor.say(frame)[0].body for frame in (poll, hello, poll)]
+    assert replies[::2] == [Refused(True)] * 2
     welcome = sensor.greet()
     assert (welcome.first_seq, welcome.next_seq) == (0, 3)
 

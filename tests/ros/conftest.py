@@ -1,12 +1,16 @@
 """Real rclpy and DDS, in a domain of the test's own and on this host only."""
 
 import functools
+import json
 import os
 import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
+from boards import Board
 from dcem_bringup import domain as domains
 from support import wait_until
 
@@ -107,3 +111,43 @@ def processes_of():
         return found
 
     return processes_of
+
+
+@pytest.fixture
+def scenario_file(tmp_path):
+    def write(keys, name="scenario.json"):
+        (tmp_path / name).write_text(json.dumps(keys))
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def in_background():
+    """Calls each function given to it over and over, in one thread, as wires and the air would."""
+    chores, ending = [], threading.Event()
+
+    def work():
+        while not ending.wait(0.01):
+            for chore in chores:
+                chore()
+
+    with ThreadPoolExecutor(1) as pool:
+        working = pool.submit(work)
+        yield chores.append
+        ending.set()
+        working.result()
+
+
+@pytest.fixture
+def make_board(tmp_path):
+    """A board that runs on the wall clock."""
+    boards = []
+
+    def make_board(scenario, name):
+        boards.append(Board(tmp_path, scenario, name))
+        return boards[-1]
+
+    yield make_board
+    for board in boards:
+        board.power_off()

@@ -1,6 +1,5 @@
 """Whole fleets as processes, over DDS and pseudo-terminals."""
 
-import csv
 import json
 import os
 import signal
@@ -9,8 +8,7 @@ import subprocess
 import pytest
 
 from dcem_core.messages import Phase
-from dcem_core.run_folder import RunFolder
-from dcem_sensor_node.device import measurement
+from runs import Run
 from support import DCEM, PATIENCE_S, dcem, field_keys, wait_until
 
 PLACES = [(2, 1), (3, -1), (-2, 1.5), (-2.5, -1)]
@@ -30,40 +28,6 @@ HEAVY = field_keys(
     collectors={"count": 2, "reserve": 0.1},
     radio={"rate_bps": 115_200},
 )
-
-
-class Run:
-    def __init__(self, folder, process):
-        self.path, self.process = folder, process
-        wait_until((folder / "run.json").exists)
-        self.folder = RunFolder.open(folder)
-        self.domain = self.folder.settings().domain_id
-
-    def summary(self):
-        output, _ = self.process.communicate(timeout=PATIENCE_S)
-        summary = json.loads(output)
-        assert self.process.returncode == (0 if summary["ok"] else 1)
-        return summary
-
-    def assert_export_is_whole(self, summary):
-        rows = list(csv.DictReader(dcem("export", self.path).stdout.splitlines()))
-        assert len(rows) == summary["records"]["delivered"]
-        assert summary["records"]["dropped"] == 0
-        for sensor in self.folder.scenario().sensors:
-            own = [row for row in rows if row["sensor"] == sensor.id]
-            assert own
-            assert [(int(row["seq"]), row["payload"]) for row in own] == [
-                (seq, measurement(sensor, seq).hex()) for seq in range(len(own))
-            ]
-
-
-@pytest.fixture
-def scenario_file(tmp_path):
-    def write(keys):
-        (tmp_path / "scenario.json").write_text(json.dumps(keys))
-        return tmp_path / "scenario.json"
-
-    return write
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import rclpy
-from rclpy.qos import QoSCompatibility, qos_check_compatible
+from rclpy.duration import Infinite
+from rclpy.qos import LivelinessPolicy, QoSCompatibility, QoSProfile, qos_check_compatible
 
 from dcem_bringup.doctor.finding import Finding
 from dcem_core.messages import Beacon
@@ -20,6 +21,13 @@ from dcem_ros.topics import Topic
 
 _LISTEN_S = 2.0
 _LEAST_ODOMETRY_HZ = 4.0
+# The driver's own, spelt out: an unset limit counts as a clash with a discovered infinite one.
+_COMMANDS_QOS = QoSProfile(
+    depth=1,
+    deadline=Infinite,
+    liveliness=LivelinessPolicy.AUTOMATIC,
+    liveliness_lease_duration=Infinite,
+)
 _NOT_FOUND = (
     "start the robot's bring-up in that namespace; check ROS_DOMAIN_ID and the discovery settings "
     "on both computers"
@@ -39,7 +47,7 @@ def check_robots(scenario: Scenario, collectors: Sequence[str], wait_s: float) -
             topics.BEACON.qos,
         )
         give_up_s = time.monotonic() + wait_s
-        while time.monotonic() < give_up_s and not all(robot.is_found() for robot in robots):
+        while time.monotonic() < give_up_s and [robot for robot in robots if not robot.look()]:
             rclpy.spin_once(node, timeout_sec=0.05)
         listen_until_s = time.monotonic() + _LISTEN_S
         while time.monotonic() < listen_until_s:
@@ -67,7 +75,8 @@ class _Robot:
         self._heard: dict[str, list[tuple[float, float]]] = {}
         """By topic, each message's arrival and stamp."""
 
-    def is_found(self) -> bool:
+    def look(self) -> bool:
+        """Subscribes to whatever has appeared. Whether all of it has."""
         # Only once its type is known: DDS ties a process to the first that it uses on a topic.
         for topic in self._wanted:
             if topic.name not in self._heard and _type_name(topic.type) in self._types(topic):
@@ -114,8 +123,7 @@ class _Robot:
         if not usable:
             detail = f"{path} takes {listeners[0].topic_type}"
             return Finding(check, "fail", detail, "make the base take Twist or TwistStamped")
-        offered = topics.CMD_VEL.qos
-        verdicts = [qos_check_compatible(offered, each.qos_profile) for each in usable]
+        verdicts = [qos_check_compatible(_COMMANDS_QOS, each.qos_profile) for each in usable]
         if all(verdict == QoSCompatibility.ERROR for verdict, _ in verdicts):
             reason = verdicts[0][1].removeprefix("ERROR: ").strip(";")
             detail = f"the QoS of {path} does not match: {reason}"

@@ -1,5 +1,6 @@
-"""What a user can say about a site file, where the file itself leaves it open."""
+"""What a user can say about a site file, where the file leaves it open; and how to say so."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic.dataclasses import dataclass
@@ -8,6 +9,7 @@ from dcem_core.scenario import STRICT, Name
 
 LOCAL = "local"
 NO_COLUMN = "none"
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -29,3 +31,8 @@ def option(name: str, example: str) -> str:
     return (
         f"`dcem init --{name.replace('_', '-')} {example}` (in a scenario: sensors.format.{name})"
     )
+
+
+def some(items: Sequence[str]) -> str:
+    more = len(items) - _MOST_NAMED
+    return ", ".join(items[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -118,15 +118,10 @@ def pair(cell: str) -> Pair | None:
     if match := _GRID.fullmatch(text):
         return Pair(match[2], match[3], x_first=True, zone=match[1])
     text = text.strip("()[] ")
-    for gap in (
-        r"\s*[;/|]\s*",
-        r",\s+",
-        ",",
-        r"(?<=[NSEW])\s*(?=\d)" * (text[-1:] in "NSEW"),
-        r"\s*(?=[NSEW])(?!^)",
-        r"\s+",
-    ):
-        parts = re.split(gap, text) if gap else []
+    # A hemisphere's letter belongs to the number before it if the last one has its letter behind.
+    at_letter = r"(?<=[NSEW])\s*(?=\d)" if text.endswith(tuple("NSEW")) else r"(?!^)\s*(?=[NSEW])"
+    for gap in (r"\s*[;/|]\s*", r",\s+", ",", at_letter, r"\s+"):
+        parts = list(filter(None, re.split(gap, text)))
         if len(parts) in (2, 3) and all(map(is_coordinate, parts)):
             return Pair(parts[0], parts[1])
     return None

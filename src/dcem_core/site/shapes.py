@@ -13,7 +13,7 @@ from dcem_core.errors import InputError
 from dcem_core.geo import DEGREES
 from dcem_core.site.sheet import Row
 
-X, Y = "\0x", "\0y"
+_X, _Y = "\0x", "\0y"
 """Column names that no property can have."""
 _MOST_PROPERTIES = 200
 _KML_SHAPES = ("LineString", "Polygon", "Track", "Model")
@@ -34,16 +34,16 @@ class Shapes:
                 own = {
                     k: f"{v} {number}" if k.lower() in ("id", "name") else v for k, v in own.items()
                 }
-            self.points.append((f": {place}", dict(zip((X, Y), position, strict=False)) | own))
+            self.points.append((f": {place}", dict(zip((_X, _Y), position, strict=False)) | own))
 
-    def table(self) -> list[Row]:
-        """Under a header."""
-        names = list(dict.fromkeys([X, Y, *(name for _, row in self.points for name in row)]))
+    def table(self) -> tuple[list[str], list[Row]]:
+        """The names of the properties, and rows of x, y and those."""
+        names = list(dict.fromkeys([_X, _Y, *(name for _, row in self.points for name in row)]))
         names = names[:_MOST_PROPERTIES]
         rows = [
             Row(place, [row.get(name, "").strip() for name in names]) for place, row in self.points
         ]
-        return [Row("", names), *rows]
+        return names[2:], rows
 
 
 def read_geojson(text: str, source: str) -> Shapes:

@@ -11,12 +11,27 @@ from typing import NamedTuple
 from dcem_core.errors import InputError
 
 _SEPARATORS = (",", ";", "\t", "|", " ", "  ")
+_ROW_IN_A_CELL = re.compile(r"\n.*\d[,;\t|] ?-?\d.*[,;\t|]|\n.*[,;\t|].*\d[,;\t|] ?-?\d")
 
 
 class Row(NamedTuple):
     place: str
     """Where in the file, to follow its name: ':12', or ': feature 3'."""
     cells: list[str]
+
+    @property
+    def where(self) -> str:
+        return f"line {self.place[1:]}" if self.place[1:].isdecimal() else self.place[2:]
+
+    @property
+    def is_comment(self) -> bool:
+        """But an id can be '#12'."""
+        first = self.cells[0]
+        return first.startswith("#") and not (re.fullmatch(r"#\w+", first) and _has_numbers(self))
+
+    def at(self, *indices: int) -> str:
+        """Those cells, as one."""
+        return " ".join(filter(None, (self.cells[i] for i in indices if i < len(self.cells))))
 
 
 @dataclass(frozen=True)
@@ -53,10 +68,7 @@ def _split(text: str, separator: str, source: str) -> Iterator[Row]:
                 f"{source}:{began}: not a table ({error}); look for a stray quote"
             ) from None
         # A note can run over lines. A quote left open would swallow the rows after it.
-        if any(
-            cell.count("\n") and cell.count(separator) > cell.count("\n") and _has_rows(cell)
-            for cell in cells
-        ):
+        if any(_ROW_IN_A_CELL.search(cell) for cell in cells if "\n" in cell):
             raise InputError(
                 f"{source}:{began}: a quote opens here and swallows later rows; close it"
             )
@@ -64,5 +76,5 @@ def _split(text: str, separator: str, source: str) -> Iterator[Row]:
             yield Row(f":{began}", cells)
 
 
-def _has_rows(cell: str) -> bool:
-    return bool(re.search(r"\n.*\d[,;\t| ]+-?\d", cell))
+def _has_numbers(row: Row) -> bool:
+    return any(re.match(r"[-+(]?\d", cell) for cell in row.cells[1:3])

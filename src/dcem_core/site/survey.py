@@ -9,29 +9,22 @@ from dcem_core import geo
 from dcem_core.errors import InputError
 from dcem_core.geometry import Point
 from dcem_core.scenario import Sink
-from dcem_core.site.format import option
+from dcem_core.site.format import option, some
 from dcem_core.site.positions import Positions
 
 _FAR_FACTOR = 8
 _NEARBY_M = 50_000
-_MOST_NAMED = 5
 
 
-def project(positions: Positions, sink: Sink | None, source: str) -> tuple[list[Point], Sink]:
+def project(positions: Positions, sink: Sink | None) -> tuple[list[Point], Sink]:
     """Metres east and north of the sink, and the sink with its own place on the earth."""
-    degrees = _convert(positions.points, positions.systems, geo.DEGREES, source)
-    if sink is None or sink.lat is None:
-        if (
-            sink
-            and math.dist((sink.x, sink.y), _median(positions.points)) < _NEARBY_M
-            and not geo.is_in_degrees(positions.systems[0])
-        ):
-            # It is given in the file's own coordinates.
-            ((lon, lat),) = _convert([(sink.x, sink.y)], positions.systems[:1], geo.DEGREES, source)
-            sink = Sink(lat=round(lat, 8), lon=round(lon, 8))
-        else:
-            sink = _from_the_middle(degrees, sink or Sink(), source)
-    points = _convert(degrees, [geo.DEGREES] * len(degrees), geo.frame_of(sink), source)
+    degrees = _convert(positions.points, positions.systems, geo.DEGREES)
+    if sink and sink.lat is None and _is_among(sink, positions):
+        ((lon, lat),) = _convert([(sink.x, sink.y)], positions.systems[:1], geo.DEGREES)
+        sink = Sink(lat=round(lat, 8), lon=round(lon, 8))
+    elif sink is None or sink.lat is None:
+        sink = _from_the_middle(degrees, sink or Sink())
+    points = _convert(degrees, [geo.DEGREES] * len(degrees), geo.frame_of(sink))
     return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in points], sink
 
 
@@ -71,23 +64,24 @@ def oddities(ids: Sequence[str], points: Sequence[Point], sink: Sink | None) -> 
     return found
 
 
-def some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+def _is_among(sink: Sink, positions: Positions) -> bool:
+    """Whether its x and y are in the file's own projected coordinates."""
+    near = math.dist((sink.x, sink.y), _median(positions.points)) < _NEARBY_M
+    return near and not geo.is_in_degrees(positions.systems[0])
 
 
-def _from_the_middle(degrees: list[Point], sink: Sink, source: str) -> Sink:
+def _from_the_middle(degrees: list[Point], sink: Sink) -> Sink:
     """`sink`'s x and y count from the middle of the sensors, leaving out any that are far off."""
     lon, lat = _median(degrees)
     frame = geo.frame_of(Sink(lat=lat, lon=lon))
-    points = _convert(degrees, [geo.DEGREES] * len(degrees), frame, source)
+    points = _convert(degrees, [geo.DEGREES] * len(degrees), frame)
     far = set(_far(points))
     x, y = map(fmean, zip(*(p for i, p in enumerate(points) if i not in far), strict=True))
-    ((lon, lat),) = _convert([(x + sink.x, y + sink.y)], [frame], geo.DEGREES, source)
+    ((lon, lat),) = _convert([(x + sink.x, y + sink.y)], [frame], geo.DEGREES)
     return Sink(x=sink.x, y=sink.y, lat=round(lat, 7), lon=round(lon, 7))
 
 
-def _convert(points: Sequence[Point], systems: list[str], target: str, source: str) -> list[Point]:
+def _convert(points: Sequence[Point], systems: list[str], target: str) -> list[Point]:
     transformers = {system: geo.transformer(system, target) for system in set(systems)}
     converted = [
         transformers[s].transform(*point) for s, point in zip(systems, points, strict=True)
@@ -95,7 +89,7 @@ def _convert(points: Sequence[Point], systems: list[str], target: str, source: s
     for (x, y), system, (lon, lat) in zip(points, systems, converted, strict=True):
         if not math.isfinite(lon + lat):
             raise InputError(
-                f"{source}: ({x:.10g}, {y:.10g}) is no place in {geo.name_of(system)}; correct it, "
+                f"({x:.10g}, {y:.10g}) is no place in {geo.name_of(system)}; correct it, "
                 f"or give {option('crs', 'EPSG:NUMBER')}"
             )
     return (

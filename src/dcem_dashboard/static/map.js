@@ -72,6 +72,7 @@ class FieldMap {
 
   /** Draws a frame, with each collector as {x, y, yaw, doing}, or null where it is unknown. */
   draw(robots) {
+    if (!this.outdated && JSON.stringify(robots) === JSON.stringify(this.robots)) return;
     this.robots = robots;
     if (this.outdated) this.drawBackdrop();
     if (!this.backdrop.width || !this.backdrop.height) return;

@@ -21,8 +21,9 @@ from dcem_planner.problem import Problem, Route
 from dcem_planner.repair import untangled
 
 _REMEMBERED_ROUTES = 1000
-_NEIGHBOURS = (14, 20, 32)
-_MOST_PERTURBED = (8, 12, 20)
+_REACHES = ((14, 8), (20, 20), (32, 12))
+"""How many neighbours a sensor is tried beside, and the most that are moved at once."""
+_SLOW_MOVES = ()
 _REPAIR_FACTOR = 10
 _PENALTY_INTERVAL = 25
 _BROKEN_SHARE = 0.55
@@ -39,7 +40,16 @@ class Lane:
         self.penalties = [_FIRST_PENALTY] * 3
         """For excess load, time and energy."""
         self.polished = functools.lru_cache(_REMEMBERED_ROUTES)(_polished)
+        self._annealer: tuple[object, Annealer] | None = None
         self._breaches: list[tuple[bool, bool, bool]] = []
+
+    def annealer(self, problem: Problem, region: Region, *, must_serve: bool) -> "Annealer":
+        """For a whole plan. The last one is kept while its model is exact for this one too."""
+        exact = problem.period_is_fixed and not (problem.favours_even_tours or region.loose)
+        key = (must_serve, [stretch.collector for stretch in region.stretches]) if exact else None
+        if key is None or self._annealer is None or self._annealer[0] != key:
+            self._annealer = (key, Annealer(problem, region, self, must_serve=must_serve))
+        return self._annealer[1]
 
     def adapt(self, candidate: pyvrp.Solution) -> bool:
         """Steers each penalty so that its limit breaks about half the time. True if they moved."""
@@ -76,12 +86,14 @@ class Annealer:
         self._must_serve = must_serve
         cap = _soft_cap(problem, region, lane.rng)
         self._surrogate = Surrogate(problem, region, cap, must_serve=must_serve)
-        self._improve = _local_search(self._surrogate.data, lane.rng)
+        self._searches = functools.cache(functools.partial(_local_search, self._surrogate.data, lane.rng))
         self._order_matters = self._surrogate.data.has_time_windows()
 
     def run(self, stops: Mapping[int, Route], heats: Floats, budget: Budget) -> Outcome:
         """Takes a step at each of `heats`, which are temperatures in legs of the usual length."""
         rng = self._lane.rng
+        # Clustered fields need a wide view and even ones quick moves, so each run draws its own.
+        improve = self._searches(*rng.choice(_REACHES))
         # PyVRP reverses no route, so it has other moves to offer once some are turned round.
         turned = {
             stretch.collector: stops[stretch.collector][::-1]
@@ -91,7 +103,7 @@ class Annealer:
         costs = self._cost_evaluator()
         best = last = current = self._surrogate.encode({**stops, **turned})
         for step, temperature in enumerate([0.0, *(heats * self._surrogate.leg_cost).tolist()]):
-            candidate = self._improve(current, costs, exhaustive=step == 0)
+            candidate = improve(current, costs, exhaustive=step == 0)
             if self._must_serve and self._lane.adapt(candidate):
                 costs = self._cost_evaluator()
             rise = costs.penalised_cost(candidate) - costs.penalised_cost(current)
@@ -104,7 +116,7 @@ class Annealer:
             if budget.expired:
                 break
         if not current.is_feasible():
-            repaired = self._improve(current, self._cost_evaluator(_REPAIR_FACTOR), exhaustive=True)
+            repaired = improve(current, self._cost_evaluator(_REPAIR_FACTOR), exhaustive=True)
             if repaired.is_feasible():
                 best, last = min(best, repaired, key=costs.cost), repaired
         if not best.is_feasible():
@@ -157,16 +169,15 @@ def _soft_cap(problem: Problem, region: Region, rng: random.Random) -> SoftCap |
     return SoftCap(rng.uniform(shortest_s, longest_s), rng.uniform(0.1, 1))
 
 
-def _local_search(data: pyvrp.ProblemData, rng: random.Random) -> search.LocalSearch:
-    """Clustered fields need a wide view and even ones quick moves, so each job draws its own."""
-    neighbourhood = search.NeighbourhoodParams(num_neighbours=rng.choice(_NEIGHBOURS))
+def _local_search(data: pyvrp.ProblemData, rng: random.Random, neighbours: int, most_perturbed: int) -> search.LocalSearch:
+    neighbourhood = search.NeighbourhoodParams(num_neighbours=neighbours)
     local_search = search.LocalSearch(
         data,
         pyvrp.RandomNumberGenerator(rng.getrandbits(31)),
         search.compute_neighbours(data, neighbourhood),
-        search.PerturbationManager(search.PerturbationParams(1, rng.choice(_MOST_PERTURBED))),
+        search.PerturbationManager(search.PerturbationParams(1, most_perturbed)),
     )
     for operator in search.OPERATORS:
-        if operator.supports(data):
+        if operator not in _SLOW_MOVES and operator.supports(data):
             local_search.add_operator(operator(data))
     return local_search

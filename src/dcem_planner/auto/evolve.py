@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcem_planner.auto.anneal import Annealer, Lane
+from dcem_planner.auto.anneal import Lane
 from dcem_planner.auto.recombine import Pool
 from dcem_planner.auto.regions import whole
 from dcem_planner.budget import Budget, run_together
@@ -39,7 +39,7 @@ _RECOMBINATION_SHARE = 0.04
 class _Member(NamedTuple):
     score: Score
     routes: tuple[Route, ...]
-    legs: frozenset[tuple[int, int]]
+    legs: frozenset[int]
 
 
 def evolve(
@@ -101,7 +101,7 @@ def _breed(
     """New plans: first `founders` of them from nothing, then children of `members`."""
     rng = lane.rng
     parents = [member.routes for member in members]
-    annealer = Annealer(problem, whole(problem, parents, sensors, rng), lane, must_serve=must_serve)
+    annealer = lane.annealer(problem, whole(problem, parents, sensors, rng), must_serve=must_serve)
     nothing: list[Route] = [()] * problem.collector_count
     brood: list[list[Route]] = []
     iterations = budget.iterations or 0
@@ -161,7 +161,7 @@ def _survivors(
             pairs = (
                 pair for route in routes if route for pair in itertools.pairwise((-1, *route, -1))
             )
-            legs = frozenset((a, b) if a < b else (b, a) for a, b in pairs)
+            legs = frozenset(min(a, b) * problem.sensor_count + max(a, b) for a, b in pairs)
             candidates.append(_Member(rating, tuple(routes), legs))
     survivors: list[_Member] = []
     for candidate in sorted(candidates, key=lambda member: member.score):

@@ -1,0 +1,105 @@
+"""Latitudes and longitudes: whether positions are such, and which is which."""
+
+import re
+from statistics import median
+
+from dcem_core.errors import InputError
+from dcem_core.geometry import Point
+from dcem_core.site import names, numbers
+from dcem_core.site.columns import Columns
+from dcem_core.site.format import LOCAL, SiteFormat, option
+from dcem_core.site.records import Record
+
+_ORDER_OPTION = option("order", "lat-lon|lon-lat")
+_WIDEST_SITE_DEG = 0.1
+_Angles = tuple[numbers.Angle, numbers.Angle]
+
+
+def look_like_degrees(records: list[Record], columns: Columns) -> bool:
+    """As metres, such a site would be smaller than a hand, and far from its own origin."""
+    cells = [cell for record in records for cell in record.position[:2]]
+    if columns.order in ("lat-lon", "lon-lat") or any(
+        map(names.says_degrees, columns.position_names)
+    ):
+        return True
+    if any(map(numbers.is_marked_as_angle, cells[:50])):
+        return True
+    # Under the names x and y, it takes more to make that the likelier reading.
+    named = columns.order == "x-y"
+    precise = any(re.search(r"[.,]\d{4}" if named else r"[.,]\d\d", cell) for cell in cells)
+    has_unit = any(map(names.metres_per_unit, columns.position_names))
+    if has_unit or not precise or (named and len(records) == 1):
+        return False
+    sizes = [abs(angle.degrees) if (angle := numbers.angle(cell)) else 1e9 for cell in cells]
+    middles = [median(sizes[axis::2]) for axis in (0, 1)]
+    spread = max(median(abs(size - middles[axis]) for size in sizes[axis::2]) for axis in (0, 1))
+    return min(middles) <= 90 and 2 < max(middles) <= 360 and spread < _WIDEST_SITE_DEG
+
+
+def read_degrees(
+    records: list[Record], columns: Columns, given: SiteFormat
+) -> tuple[list[Point], str]:
+    """Each (longitude, latitude), and how they were read."""
+    pairs = [(_angle(r, r.position.first), _angle(r, r.position.second)) for r in records]
+    order, doubt = _stated_order(records[0], columns, given) or _evident_order(pairs), ""
+    if order is None and not columns.header:
+        raise InputError(
+            f"{records[0].source}: {' and '.join(records[0].position[:2])} look like degrees, but "
+            f"nothing says which is the latitude; say with {_ORDER_OPTION}, or if they are metres "
+            f"with {option('crs', LOCAL)}"
+        )
+    if order is None:
+        # A GIS calls the longitude x. A map application copies the latitude first.
+        order = "lon-lat" if columns.order == "x-y" else "lat-lon"
+        doubt = f" (assumed: {_ORDER_OPTION} changes it)"
+
+    points = []
+    for record, pair in zip(records, pairs, strict=True):
+        in_one_cell = len(columns.position) == 1
+        own_order = (_order_by_hemisphere(pair) if in_one_cell else None) or order
+        points.append(_checked(record, *(pair if own_order == "lat-lon" else pair[::-1])))
+    meaning = "latitude and longitude" if order == "lat-lon" else "longitude and latitude"
+    return points, meaning + doubt
+
+
+def _stated_order(first: Record, columns: Columns, given: SiteFormat) -> str | None:
+    if columns.order in ("lat-lon", "lon-lat") and (len(columns.position) == 2 or not given.order):
+        return columns.order
+    x_first = first.position.x_first or (given.crs and columns.order == "x-y")
+    return given.order or ("lon-lat" if x_first else None)
+
+
+def _evident_order(pairs: list[_Angles]) -> str | None:
+    if any(abs(first.degrees) > 90 for first, _ in pairs):
+        return "lon-lat"
+    if any(abs(second.degrees) > 90 for _, second in pairs):
+        return "lat-lon"
+    return _order_by_hemisphere(pairs[0])
+
+
+def _order_by_hemisphere(pair: _Angles) -> str | None:
+    first, second = (angle.hemisphere for angle in pair)
+    if not (first or second):
+        return None
+    return "lat-lon" if first in ("N", "S") or second in ("E", "W") else "lon-lat"
+
+
+def _angle(record: Record, cell: str) -> numbers.Angle:
+    if found := numbers.angle(cell):
+        return found
+    raise InputError(
+        f"{record.source}: {cell!r:.60} is not an angle; write it like -73.27425 or 73°16'27.3\"W"
+    )
+
+
+def _checked(record: Record, lat: numbers.Angle, lon: numbers.Angle) -> Point:
+    said = f"{record.source}: latitude {lat.degrees:.10g} and longitude {lon.degrees:.10g}"
+    if max(abs(lat.degrees), abs(lon.degrees)) > 360:
+        remedy = option("crs", f"EPSG:NUMBER|{LOCAL}")
+        raise InputError(f"{said} are not degrees; name their system with {remedy}")
+    if abs(lat.degrees) > 90 or lat.hemisphere in ("E", "W") or lon.hemisphere in ("N", "S"):
+        raise InputError(
+            f"{said} seem to be swapped; correct them, or name the right columns with "
+            f"{option('lat_column', 'NAME')}, and likewise for lon"
+        )
+    return lon.degrees, lat.degrees

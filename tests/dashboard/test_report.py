@@ -1,0 +1,89 @@
+import base64
+import json
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import expect
+
+from browser import open_page, picture
+from dcem_core.run_folder import RunFolder
+from dcem_dashboard.story import Story
+from support import dcem, field_keys, wait_until
+
+HOSTILE = "</script><b>$\\x$ =é池"
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """One collector is lost, and the other's sensor drains faster than it can be charged."""
+    folder = tmp_path_factory.mktemp("report")
+    faults = [
+        {"at_s": 20, "kind": "collector_lost", "target": "mdc1"},
+        {"at_s": 30, "kind": "sensor_drain", "target": HOSTILE, "factor": 500},
+    ]
+    keys = field_keys(preset="turtlebot3_burger", deadline_s=300, simulation={"faults": faults})
+    places = [(HOSTILE, 6, 1), ("b", -5, 2), ("=cmd()", -3, -4)]
+    keys["sensors"] = {"list": [{"id": name, "x": x, "y": y} for name, x, y in places]}
+    keys["collectors"] = {"count": 2, "use_all": True}
+    (folder / "field.json").write_text(json.dumps(keys))
+    dcem("simulate", folder / "field.json", "--duration", 500, "--out", folder / "run")
+    return folder / "run"
+
+
+def test_the_report_tells_the_run_and_replays_it_from_one_file(run, tmp_path):
+    assert dcem("report", run, "-o", tmp_path / "alone.html").returncode == 0
+    summary = json.loads((run / "summary.json").read_text())
+    with open_page((tmp_path / "alone.html").as_uri()) as page:
+        expect(page.locator(".verdict")).to_have_text("✕ Not every promise held.")
+        verdicts = page.locator("#promises td.tight").all_inner_texts()
+        assert verdicts == [
+            "✓ Held",
+            "✕ Broken",
+            "✓ Held",
+            "✕ Broken" if summary["late_records"] else "✓ Held",
+        ]
+        expect(page.locator("#lowest td").first).to_have_text(HOSTILE)
+        totals = page.locator("#energy td:last-child").all_inner_texts()
+        spent_j = sum(float(total.replace(",", "")) for total in totals)
+        assert spent_j == pytest.approx(summary["energy_j"]["spent"], abs=0.2)
+        kinds = page.locator("#events td.tight").all_inner_texts()
+        assert [kinds.count(kind) for kind in ("fault", "replan", "alert")] == [
+            2,
+            summary["replans"],
+            len(summary["alerts"]),
+        ]
+
+        charts = page.evaluate(
+            "[...document.images].map((image) => image.naturalWidth && image.src)"
+        )
+        drawn = [ElementTree.fromstring(base64.b64decode(chart.split(",")[1])) for chart in charts]
+        assert (len(drawn), page.locator("b").count()) == (5, 0)
+        assert HOSTILE in drawn[0].itertext()
+
+        began = wait_until(lambda: page.evaluate("map.robots[1]"))
+        page.get_by_role("button", name="Play").click()
+        wait_until(lambda: abs(page.evaluate("map.robots[1].x") - began["x"]) > 1)
+        page.locator("#slider").fill("300")
+        wait_until(lambda: page.evaluate("map.robots[0].doing") == "silent")
+        picture(page, "report")
+
+
+def test_without_the_simulators_truth_the_story_comes_close_from_what_robots_said(run, tmp_path):
+    copy = shutil.copytree(run, tmp_path / "run")
+    (copy / "truth.json").unlink()
+    true, told = Story(RunFolder(run)), Story(RunFolder(copy))
+    assert told.energy_j["mdc2"][:2] == pytest.approx(true.energy_j["mdc2"][:2], rel=0.05)
+    assert [promise.held for promise in told.promises[:2]] == [None, False]
+
+
+def test_exported_records_keep_a_formula_from_a_spreadsheet(run):
+    assert "\n'=cmd(),0," in dcem("export", run).stdout
+    assert '"sensor": "=cmd()"' in dcem("export", run, "--format", "jsonl").stdout
+
+
+def test_a_damaged_run_is_named(run, tmp_path):
+    copy = shutil.copytree(run, tmp_path / "run")
+    (copy / "truth.json").write_text("{")
+    done = dcem("report", copy)
+    assert (done.returncode, "damaged" in done.stderr) == (2, True)

@@ -1,0 +1,84 @@
+"""Robots and computers that are set up wrongly. test_field.py has the serial devices."""
+
+import json
+import os
+import shutil
+import subprocess
+import time
+
+from dcem_bringup.doctor.computer import check_disk
+from dcem_bringup.doctor.devices import check_charger, check_radio
+from dcem_core.scenario import RealCollector
+from dcem_sensor_node.host import SensorHost
+from dcem_sensor_node.store import SensorStore
+from dcem_sim.terminal import Terminal
+from support import DCEM, field, field_keys
+
+
+def test_wrong_types_qos_rates_and_clocks_are_each_named(scenario_file, observe, start, tmp_path):
+    from geometry_msgs.msg import Pose, Twist
+    from nav_msgs.msg import Odometry
+    from rclpy.qos import DurabilityPolicy, QoSProfile
+    from rclpy.time import Time
+    from sensor_msgs.msg import BatteryState
+
+    observer = observe(int(os.environ["ROS_DOMAIN_ID"]))
+    node, latched = observer.node, QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    node.create_subscription(Twist, "/mdc1/cmd_vel", print, latched)
+    node.create_publisher(Pose, "/mdc1/odom", 1)
+    node.create_publisher(BatteryState, "/mdc1/battery_state", 1)
+    node.create_subscription(Pose, "/mdc2/cmd_vel", print, 1)
+    odometry, late = node.create_publisher(Odometry, "/mdc2/odom", 1), Odometry()
+
+    def publish_slowly():
+        late.header.stamp = Time(seconds=time.time() - 300).to_msg()
+        odometry.publish(late)
+
+    node.create_timer(0.5, publish_slowly)
+    path = scenario_file(field_keys((1, 0), collectors={"count": 2}))
+    doctor = start(
+        *DCEM, "doctor", path, "--wait", 4, "--json", stdout=subprocess.PIPE, cwd=tmp_path
+    )
+    observer.until(lambda: doctor.poll() is not None)
+    checks = {check["check"]: check for check in json.load(doctor.stdout)["checks"]}
+    assert doctor.returncode == 1
+    for name, status, words in [
+        ("solvers", "ok", "PyVRP"),
+        ("key", "warn", "anyone in radio range"),
+        ("mdc1 cmd_vel", "fail", "QoS of /mdc1/cmd_vel does not match"),
+        ("mdc1 odom", "fail", "is geometry_msgs/msg/Pose"),
+        ("mdc1 battery_state", "warn", "nothing arrives"),
+        ("mdc2 cmd_vel", "fail", "takes geometry_msgs/msg/Pose"),
+        ("mdc2 odom", "fail", " Hz"),
+        ("mdc2 clock", "warn", "300 s behind"),
+    ]:
+        assert (checks[name]["status"], words in checks[name]["detail"]) == (status, True), checks[name]
+        assert status == "ok" or checks[name]["remedy"]
+
+
+def test_a_disk_is_judged_by_the_days_of_records_that_it_holds(tmp_path):
+    day_bytes_per_s = shutil.disk_usage(tmp_path).free / 86_400
+    assert check_disk(tmp_path / "runs", day_bytes_per_s / 30).status == "ok"
+    assert check_disk(tmp_path / "runs", day_bytes_per_s).status == "warn"
+    (tmp_path / "file").touch()
+    assert check_disk(tmp_path / "file" / "runs", 0).status == "fail"
+
+
+def test_a_radio_that_is_slower_than_planned_fails(tmp_path, in_background):
+    scenario, line = field((0, 0), radio={"baud": 4_000_000}), Terminal(tmp_path / "radio")
+    host = SensorHost(scenario, SensorStore(tmp_path / "sensors.sqlite", fsync=False), 0)
+    # The thread's own pause is the slow modem: at most 4 kB get through in each.
+    in_background(lambda: line.write(host.receive(60, line.read())))
+    *_, found = check_radio(scenario, None, "radio", str(tmp_path / "radio"), scenario.sensors)
+    assert (found.check, found.status) == ("radio throughput", "fail")
+    assert "plans count on 3,200,000" in found.detail
+
+
+def test_devices_that_stay_silent_fail():
+    scenario = field((0, 0))
+    *_, radio = check_radio(scenario, None, "radio", "loop://", scenario.sensors)
+    *_, charger = check_charger(RealCollector(id="mdc1"), "loop://")
+    assert [(f.status, f.detail) for f in (radio, charger)] == [
+        ("fail", "no answer from s1"),
+        ("fail", "it does not answer"),
+    ]

@@ -1,0 +1,227 @@
+"""Sites in degrees and UTM, and plans exported back into them."""
+
+import csv
+import io
+import json
+import math
+import zipfile
+
+import pytest
+from pyproj import Geod
+
+from dcem_core import InputError, evaluate, export_plan, parse_scenario
+from support import field, shared_file
+
+SINK = {"lat": 44.39, "lon": -73.27}
+PLACES = {"007": (44.3925, -73.275), "b": (44.3875, -73.2625)}
+UTM = "007,637385.828,4916915.480,{0}\nb,638393.169,4916381.148,{0}\n"
+KML = """<?xml version="1.0" encoding="UTF-8"?>
+<kml xmlns="http://www.opengis.net/kml/2.2"><Document><Folder>
+<Placemark><name>007</name><Point><coordinates> -73.275,44.3925,12 </coordinates></Point></Placemark>
+<Placemark><name>fence</name><LineString><coordinates>0,0 1,1</coordinates></LineString></Placemark>
+<Placemark><ExtendedData><Data name="name"><value>b</value></Data></ExtendedData>
+<MultiGeometry><Point><coordinates>-73.2625,44.3875</coordinates></Point></MultiGeometry></Placemark>
+</Folder></Document></kml>"""
+GPX = """<gpx xmlns="http://www.topografix.com/GPX/1/0">
+<wpt lat="44.3925" lon="-73.275"><name>007</name></wpt>
+<wpt lon="-73.2625" lat="44.3875"><name><![CDATA[b]]></name></wpt>
+<trk><trkseg><trkpt lat="1" lon="1"/></trkseg></trk></gpx>"""
+
+
+def geojson(*geometries, **members):
+    features = [
+        {"type": "Feature", "properties": {"ID2": name, "x": 1}, "geometry": geometry}
+        for name, geometry in zip([*PLACES, "c"], geometries, strict=False)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features, **members})
+
+
+def point(*coordinates):
+    return {"type": "Point", "coordinates": coordinates}
+
+
+def zipped(text):
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        archive.writestr("doc.kml", text)
+    return data.getvalue()
+
+
+def east_and_north(lat, lon):
+    bearing, _, distance_m = Geod(ellps="WGS84").inv(SINK["lon"], SINK["lat"], lon, lat)
+    return distance_m * math.sin(math.radians(bearing)), distance_m * math.cos(
+        math.radians(bearing)
+    )
+
+
+def assert_is_the_site(scenario):
+    assert {
+        sensor.id: (sensor.x, sensor.y) for sensor in scenario.sensors if sensor.id != "sink"
+    } == {name: pytest.approx(east_and_north(*place), abs=0.01) for name, place in PLACES.items()}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,lat,lon\n007,44.3925,-73.275\nb,44.3875,-73.2625\n",
+        "LONGITUDE;Name;Latitude (°N)\n-73,275;007;44,3925\n-73,2625;b;44,3875\n",
+        "siteID,decimalLatitude,decimalLongitude\n007,44.3925,286.725\nb,44.3875,286.7375\n",
+        "id\tlat\tlong\n007\t44°23'33\"N\t73°16'30\"W\nb\t44º 23′ 15″ N\t73° 15’ 45” W\n",  # noqa: RUF001
+        "id,lat,lng\n007,N 44 23.55,W 73 16.5\nb,44d23m15s,-73:15:45\n",
+        "id,lat,N/S,lon,E/W\n007,44.3925,N,73.275,W\nb,4423.25,N,07315.75,W\n",
+        "id,lat_deg,lat_min,lon_deg,lon_min\n007,44,23.55,-73,16.5\nb,44,23.25,-73,15.75\n",
+        'id,GPS\n007,"44.3925, -73.275"\nb,44.3875 -73.2625\n',
+        "id;where\n007;44°23'33\"N 73°16'30\"W\nb;W73°15.75' N44°23.25'\n",
+        'id,lon/lat\n007,"-73.275,44.3925"\nb,"-73.2625,44.3875,30"\n',
+        "WKT,name\nPOINT (-73.275 44.3925),007\nPOINT Z (-73.2625 44.3875 3),b\n",
+        "X,Y,Name\n-73.275,44.3925,007\n-73.2625,44.3875,b\n",
+        "007 44.3925N 73.275W\nb 44.3875N 73.2625W\n",
+        "id,x,y,lat,lon\n007,1,2,44.3925,-73.275\nb,3,4,44.3875,-73.2625\n",
+        "id,easting,northing,zone\n" + UTM.format("18T"),
+        "id,UTM_E,UTM_N,UTM zone\n" + UTM.format("18 North"),
+        "id,UTMx,UTMy,note\n" + UTM.format("no zone: the sink's"),
+        "id,position\n007,18T 637385.828 4916915.480\nb,18T 638393.169 4916381.148\n",
+        geojson(
+            point(-73.275, 44.3925, 5),
+            point(-73.2625, 44.3875),
+            {"type": "Polygon", "coordinates": []},
+        ),
+        geojson(
+            point(637385.828, 4916915.480),
+            {"type": "MultiPoint", "coordinates": [[638393.169, 4916381.148]]},
+            None,
+            crs={"properties": {"name": "urn:ogc:def:crs:EPSG::32618"}},
+        ),
+        KML,
+        pytest.param(KML.encode("utf-16"), id="KML in UTF-16"),
+        pytest.param(zipped(KML), id="KMZ"),
+        GPX,
+    ],
+)
+def test_every_form_gives_metres_east_and_north_of_the_sink(read, content):
+    assert_is_the_site(read(content, SINK))
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options"),
+    [
+        ("007 -73.275 44.3925\nb -73.2625 44.3875\n", "--order", {"order": "lon-lat"}),
+        (
+            "id,lat,lon,z\n" + UTM.format(""),
+            "--crs",
+            {"crs": "EPSG:32618", "x_column": "lat", "y_column": "lon"},
+        ),
+        (
+            "id,lat,lon\n007,73.275W,44.3925N\nb,73.2625W,44.3875N\n",
+            "seem to be swapped",
+            {"lat_column": "lon", "lon_column": "lat"},
+        ),
+        (
+            geojson(point(637385.828, 4916915.480), point(638393.169, 4916381.148)),
+            "--crs",
+            {"crs": "EPSG:32618"},
+        ),
+    ],
+)
+def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, message, options):
+    with pytest.raises(InputError, match=message):
+        read(content, SINK)
+    assert_is_the_site(read(content, SINK, **options))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id,easting,northing,zone\na,500000,4000000,33S\n", "could be band S"),
+        ("id,easting,northing,zone\na,500000,4000000,99T\n", "is no UTM zone"),
+        ("id,lat,lon\na,44,-73\nb,44°61',-73\n", 'site.csv:3: "44°61\'" is not an angle'),
+        ("id,lat,lon\na,144.9,13.5\n", "seem to be swapped"),
+        (geojson({"type": "LineString", "coordinates": []}), "holds no points, only 1 LineString"),
+        ('{"a": 1}', "not GeoJSON"),
+        ('{"type": ', "site.csv:1: not JSON"),
+        ("<kml><Placemark>", "not XML"),
+        ("<html></html>", "neither KML nor GPX"),
+        (
+            '<!DOCTYPE k [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><kml>&b;</kml>',
+            "declares XML entities",
+        ),
+    ],
+)
+def test_a_bad_file_names_the_cause(read, content, message):
+    with pytest.raises(InputError) as error:
+        read(content)
+    assert message in str(error.value)
+
+
+def test_other_shapes_assumptions_and_a_distant_sink_are_noted(read):
+    assert "left out: 1 LineString" in " ".join(read(KML).notes)
+    assert "(assumed: `dcem init --order" in read('id,GPS\na,"44.3925, -73.275"\n').notes[0]
+    assert "km from the sink" in " ".join(read(GPX, {"lat": -73.27, "lon": 44.39}).notes)
+
+
+def test_with_no_sink_it_goes_amid_the_sensors_even_across_the_date_line_or_beside_a_stray(read):
+    scenario = read("lat,lon\n-16,179.999\n-16,-179.999\n-16.001,179.999\n-16.001,-179.999\n0,0\n")
+    assert (scenario.sink.lat, abs(scenario.sink.lon)) == pytest.approx((-16.0005, 180), abs=1e-6)
+    assert scenario.sensors[1].x - scenario.sensors[0].x == pytest.approx(214, abs=1)
+    assert "far from the rest, so perhaps mistyped: 's5'" in " ".join(scenario.notes)
+
+
+def test_a_southern_zone_and_a_sink_in_the_files_own_numbers(read):
+    scenario = read("id,easting,northing,zone\na,500000,6000100,56S\n", {"x": 500000, "y": 6000000})
+    assert (scenario.sink.lat, scenario.sink.lon) == pytest.approx((-36.1447, 153), abs=1e-4)
+    assert (scenario.sensors[0].x, scenario.sensors[0].y) == pytest.approx((0, 100.04), abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["csv", "geojson", "kml", "gpx"])
+def test_an_exported_plan_reads_back_as_the_same_places(read, tmp_path, kind):
+    export_plan(evaluate(read(GPX, SINK), {"mdc1": ["b"]}), tmp_path / f"plan.{kind}")
+    again = read((tmp_path / f"plan.{kind}").read_bytes(), SINK)
+    assert [s.id for s in again.sensors] == ["sink", "b", "007"][kind == "csv" :]
+    assert_is_the_site(again)
+    assert kind == "csv" or "left out: 1 " in " ".join(again.notes)
+
+
+def test_csv_is_in_the_users_own_coordinates_and_never_over_their_file(read, tmp_path):
+    plan = evaluate(read("id,easting,northing,zone\n" + UTM.format("18T")), {"mdc1": ["b", "007"]})
+    export_plan(plan, tmp_path / "plan.csv")
+    first, _ = csv.DictReader((tmp_path / "plan.csv").read_text().splitlines())
+    assert (first["id"], first["collector"], first["stop"]) == ("b", "mdc1", "1")
+    assert (float(first["x"]), float(first["y"])) == pytest.approx(
+        (638393.169, 4916381.148), abs=0.002
+    )
+    with pytest.raises(InputError, match="that is the site file"):
+        export_plan(plan, tmp_path / "site.csv")
+
+
+def test_users_text_stays_text(read, tmp_path):
+    ids = ["=1+1", "<b>]]>&amp;", "@é"]
+    sensors = [{"id": name, "x": n, "y": 0} for n, name in enumerate(ids)]
+    plan = evaluate(parse_scenario({"sink": SINK, "sensors": {"list": sensors}}), {"mdc1": ids})
+    for kind in ("kml", "gpx", "geojson", "csv"):
+        export_plan(plan, tmp_path / f"plan.{kind}")
+        read_back = [s.id for s in read((tmp_path / f"plan.{kind}").read_bytes()).sensors[-3:]]
+        assert read_back == (["'=1+1", ids[1], "'@é"] if kind == "csv" else ids)
+
+
+def test_plain_metres_cannot_go_on_the_earth(tmp_path):
+    plan = evaluate(field((3, 4)), {"mdc1": ["s1"]})
+    with pytest.raises(InputError, match="give the sink's lat and lon"):
+        export_plan(plan, tmp_path / "plan.kml")
+    export_plan(plan, tmp_path / "plan.geojson")
+    tour = json.loads((tmp_path / "plan.geojson").read_text())["features"][-1]
+    assert tour["geometry"]["coordinates"] == [[0, 0], [3, 4], [0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "first", "width_m"),
+    [
+        ("intel_lab.txt", 54, "1", 40),
+        ("guam_radio_nodes.csv", 79, "326017", 2288),
+        ("okanagan_recorders.csv", 50, "A1", 211),
+        ("vermont_recorders.csv", 26, "1", 351),
+        ("cook_farm.geojson", 369, "400", 934),
+    ],
+)
+def test_public_sites_need_no_options(name, count, first, width_m):
+    sensors = parse_scenario({"sensors": {"file": str(shared_file(f"data/sites/{name}"))}}).sensors
+    assert (len(sensors), sensors[0].id) == (count, first)
+    assert max(s.x for s in sensors) - min(s.x for s in sensors) == pytest.approx(width_m, rel=0.04)

@@ -1,0 +1,67 @@
+import json
+
+import pytest
+
+from dcem_core import load_scenario
+from dcem_core.presets import PRESETS
+from dcem_planner import plan
+from support import dcem, shared_file
+
+
+def grid(tmp_path, gap_m, side=5):
+    rows = [f"p{x}{y};{x * gap_m};{y * gap_m}" for x in range(side) for y in range(side)]
+    (tmp_path / "my site.csv").write_text("\n".join(["Name;X;Y", *rows]))
+    return "my site.csv"
+
+
+@pytest.mark.parametrize(
+    ("gap_m", "preset", "grows"),
+    [(2, "turtlebot3_burger", False), (70, "turtlebot3_burger", True), (400, "paper", True)],
+)
+def test_the_scenario_is_feasible_as_written(tmp_path, gap_m, preset, grows):
+    (tmp_path / "out").mkdir()
+    done = dcem("init", grid(tmp_path, gap_m), "-o", "out/field.yaml", cwd=tmp_path)
+    scenario = load_scenario(tmp_path / "out/field.yaml")
+    assert (done.returncode, scenario.preset, len(scenario.sensors)) == (0, preset, 25)
+    assert (scenario.deadline_s > PRESETS[preset]["deadline_s"]) == grows
+    assert (
+        f"{len(scenario.collectors)} collectors and a deadline of {scenario.deadline_s:,.0f} s"
+        in done.stdout
+    )
+    assert ("turtlebot3_burger cannot cover" in done.stdout) == (preset == "paper")
+    assert plan(scenario, iterations=50).feasible
+
+
+def test_robots_that_cannot_cover_the_site_are_explained_and_nothing_is_written(tmp_path):
+    done = dcem("init", grid(tmp_path, 400), "--preset", "turtlebot4", cwd=tmp_path)
+    assert (done.returncode, list(tmp_path.glob("*.yaml"))) == (1, [])
+    assert "Its battery lasts 2,086 m, and the farthest sensor is 1,131 m" in done.stdout
+
+
+def test_wishes_and_options_reach_the_scenario_which_is_never_overwritten(tmp_path):
+    (tmp_path / "s.txt").write_text("a 44.39251 -73.27501\nb 44.39255 -73.27508\n")
+    options = ["s.txt", "--order", "lat-lon", "--sink", "44.3925,-73.275", "--json"]
+    done = dcem("init", *options, "--collectors", 1, "--deadline", 900, cwd=tmp_path)
+    scenario = load_scenario(tmp_path / json.loads(done.stdout)["scenario"])
+    assert (len(scenario.collectors), scenario.deadline_s, scenario.sink.lat) == (1, 900, 44.3925)
+    assert scenario.sensors[0].y == pytest.approx(1.11, abs=0.01)
+    again = dcem("init", *options, cwd=tmp_path)
+    assert (again.returncode, "s.yaml exists" in again.stderr) == (2, True)
+    assert load_scenario(tmp_path / "s.yaml") == scenario
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "intel_lab.txt",
+        "guam_radio_nodes.csv",
+        "okanagan_recorders.csv",
+        "vermont_recorders.csv",
+        "cook_farm.geojson",
+    ],
+)
+def test_every_public_site_gets_a_feasible_scenario(tmp_path, name):
+    assert (
+        dcem("init", shared_file(f"data/sites/{name}"), "-o", tmp_path / "s.yaml").returncode == 0
+    )
+    assert plan(load_scenario(tmp_path / "s.yaml"), iterations=20).feasible

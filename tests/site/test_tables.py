@@ -1,0 +1,210 @@
+"""Tables in plain metres, as people save them."""
+
+import io
+import zipfile
+
+import openpyxl
+import pytest
+
+from dcem_core import InputError
+
+
+def sensors_of(scenario):
+    return [(sensor.id, sensor.x, sensor.y) for sensor in scenario.sensors]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        page = book.create_sheet(name)
+        for row in rows:
+            page.append(row)
+        page["A3"].number_format = "000"
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,x,y\n007,1.5,2\nb,-3,4\n",
+        "007 1.5 2\nb -3 4",
+        "  007\t 1.5   2  \r\n\r\nb -3 4\r\n",
+        "007,1.5,2\nb,-3,4\n",
+        "1.5 2 007\n-3 4 b\n",
+        "# id x y\n007 1.5 2\n# a remark\nb -3 4\n",
+        "The survey of May\n007 1.5 2\nb -3 4\n",
+        '\ufeff"Y","Name","X (m)",,\n2,007,1.5,,\n,,,,\n4,b,-3,,\n',
+        "Survey of x and y, May 2026\n\nid;x;y\n007;1,5;2\nb;-3;4\n",
+        "x,y of the plots\nid,x,y\n007,1.5,2\nb,-3,4\n",
+        "sep=;\nid;x;y\n007;1,5;2\nb;-3;4\nSource: the farm\n",
+        'id,x,y\n007,"1,5",2\nb,-3,4\n',
+        "id,x,y\n007,\uff11.5,2\nb,\N{MINUS SIGN}3,4\n",
+        "id\tx\ty\r007\t1.5\t2\rb\t-3\t4\r",
+        "id,x,y\n,m,m\n007,1.5,2\nid,x,y\nb,-3,4\nTotal,-1.5,6\n",
+        "Sensor ID,Northing,Easting,note\n007,2,1.5\nb,4,-3.0,wet, and steep\n",
+        'No,Name,x,y,note\n1,007,1.5,2,"two\nlines"\n2,b,-3,4,\n',
+        "NodeId,posX,posY,n visits,x error\n007,15e-1,+2,1,9\nb,-3.,4 m,2,9\n",
+        "id,x_cm,y_cm\n007,150,200\nb,-300,400\n",
+        'id,"x, y"\n007,"1.5, 2"\nb,(-3 4)\n',
+        "id;position\n007;1,5 / 2\nb;-3 / 4\n",
+        "| id | x | y |\n|---|---|---|\n| 007 | 1.5 | 2 |\n| b | -3 | 4 |\n",
+    ],
+)
+def test_every_usual_form_gives_the_same_sensors(read, text):
+    assert sensors_of(read(text)) == [("007", 1.5, 2), ("b", -3, 4)]
+
+
+@pytest.mark.parametrize(
+    "encoding",
+    [
+        "utf-8",
+        "utf-8-sig",
+        "utf-16",
+        "utf-16-le",
+        "utf-16-be",
+        "utf-32",
+        "cp1252",
+    ],
+)
+def test_ids_stay_as_typed_in_any_encoding(read, encoding):
+    ids = ["007", "north-1", "Étang 2", "NO", "1e3", "Höhe", "#1", "NA"]
+    text = "id,x,y\n" + "".join(f"{name},{n},0\n" for n, name in enumerate(ids))
+    scenario = read(text, saved_as=encoding)
+    assert [sensor.id for sensor in scenario.sensors] == ids
+    assert any(f"read as {encoding}" in note for note in scenario.notes) != ("utf" in encoding)
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [("Пруд", "cp1251"), ("Łąka", "cp1250"), ("池の北", "cp932"), ("Étang", "cp850")],
+)
+def test_another_code_page_is_asked_for_only_where_it_matters(read, name, page):
+    assert sensors_of(read(f"id,x,y,note\na,1,2,{name}\n", saved_as=page)) == [("a", 1, 2)]
+    text = f"id,x,y\n{name},1,2\n"
+    with pytest.raises(InputError, match=f"'{name}' in {page}.*--encoding"):
+        read(text, saved_as=page)
+    assert sensors_of(read(text, saved_as=page, encoding=page)) == [(name, 1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "x"),
+    [
+        ('x,y\n"1,234.5",2\n', {}, 1234.5),
+        ("x;y\n1.234,5;2\n", {}, 1234.5),
+        ("x;y\n1 234,5;2\n", {}, 1234.5),
+        ("x;y\n1,234;2\n", {}, 1.234),
+        ("x;y\n1.234;2,5\n", {}, 1234),
+        ("x\ty\n1,234\t2.5\n", {}, 1234),
+        ("x\ty\n1,234\t2\n", {"decimal": "comma"}, 1.234),
+        ("x (ft),y (ft)\n10,2\n", {}, 3.048),
+        ("a,b,c\nq,7,8\n", {"x_column": "C", "y_column": "2"}, 8),
+        ("x,y\n0.0123,0.0456\n0.0789,0.0101\n", {}, 0.0123),
+    ],
+)
+def test_numbers_are_read_by_the_whole_files_evidence(read, text, options, x):
+    assert read(text, **options).sensors[0].x == x
+
+
+def test_names_may_hold_spaces_in_columns_that_are_lined_up(read):
+    text = "name        x    y\napple tree  1    2\npond        3    4\n"
+    assert sensors_of(read(text)) == [("apple tree", 1, 2), ("pond", 3, 4)]
+
+
+def test_columns_set_values_and_the_notes_say_how_the_file_was_read(read):
+    scenario = read("x;y;Dwell (s);colour\n1;2;7,5;red\n301;4;;blue\n", sink={"x": 0, "y": 0})
+    assert [(s.id, s.dwell_s) for s in scenario.sensors] == [("s1", 7.5), ("s2", 2)]
+    assert scenario.notes == (
+        "site.csv: 2 sensors, numbered s1, s2, ...; 'x' and 'y' read as x and y in metres.",
+        "site.csv: the site is 300 m east to west and 2.0 m north to south.",
+        "site.csv: columns not used: colour.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        (
+            "e,,\nf,NA,n/a\n",
+            "2 left out: 'e' (line 6, no coordinates), 'f' (line 7, no coordinates)",
+        ),
+        ("e,1,\n", "'e' (line 6, only one coordinate)"),
+        ("Total,4,4\n", "'Total' (line 6, a summary)"),
+        ("e,5000,1\n", "far from the rest, so perhaps mistyped: 'e' (4,9"),
+        ("e,2,2\n", "on one spot: 'd' and 'e'"),
+        (",1,1\n", "given an id, having none: 's5'"),
+        ("e,1.0,1.0,wet\n", "values beyond the last column are not used: line 6"),
+    ],
+)
+def test_what_looks_wrong_is_pointed_out(read, rows, note):
+    assert note in " ".join(read("id,x,y\na,0,0\nb,0,2\nc,2,0\nd,2,2\n" + rows).notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no sensor positions found"),
+        ("id,alpha,beta\na,1,2\n", "It begins 'id, alpha, beta'"),
+        ("id,x,y\na,1,2\nb,one,2\n", "site.csv:3: x: 'one' is not allowed"),
+        ("id,x,y\na,1,2\nb,inf,2\n", "site.csv:3: x: 'inf' is not allowed"),
+        ("id,x,y\na,1,\n", "no sensor positions found"),
+        ("a 1 2\nb 1\n", "site.csv:2: y: missing"),
+        ("id,x,y\na,1,5,2\n", "site.csv:2: 4 values for 3 columns"),
+        ("id,x,y\na,1,2\na,3,4\n", "site.csv:3: id: 'a' is used twice, here and at line 2"),
+        ("id,x,y\n", "no sensors under it"),
+        ("x,y,x\n1,2,3\n", "two columns are called 'x'"),
+        (
+            "start x,start y,end x,end y\n1,2,3,4\n",
+            "could each be x; choose with `dcem init --x-column",
+        ),
+        ("x\ty\n1,234\t2\n", "'1,234' could be 1234 or 1.234; name the decimal mark"),
+        ('id,x,y,note\na,1,2,ok\nb,3,4,"5 wide\nc,5,6,ok\n', "site.csv:3: a quote opens here"),
+        ("x,y,dwell_s\n1,2,-1\n", "site.csv:2: dwell_s: -1.0 is not allowed"),
+        (b"\xd0\xcf\x11\xe0", "save it as plain xlsx"),
+        (b"PK\x03\x04junk", "a damaged archive"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "NUL bytes"),
+        pytest.param("x,y\n" + "1,2\n" * 100_001, "the limit of 50,000 sensors", id="rows"),
+        pytest.param(b"1" * (32 * 2**20 + 1), "the limit of 32 MiB", id="bytes"),
+    ],
+)
+def test_a_bad_file_names_the_cause(read, text, message):
+    with pytest.raises(InputError) as error:
+        read(text)
+    assert message in str(error.value)
+
+
+def test_repeated_ids_can_be_given_up(read):
+    assert sensors_of(read("id,x,y\na,1,2\na,3,4\n", id_column="none")) == [
+        ("s1", 1, 2),
+        ("s2", 3, 4),
+    ]
+
+
+def test_a_workbook_is_read_as_it_shows(read):
+    table = [["Survey"], ["id", "x", "y"], [7, 1.5, 2], [], [8.0, "-3", 4]]
+    assert sensors_of(read(workbook(About=[["Read me"]], Site=table))) == [
+        ("007", 1.5, 2),
+        ("8", -3, 4),
+    ]
+    both = workbook(North=table, South=table[:3])
+    with pytest.raises(InputError, match=r"'North' and 'South' each hold positions.*--sheet"):
+        read(both)
+    assert len(read(both, sheet="South").sensors) == 1
+
+
+@pytest.mark.parametrize(
+    ("sheet", "message"),
+    [
+        (b" " * (65 * 2**20), "unpacks past the limit of 64 MiB"),
+        (b'<!DOCTYPE w [<!ENTITY a "b">]><worksheet>&a;</worksheet>', "declares XML entities"),
+    ],
+    ids=["bomb", "entity"],
+)
+def test_a_workbook_that_would_swell_is_refused(read, sheet, message):
+    honest, packed = zipfile.ZipFile(io.BytesIO(workbook(A=[["x", "y"], [1, 2]]))), io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in honest.namelist():
+            archive.writestr(name, sheet if "sheet1" in name else honest.read(name))
+    with pytest.raises(InputError, match=message):
+        read(packed.getvalue())
