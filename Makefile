@@ -16,8 +16,9 @@ install: $(INSTALLED)
 run: $(INSTALLED)
 	$(BIN)/dcem up garden --rounds 2 --speed 10
 
+# One more than two cores' worth, since several tests only wait on real time.
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # Builds the last commit again and installs it into empty environments, which takes minutes.
 test-install: $(INSTALLED)

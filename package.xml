@@ -36,9 +36,13 @@
 
   <!-- cobs, highspy, pulp and pyvrp have no rosdep key, and a system's version of one of these
        may be too old. pyproject.toml has them all, with their versions, for pip. -->
+  <exec_depend>python3-aiohttp</exec_depend>
+  <exec_depend>python3-defusedxml</exec_depend>
+  <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>
@@ -52,8 +56,6 @@
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
-
-  <test_depend>launch_testing</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

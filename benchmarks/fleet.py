@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from dcem_cli.main import app
 from dcem_core import load_scenario, parse_scenario
 from dcem_core.evaluator import Evaluator
 from dcem_core.run_folder import RunFolder, RunSettings
@@ -130,12 +131,25 @@ def map_paths(scratch: Path, _: list[Path]) -> None:
     print(f"All ways between 100 sensors on 1,000 x 1,700 cells: {time_s:.1f} s (target 10 s)")
 
 
+def help_time(*_: object) -> None:
+    def time_s(*command: str) -> float:
+        began_s = time.monotonic()
+        subprocess.run(command, capture_output=True, check=True)
+        return time.monotonic() - began_s
+
+    names = [command.callback.__name__ for command in app.registered_commands]
+    slowest_s = max(time_s(*DCEM, name, "--help") for name in names)
+    bare_s = time_s(sys.executable, "-c", "")
+    print(f"The slowest --help: {slowest_s:.2f} s (target 0.5 s); Python alone: {bare_s:.2f} s")
+
+
 def read_json(path: Path) -> Any:
     return json.loads(path.read_text())
 
 
 CASES: dict[str, Callable[[Path, list[Path]], None]] = {
-    case.__name__: case for case in (under_ros, virtual_time, memory, replanning, map_paths)
+    case.__name__: case
+    for case in (under_ros, virtual_time, memory, replanning, map_paths, help_time)
 }
 
 if __name__ == "__main__":

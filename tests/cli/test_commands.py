@@ -24,6 +24,16 @@ from support import ROOT, dcem
         (["simulate", "garden", "--out", "bad.yaml"], "cannot hold a run"),
         (["export", "."], "not a run's folder"),
         (["pause"], "no run under"),
+        (["up", "garden", "--dashboard", "tablet"], "is no address"),
+        (["up", "garden", "--resume"], "give it with sim none and out"),
+        (["report"], "no run under"),
+        (["init", "nowhere.csv"], "nowhere.csv: no such file"),
+        (["init", "bad.yaml", "--force"], "bad.yaml exists; name another"),
+        (["plan", "garden", "--export", "tours.shp"], "end the name in .geojson"),
+        (["robot", "garden", "mdc1"], "give radio_port"),
+        (["robot", "garden", "mdc1", "radio:=x"], "did you mean 'radio_port'?"),
+        (["doctor", "garden", "--collector", "mdc9"], "no collector 'mdc9'"),
+        (["firmware", "garden", "--empty-v", "5"], "must be below the full one"),
     ],
 )
 def test_bad_input_exits_2_with_the_cause_and_makes_nothing(tmp_path, arguments, message):
@@ -65,6 +75,19 @@ def test_a_failed_schedule_prints_the_command_that_replays_it(tmp_path, monkeypa
         campaign(count=1, seed=4)
     assert exit_.value.exit_code == 1
     assert "replay: dcem campaign --seed 4 --count 1" in capsys.readouterr().out
+
+
+def test_every_command_has_an_example_and_help_loads_nothing_heavy():
+    heavy = ("numpy", "pydantic", "rclpy", "matplotlib", "aiohttp", "yaml")
+    script = f"""
+import sys; sys.modules.update(dict.fromkeys({heavy}))
+from typer.testing import CliRunner
+from dcem_cli.main import app
+for name in (command.callback.__name__ for command in app.registered_commands):
+    print(f"Example: dcem {{name}}" in CliRunner().invoke(app, [name, "--help"]).output)
+"""
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert set(said.split()) == {"True"}
 
 
 def test_simulating_loads_no_ros(tmp_path):

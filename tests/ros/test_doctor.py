@@ -52,7 +52,9 @@ def test_wrong_types_qos_rates_and_clocks_are_each_named(scenario_file, observe,
         ("mdc2 odom", "fail", " Hz"),
         ("mdc2 clock", "warn", "300 s behind"),
     ]:
-        assert (checks[name]["status"], words in checks[name]["detail"]) == (status, True), checks[name]
+        assert (checks[name]["status"], words in checks[name]["detail"]) == (status, True), checks[
+            name
+        ]
         assert status == "ok" or checks[name]["remedy"]
 
 

@@ -86,7 +86,9 @@ class Annealer:
         self._must_serve = must_serve
         cap = _soft_cap(problem, region, lane.rng)
         self._surrogate = Surrogate(problem, region, cap, must_serve=must_serve)
-        self._searches = functools.cache(functools.partial(_local_search, self._surrogate.data, lane.rng))
+        self._searches = functools.cache(
+            functools.partial(_local_search, self._surrogate.data, lane.rng)
+        )
         self._order_matters = self._surrogate.data.has_time_windows()
 
     def run(self, stops: Mapping[int, Route], heats: Floats, budget: Budget) -> Outcome:
@@ -169,7 +171,9 @@ def _soft_cap(problem: Problem, region: Region, rng: random.Random) -> SoftCap |
     return SoftCap(rng.uniform(shortest_s, longest_s), rng.uniform(0.1, 1))
 
 
-def _local_search(data: pyvrp.ProblemData, rng: random.Random, neighbours: int, most_perturbed: int) -> search.LocalSearch:
+def _local_search(
+    data: pyvrp.ProblemData, rng: random.Random, neighbours: int, most_perturbed: int
+) -> search.LocalSearch:
     neighbourhood = search.NeighbourhoodParams(num_neighbours=neighbours)
     local_search = search.LocalSearch(
         data,

@@ -1,0 +1,86 @@
+"""The manual's commands, examples and links."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dcem_core
+import dcem_planner
+from dcem_cli.main import app
+from support import PATIENCE_S, ROOT, draw_map
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = {command.callback.__name__ for command in app.registered_commands}
+ON_THIS_HOST = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+
+
+def blocks(page):
+    return re.findall(r"^ *```(\w+)\n(.*?)^ *```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", page.read_text(), flags=re.S), re.M)
+    return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if {"sh", "python", "yaml"} & {language for language, _ in blocks(p)}],
+    ids=lambda page: page.stem,
+)
+def test_a_pages_examples_work_in_order_in_an_empty_folder(page, tmp_path):
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    runners = {"sh": ["bash", "-eo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+    for language, text in blocks(page):
+        if named := re.match(r"# (\S+\.\w+)\n", text):
+            (tmp_path / named[1]).write_text(text)
+        if drawn := re.search(r"^map: (\S+)", text, re.MULTILINE):
+            Path(draw_map(tmp_path, ("." * 32 + " ") * 20, tile_m=1)).rename(tmp_path / drawn[1])
+        if language == "yaml" and "ros__parameters" not in text:
+            (tmp_path / "example.yaml").write_text(text)
+            assert dcem_core.load_scenario(tmp_path / "example.yaml").sensors
+        elif language in runners:
+            done = subprocess.run(
+                [*runners[language], text],
+                cwd=tmp_path,
+                env=os.environ | ON_THIS_HOST | {"PATH": path},
+                capture_output=True,
+                text=True,
+                timeout=PATIENCE_S,
+            )
+            assert done.returncode == 0, text + done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere_and_commands_and_their_flags_exist(page):
+    import typer.main
+
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
+    commands = typer.main.get_command(app).commands
+    for name, rest in re.findall(
+        r"(?:`|\$ |^)dcem ([a-z]+)\b(?!\.)([^`#\n]*)", "\n".join(_code(page)), re.M
+    ):
+        flags = {flag for parameter in commands[name].params for flag in parameter.opts}
+        assert set(re.findall(r" (--?[a-z-]+)", rest)) <= flags, name + rest
+
+
+def _code(page):
+    runnable = [text for language, text in blocks(page) if language in ("sh", "console")]
+    return [*runnable, *re.findall(r"`dcem [^`]*`", page.read_text())]
+
+
+def test_the_manual_names_every_command_every_page_and_the_whole_api():
+    manual = "".join(page.read_text() for page in PAGES)
+    assert [name for name in COMMANDS if f"dcem {name}" not in manual] == []
+    assert [page for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    api = (ROOT / "docs/api.md").read_text()
+    assert [
+        name for name in dcem_core.__all__ + dcem_planner.__all__ if f"`{name}" not in api
+    ] == []
