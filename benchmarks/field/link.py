@@ -81,7 +81,7 @@ def through_the_air(radio: dict[str, object], record_bytes: int, loss: float, se
 
 
 def from_the_firmware(loss: float) -> float:
-    """On the wall clock. The firmware paces itself to the line, and frames are dropped both ways."""
+    """On the wall clock. The firmware paces itself to the line. Frames are lost both ways."""
     with tempfile.TemporaryDirectory() as name:
         scratch, chance = Path(name), random.Random(0)
         scenario = bench(scratch, {"baud": 57_600}, 64)
@@ -108,9 +108,8 @@ def from_the_firmware(loss: float) -> float:
 
 
 if __name__ == "__main__":
-    print(
-        f"| Line | Record | {' | '.join(f'{p:.0%} lost (target {t:.0%})' for p, t in TARGETS.items())} |"
-    )
+    losses = (f"{loss:.0%} lost (target {target:.0%})" for loss, target in TARGETS.items())
+    print(f"| Line | Record | {' | '.join(losses)} |")
     for line, radio in LINES.items():
         for size in (32, 64):
             shares = [

@@ -31,12 +31,15 @@ class Model(NamedTuple):
     longest_tour: bool
 
 
-def best_plan(peer: str, scenario: Scenario, objective: str, seconds: float) -> Plan | None:
+def best_plan(
+    peer: str, scenario: Scenario, objective: str, seconds: float, seed: int
+) -> Plan | None:
     """The best feasible plan of one run on each core."""
     model, cores = _model(scenario, objective), core_count()
     # OR-Tools and highspy each bundle HiGHS, so they must not share a process.
     with ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) as pool:
-        runs = list(pool.map(PEERS[peer], [model] * cores, [seconds] * cores, range(cores)))
+        seeds = range(seed * cores, (seed + 1) * cores)
+        runs = list(pool.map(PEERS[peer], [model] * cores, [seconds] * cores, seeds))
     evaluator = Evaluator(scenario)
     plans = [result for result in map(evaluator.plan, runs) if result.feasible]
     by_time = objective == "time"

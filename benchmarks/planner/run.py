@@ -26,6 +26,7 @@ from dcem_planner import plan
 Row = dict[str, float | None]
 
 SPARE_COLLECTORS = 3
+ROUTING_SEEDS = 3
 PUBLISHED_LONGEST_TOURS = {
     "eil51": {2: 222.73, 3: 159.57, 5: 118.13},
     "eil76": {2: 280.85, 3: 197.34, 5: 143.4},
@@ -38,7 +39,7 @@ TITLES = {
     "routing": "10 s: gap to the best known, %",
     "large": "30 s: gap to the best known, %",
     "longest": "Longest tour, 10 s: gap to the published one, %",
-    "scale": "10,000 sensors, 120 collectors, with the default time limit",
+    "scale": "Large fields, with the default time limit",
 }
 
 
@@ -52,10 +53,12 @@ def field(
     )
 
 
-def race(scenario: Scenario, objective: str, seconds: float, reference: float) -> Row:
+def race(
+    scenario: Scenario, objective: str, seconds: float, reference: float, seed: int = 0
+) -> Row:
     """Each solver's result in percent above `reference`; None if it found no feasible plan."""
-    plans = {"auto": plan(scenario, objective=objective, time_limit_s=seconds)}
-    plans |= {peer: best_plan(peer, scenario, objective, seconds) for peer in PEERS}
+    plans = {"auto": plan(scenario, objective=objective, time_limit_s=seconds, seed=seed)}
+    plans |= {peer: best_plan(peer, scenario, objective, seconds, seed) for peer in PEERS}
     figure = "max_tour_time_s" if objective == "time" else "total_energy_j"
     return {
         name: 100 * (getattr(result, figure) / reference - 1)
@@ -84,21 +87,21 @@ def against_paper(seed: int, *, capped: bool) -> Row:
     return race(scenario, "energy", 2, papers.total_energy_j)
 
 
-def routing(path: Path, seconds: float) -> Row:
+def routing(path: Path, seconds: float, seed: int = 0) -> Row:
     """The best known routes are measured again, since some files round each leg."""
     routes = best_known_routes(path)
     scenario = as_scenario(read_instance(path), len(routes) + SPARE_COLLECTORS)
-    return race(scenario, "energy", seconds, Evaluator(scenario).plan(routes).total_energy_j)
+    return race(scenario, "energy", seconds, Evaluator(scenario).plan(routes).total_energy_j, seed)
 
 
 def longest(path: Path, collectors: int, published: float) -> Row:
     return race(as_scenario(read_instance(path), collectors), "time", 10, published)
 
 
-def scale(radius_m: float) -> Row:
+def scale(sensors: int, collectors: int, radius_m: float) -> Row:
     """The peak memory is that of the process, so this runs first or alone."""
     started_s = time.monotonic()
-    result = plan(field(10_000, 120, 1, radius_m))
+    result = plan(field(sensors, collectors, 1, radius_m))
     return {
         "feasible": result.feasible,
         "seconds": time.monotonic() - started_s,
@@ -107,7 +110,11 @@ def scale(radius_m: float) -> Row:
 
 
 def cases(data: Path) -> dict[str, Callable[[], Row]]:
-    known = {f"scale/radius {radius_m} m": partial(scale, radius_m) for radius_m in (500, 1100)}
+    sizes = ((10_000, 120, 500), (10_000, 120, 1100), (10_000, 40, 500), (50_000, 1000, 500))
+    known = {
+        "scale/{} sensors, {} collectors, {} m".format(*size): partial(scale, *size)
+        for size in sizes
+    }
     for count, deadline_s in ((3, 350), (4, 280), (4, 800)):
         known[f"exact/{count} collectors, {deadline_s} s"] = partial(
             exact, count, deadline_s=deadline_s
@@ -117,7 +124,8 @@ def cases(data: Path) -> dict[str, Callable[[], Row]]:
         for seed in range(1, 21):
             known[f"{suite}/{seed}"] = partial(against_paper, seed, capped=suite == "capped")
     for name in ("CMT6", "CMT8", "CMT10", "CMT13", "Golden_1", "Golden_5"):
-        known[f"routing/{name}"] = partial(routing, data / f"{name}.vrp", 10)
+        for seed in range(ROUTING_SEEDS):
+            known[f"routing/{name}, {seed}"] = partial(routing, data / f"{name}.vrp", 10, seed)
     for name in ("X-n1001-k43", "Leuven1"):
         known[f"large/{name}"] = partial(routing, data / f"{name}.vrp", 30)
     for name, tours in PUBLISHED_LONGEST_TOURS.items():

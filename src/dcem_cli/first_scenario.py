@@ -17,6 +17,7 @@ _ROBOTS = {"paper": "the paper's robots, at 5 m/s"}
 # The paper sends every robot out with nothing in reserve, which no real fleet would.
 _FOR_REAL_USE = {"paper": {"use_all": False, "reserve": 0.15}}
 _MOST_REASONS = 3
+_LEAST_EASTING_M = 1e5
 
 
 class Wishes(NamedTuple):
@@ -59,7 +60,9 @@ def _sink(text: str, site: Scenario) -> dict[str, float]:
     angles = [angle.degrees for part in (pair or ())[:2] if (angle := numbers.angle(part))]
     if len(angles) != 2:
         raise InputError(f"--sink {text!r} is no place; give LAT,LON or X,Y, like 44.39,-73.27")
-    on_earth = site.sink.lat is not None and max(map(abs, angles)) <= 180
+    # Eastings and northings with no zone get theirs from the sink.
+    site_is_on_earth = site.sink.lat is not None or site.sink.x > _LEAST_EASTING_M
+    on_earth = site_is_on_earth and max(map(abs, angles)) <= 180
     return dict(zip(("lat", "lon") if on_earth else "xy", angles, strict=True))
 
 
@@ -76,20 +79,23 @@ def _failure(plan: Plan) -> str:
     reasons += [violation.message for violation in plan.violations]
     return "\n  ".join(
         [
-            f"{scenario.preset} cannot cover this site, with {len(scenario.collectors):,} collectors "
-            f"and a deadline of {scenario.deadline_s:,.0f} s. Its battery lasts {range_m:,.0f} m, "
-            f"and the farthest sensor is {farthest_m:,.0f} m from the sink. For example:",
+            f"{scenario.preset} cannot cover this site, with {_size(scenario)}. Its battery lasts "
+            f"{range_m:,.0f} m, and the farthest sensor is {farthest_m:,.0f} m from the sink:",
             *reasons[:_MOST_REASONS],
         ]
     )
 
 
+def _size(scenario: Scenario) -> str:
+    count = len(scenario.collectors)
+    return f"{count:,} collector{'s' * (count > 1)} and a deadline of {scenario.deadline_s:,.0f} s"
+
+
 def _success(out: Path, plan: Plan) -> list[str]:
     scenario, name = plan.scenario, shlex.quote(str(out))
     return [
-        f"Wrote {out}: preset {scenario.preset}, {len(scenario.collectors):,} collectors and a "
-        f"deadline of {scenario.deadline_s:,.0f} s. A plan for it is feasible, with tours of up to "
-        f"{plan.max_tour_time_s:,.0f} s.",
+        f"Wrote {out}: preset {scenario.preset}, {_size(scenario)}. A plan for it is feasible, "
+        f"with tours of up to {plan.max_tour_time_s:,.0f} s.",
         f"Next: dcem plan {name} --plot tours.png",
         f"      dcem up {name} --speed 10",
     ]

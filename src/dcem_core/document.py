@@ -7,6 +7,7 @@ wanted, and the ids `007` and `NO` stay as typed.
 import dataclasses
 import functools
 import json
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -72,6 +73,16 @@ class Document:
             if name not in known:
                 raise self.error((*key, name), f"unknown key; {suggest(name, known)}")
         return dict(value)
+
+    def entries(self, key: Key, value: object) -> "list[Entry]":
+        if not isinstance(value, list):
+            raise self.error(key, "expected a list, like [{...}, {...}]")
+        return [(self, (*key, index), item) for index, item in enumerate(value)]
+
+    def file(self, key: Key, name: object, folder: Path) -> Path:
+        if not isinstance(name, str) or not os.path.isfile(folder / name):
+            raise self.error(key, f"no file {name!r}; paths are relative to {folder.resolve()}")
+        return folder / name
 
     def build(self, kind: type[T], key: Key, value: object, defaults: Mapping[str, Any]) -> T:
         """The checked dataclass `kind`, from the mapping at `key` laid over `defaults`."""
@@ -156,6 +167,22 @@ class Document:
             else:
                 own[name] = self._plain(value_node, (*key, name))
         return merged | own
+
+
+Entry = tuple[Document, Key, object]
+
+
+def take(mapping: dict[str, Any], keys: list[str]) -> dict[str, Any]:
+    """Removes `keys` from `mapping` and returns those that it had."""
+    return {key: mapping.pop(key) for key in keys if key in mapping}
+
+
+def require_unique_ids(entries: list[Entry], ids: list[str]) -> None:
+    seen = set()
+    for (source, at, _), name in zip(entries, ids, strict=True):
+        if name in seen:
+            raise source.error((*at, "id"), f"{name!r} is used twice; give each its own id")
+        seen.add(name)
 
 
 def _without_tabs(text: str) -> str:

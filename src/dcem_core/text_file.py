@@ -31,6 +31,7 @@ _WESTERN_MARKS = re.compile(
     "|[\N{RIGHT DOUBLE QUOTATION MARK}\N{SUPERSCRIPT TWO}]$"
 )
 _WORDS_SAMPLED = 500
+_CONTROLS_AS_UNKNOWN = dict.fromkeys(range(0x80, 0xA1), "\N{REPLACEMENT CHARACTER}")
 
 
 class Text(NamedTuple):
@@ -108,7 +109,7 @@ def _from_code_page(data: bytes) -> Text:
         with contextlib.suppress(UnicodeError):
             readings.append(f"{sample.decode(page)!r} in {page}")
     doubt = f"it is not UTF-8, and does not say its code page: one word is {', '.join(readings)}"
-    return Text(data.decode("latin-1"), doubt=doubt)
+    return Text(data.decode("latin-1").translate(_CONTROLS_AS_UNKNOWN), doubt=doubt)
 
 
 def _looks_western(word: str) -> bool:

@@ -126,6 +126,8 @@ def _ages(axes: Axes, story: Story) -> None:
     if math.isfinite(scenario.deadline_s):
         label = "deadline, for tours" if by_tour else "deadline"
         axes.axhline(scenario.deadline_s, label=label, **_LIMIT)
+    axes.update_datalim([(0, 0), (story.summary["duration_s"], 0)])
+    axes.autoscale_view()
     axes.set(xlabel="arrival at the sink (s)", ylabel="age (s)", xlim=(0, None), ylim=(0, None))
 
 

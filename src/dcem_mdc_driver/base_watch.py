@@ -8,12 +8,15 @@ from dcem_core.scenario import Scenario
 
 CLOCK_TOLERANCE_S = 2.0
 _BEACONS_KEPT = 6
+_EARLIEST_DATE_S = 1e8
 
 
 class BaseWatch:
     def __init__(self, scenario: Scenario) -> None:
         self.differing: list[str] = []
         """The parts of the scenario that are not as the base station has them."""
+        self.is_simulated = False
+        """Whether the fleet's clock counts from the start of a run, and so is no date."""
         self._digests = digests(scenario)
         self._leads_s: deque[float] = deque(maxlen=_BEACONS_KEPT)
 
@@ -33,6 +36,7 @@ class BaseWatch:
 
     def hear(self, now_s: float, beacon: Beacon) -> None:
         self._leads_s.append(beacon.at_s - now_s)
+        self.is_simulated = beacon.at_s < _EARLIEST_DATE_S
         theirs = zip(beacon.parts, beacon.digests, strict=False)
         self.differing = [
             part for part, digest in theirs if self._digests.get(part, digest) != digest

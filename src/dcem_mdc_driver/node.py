@@ -125,7 +125,7 @@ class DriverNode(RobotNode):
 
     def _clock_trouble(self) -> str:
         error_s = self._logic.clock_error_s
-        if abs(error_s) <= CLOCK_TOLERANCE_S:
+        if abs(error_s) <= CLOCK_TOLERANCE_S or self._base.is_simulated:
             return ""
         off = f"{float(f'{abs(error_s):.2g}'):,.0f} s {'ahead of' if error_s > 0 else 'behind'}"
         return f"this computer's clock is about {off} the base station's, which it goes by instead"

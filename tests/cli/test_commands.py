@@ -80,11 +80,12 @@ def test_a_failed_schedule_prints_the_command_that_replays_it(tmp_path, monkeypa
 def test_every_command_has_an_example_and_help_loads_nothing_heavy():
     heavy = ("numpy", "pydantic", "rclpy", "matplotlib", "aiohttp", "yaml")
     script = f"""
-import sys; sys.modules.update(dict.fromkeys({heavy}))
+import sys
 from typer.testing import CliRunner
 from dcem_cli.main import app
 for name in (command.callback.__name__ for command in app.registered_commands):
     print(f"Example: dcem {{name}}" in CliRunner().invoke(app, [name, "--help"]).output)
+print(sys.modules.keys().isdisjoint({heavy}))
 """
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert set(said.split()) == {"True"}

@@ -166,7 +166,7 @@ def test_tabs_that_can_mean_only_one_thing_are_read(load):
 
 def test_a_legacy_code_page_is_read_and_noted_or_else_refused(load):
     text = "sink: {x: 0, y: 0}\nsensors: {list: [{id: %s, x: 1, y: 1}]}  # %s"
-    assert load(text % ("a", "Пруд"), encoding="cp1251").notes == ()
+    assert load(text % ("a", "Ђурђево"), encoding="cp1251").notes == ()
     western = load(text % ("Étang", ""), encoding="cp1252")
     assert (western.sensors[0].id, "read as cp1252" in western.notes[0]) == ("Étang", True)
     with pytest.raises(InputError, match=r"'Пруд' in cp1251.*save it as UTF-8"):

@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import time
 
+import pytest
+
 from dcem_bringup.doctor.computer import check_disk
 from dcem_bringup.doctor.devices import check_charger, check_radio
 from dcem_core.scenario import RealCollector
@@ -66,14 +68,15 @@ def test_a_disk_is_judged_by_the_days_of_records_that_it_holds(tmp_path):
     assert check_disk(tmp_path / "file" / "runs", 0).status == "fail"
 
 
-def test_a_radio_that_is_slower_than_planned_fails(tmp_path, in_background):
-    scenario, line = field((0, 0), radio={"baud": 4_000_000}), Terminal(tmp_path / "radio")
+@pytest.mark.parametrize(("baud", "status"), [(4_000_000, "fail"), (300, "ok")])
+def test_a_radios_throughput_is_held_against_the_plans(tmp_path, in_background, baud, status):
+    scenario, line = field((0, 0), radio={"baud": baud}), Terminal(tmp_path / "radio")
     host = SensorHost(scenario, SensorStore(tmp_path / "sensors.sqlite", fsync=False), 0)
-    # The thread's own pause is the slow modem: at most 4 kB get through in each.
+    # The thread's own pause is the modem: 2 kB get through in each.
     in_background(lambda: line.write(host.receive(60, line.read())))
     *_, found = check_radio(scenario, None, "radio", str(tmp_path / "radio"), scenario.sensors)
-    assert (found.check, found.status) == ("radio throughput", "fail")
-    assert "plans count on 3,200,000" in found.detail
+    assert (found.check, found.status) == ("radio throughput", status)
+    assert f"plans count on {0.8 * baud:,.0f}" in found.detail
 
 
 def test_devices_that_stay_silent_fail():

@@ -173,7 +173,7 @@ def test_real_parts_of_every_kind_join_a_simulation(
     tmp_path, scenario_file, make_board, in_background, start
 ):
     """mdc1 is a real robot with a real radio, and mdc2 has a bench supply. s1 is on a cable, s2
-    listens on a modem of its own, and the simulated s3 and s4 answer real radios through a third."""
+    has a modem of its own, and the simulated s3 and s4 answer real radios through a third."""
     radio, field_radio, cable = (Terminal(tmp_path / name) for name in ("radio", "field", "cable"))
     server, supply, switched = socket.create_server(("127.0.0.1", 0)), Supply(on=True), []
     server.setblocking(False)

@@ -17,7 +17,8 @@ PLACES = {"007": (44.3925, -73.275), "b": (44.3875, -73.2625)}
 UTM = "007,637385.828,4916915.480,{0}\nb,638393.169,4916381.148,{0}\n"
 KML = """<?xml version="1.0" encoding="UTF-8"?>
 <kml xmlns="http://www.opengis.net/kml/2.2"><Document><Folder>
-<Placemark><name>007</name><Point><coordinates> -73.275,44.3925,12 </coordinates></Point></Placemark>
+<Placemark><name>007</name>
+<Point><coordinates> -73.275,44.3925,12 </coordinates></Point></Placemark>
 <Placemark><name>fence</name><LineString><coordinates>0,0 1,1</coordinates></LineString></Placemark>
 <Placemark><ExtendedData><Data name="name"><value>b</value></Data></ExtendedData>
 <MultiGeometry><Point><coordinates>-73.2625,44.3875</coordinates></Point></MultiGeometry></Placemark>
@@ -90,6 +91,9 @@ def assert_is_the_site(scenario):
             {"type": "MultiPoint", "coordinates": [[638393.169, 4916381.148]]},
             None,
             crs={"properties": {"name": "urn:ogc:def:crs:EPSG::32618"}},
+        ),
+        geojson(
+            point(-73.275, 44.3925), point(-73.2625, 44.3875), crs={"properties": {"name": ""}}
         ),
         KML,
         pytest.param(KML.encode("utf-16"), id="KML in UTF-16"),

@@ -69,7 +69,7 @@ def test_every_usual_form_gives_the_same_sensors(read, text):
     ],
 )
 def test_ids_stay_as_typed_in_any_encoding(read, encoding):
-    ids = ["007", "north-1", "Étang 2", "NO", "1e3", "Höhe", "#1", "NA"]
+    ids = ["007", "north-1", "Étang 2", "NO", "1e3", "Höhe", "#1-b", "NA"]
     text = "id,x,y\n" + "".join(f"{name},{n},0\n" for n, name in enumerate(ids))
     scenario = read(text, saved_as=encoding)
     assert [sensor.id for sensor in scenario.sensors] == ids
@@ -130,6 +130,7 @@ def test_columns_set_values_and_the_notes_say_how_the_file_was_read(read):
             "2 left out: 'e' (line 6, no coordinates), 'f' (line 7, no coordinates)",
         ),
         ("e,1,\n", "'e' (line 6, only one coordinate)"),
+        ("# e,4,4\n", "'# e' (line 6, commented out)"),
         ("Total,4,4\n", "'Total' (line 6, a summary)"),
         ("e,5000,1\n", "far from the rest, so perhaps mistyped: 'e' (4,9"),
         ("e,2,2\n", "on one spot: 'd' and 'e'"),

@@ -34,10 +34,12 @@ def records_of(
     zone_at = zone_columns(columns)
     for row in body:
         cells, place = [row.at(*at) for at in columns.position], source + row.place
-        if row.cells == columns.header or row.is_comment:
+        is_remark = row.is_comment and not all(map(numbers.is_coordinate, cells))
+        if row.cells == columns.header or is_remark:
             continue
         label = next(filter(None, row.cells))
-        if reason := _reason_to_leave_out(label, cells, columns, is_first=not records):
+        reason = _reason_to_leave_out(label, cells, columns, is_first=not records)
+        if reason := "commented out" if row.is_comment else reason:
             left_out.append(f"{label!r:.40} ({row.where}, {reason})")
             continue
         if columns.header and any(row.cells[len(columns.header) :]):

@@ -51,7 +51,7 @@ def read_geojson(text: str, source: str) -> Shapes:
     try:
         root = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
         if isinstance(root, dict) and (crs := root.get("crs")):
-            shapes.crs = crs["properties"]["name"]
+            shapes.crs = str(crs["properties"]["name"] or DEGREES)[:1000]
         features = root if isinstance(root, list) else root.get("features", [root])
         for number, feature in enumerate(features, start=1):
             _add_feature(shapes, f"feature {number}", feature)

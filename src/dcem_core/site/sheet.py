@@ -27,7 +27,7 @@ class Row(NamedTuple):
     def is_comment(self) -> bool:
         """But an id can be '#12'."""
         first = self.cells[0]
-        return first.startswith("#") and not (re.fullmatch(r"#\w+", first) and _has_numbers(self))
+        return first.startswith("#") and not (re.match(r"#\w", first) and _has_numbers(self))
 
     def at(self, *indices: int) -> str:
         """Those cells, as one."""
@@ -68,7 +68,7 @@ def _split(text: str, separator: str, source: str) -> Iterator[Row]:
                 f"{source}:{began}: not a table ({error}); look for a stray quote"
             ) from None
         # A note can run over lines. A quote left open would swallow the rows after it.
-        if any(_ROW_IN_A_CELL.search(cell) for cell in cells if "\n" in cell):
+        if any(_ROW_IN_A_CELL.search(cell[:2000]) for cell in cells if "\n" in cell):
             raise InputError(
                 f"{source}:{began}: a quote opens here and swallows later rows; close it"
             )

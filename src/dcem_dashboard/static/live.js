@@ -161,7 +161,8 @@ function showStanding() {
   Object.assign(banner, { hidden: !lines.length, className: stopped || stale ? "urgent" : "" });
   document.body.classList.toggle("stale", stale);
   $("#mode").textContent = stopped ? "stopped" : (state?.field?.mode ?? "starting");
-  $("[data-command=release]").hidden = !stopped;
+  // A robot that was out of contact at the release is still held.
+  $("[data-command=release]").hidden = !stopped && !state?.field?.alerts.some(({ kind }) => kind === "halted");
   for (const button of document.querySelectorAll("nav button, .collector button")) button.disabled = finished;
 }
 

@@ -53,7 +53,7 @@ class FieldMap {
       places.push([left, bottom], [right, top]);
     }
     const [xs, ys] = [0, 1].map((axis) => places.map((p) => p[axis]).sort((a, b) => a - b));
-    const room = (pixels, values) => Math.max(pixels - 130, 50) / Math.max(values.at(-1) - values[0], 2);
+    const room = (pixels, values) => Math.max(pixels - (this.scene.floor ? 60 : 130), 50) / Math.max(values.at(-1) - values[0], 2);
     this.moved = false;
     this.update({
       centre: [(xs[0] + xs.at(-1)) / 2, (ys[0] + ys.at(-1)) / 2],
@@ -138,7 +138,7 @@ class FieldMap {
     }
     pen.fill();
     if (this.picked?.kind === "sensor" && this.picked.index === index) this.ring(pen, x, y, 13);
-    if (crowd <= MOST_LABELLED) pen.fillText(sensor.id.slice(0, 20), x + 8, y - 7);
+    if (crowd <= MOST_LABELLED) this.label(pen, sensor.id.slice(0, 20), x + 8, y - 7);
     if (crowd > MOST_GAUGED || !this.field) return;
     const fills = [
       share(this.field.levels_j[index], sensor.battery_j),
@@ -167,8 +167,15 @@ class FieldMap {
     pen.fillStyle = silent ? colour : "#fff";
     pen.fillText(index + 1, x, y + 1);
     pen.fillStyle = STANDINGS.failing;
-    if (silent) pen.fillText("✕ silent", x, y + 26);
+    if (silent) this.label(pen, "✕ silent", x, y + 26);
     if (this.picked?.kind === "collector" && this.picked.index === index) this.ring(pen, x, y, 22);
+  }
+
+  /** With a white rim, to be read over a wall or a tour. */
+  label(pen, text, x, y) {
+    Object.assign(pen, { strokeStyle: "#fff", lineWidth: 3, lineJoin: "round" });
+    pen.strokeText(text, x, y);
+    pen.fillText(text, x, y);
   }
 
   ring(pen, x, y, radius) {

@@ -23,10 +23,10 @@ from dcem_planner.repair import untangled
 _REMEMBERED_ROUTES = 1000
 _REACHES = ((14, 8), (20, 20), (32, 12))
 """How many neighbours a sensor is tried beside, and the most that are moved at once."""
-_SLOW_MOVES = ()
+_SLOW_MOVES = (search.Swap22,)
 _REPAIR_FACTOR = 10
 _PENALTY_INTERVAL = 25
-_BROKEN_SHARE = 0.55
+_BROKEN_SHARE = 0.4
 _LEAST_PENALTY = 0.3 * UNIT_COST
 _FIRST_PENALTY = 3.0 * UNIT_COST
 _MOST_PENALTY = 1e4 * UNIT_COST
@@ -52,7 +52,7 @@ class Lane:
         return self._annealer[1]
 
     def adapt(self, candidate: pyvrp.Solution) -> bool:
-        """Steers each penalty so that its limit breaks about half the time. True if they moved."""
+        """Steers each penalty so that its limit breaks two times in five. True if they moved."""
         self._breaches.append(
             (
                 candidate.has_excess_load(),

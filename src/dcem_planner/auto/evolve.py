@@ -22,13 +22,13 @@ from dcem_planner.problem import Indices, Problem, Route
 from dcem_planner.repair import mended, sent_out
 
 _GENERATION_ITERATIONS = (100, 400)
-_ITERATIONS_PER_MEMBER_AND_SENSOR = 8
-_MOST_MEMBERS = 24
+_ITERATIONS_PER_MEMBER_AND_SENSOR = 5
+_MOST_MEMBERS = 32
 _FOUNDING_SHARE = 0.3
 _FOUNDER_HEATS = (0.5, 0.05)
-_CHILD_HEATS = (0.15, 0.03)
+_CHILD_HEATS = (0.06, 0.01)
 _CHILD_ITERATIONS = (25, 80)
-_FOUNDER_ITERATIONS_PER_SENSOR = 0.75
+_FOUNDER_ITERATIONS_PER_SENSOR = 0.5
 _KINSHIP = 0.15
 """At first, plans that differ in a smaller share of their legs compete for one place."""
 _RECOMBINATIONS = (0.45, 0.65, 0.8, 0.93)
