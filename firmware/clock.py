@@ -7,6 +7,8 @@ milliseconds, since a board's floats have seven digits.
 
 _TOLERANCE_MS = 1000
 _MOST_KNOTS = 40
+_ANOTHER_ERA_MS = 10 * 365 * 86_400_000
+"""A simulation counts from its start, and a field by the date."""
 
 
 class Clock:
@@ -17,7 +19,8 @@ class Clock:
 
     def set(self, own_ms: int, fleet_ms: int) -> None:
         knots, error_ms = self.knots, fleet_ms - own_ms
-        if not knots:
+        if not knots or abs(error_ms - knots[-1][1]) > _ANOTHER_ERA_MS:
+            knots.clear()
             knots.append([own_ms, error_ms])
         elif abs(error_ms - knots[-1][1]) > _TOLERANCE_MS:
             if self._set_ms is None:  # The outage is all of it: a step, at the restart.

@@ -11,14 +11,15 @@ import struct
 
 _FOLDER = "records"
 _STATE = "state.json"
-_SAVED = ("first", "pulled", "dropped", "first_seq", "record_bytes", "knots", "polled_ms")
+_SAVED = ("owner", "first", "pulled", "dropped", "first_seq", "record_bytes", "knots", "polled_ms")
 _FILE_BYTES = 4000
 _READ_BYTES = 1024
 _STAMP_BYTES = 8
 
 
 class RecordLog:
-    def __init__(self, record_bytes: int, capacity: int) -> None:
+    def __init__(self, owner: str, record_bytes: int, capacity: int) -> None:
+        self.owner = owner
         self.first = self.pulled = self.dropped = self.polled_ms = 0
         self.first_seq: int | None = None
         """The number by which the fleet knows index 0, once a collector has called."""
@@ -30,16 +31,22 @@ class RecordLog:
                 saved = json.load(file)
             for name in _SAVED:
                 setattr(self, name, saved[name])
+        if self.owner != owner:
+            raise ValueError(
+                "this flash holds another sensor's records; wipe it, as docs/field.md says"
+            )
         if _FOLDER not in os.listdir():
             os.mkdir(_FOLDER)
-        self._capacity, self._wanted_bytes, self._saved = capacity, record_bytes, ""
+        self._capacity, self._wanted_bytes = capacity, record_bytes
+        self._saved = self._state() if _STATE in os.listdir() else ""
         self._starts = sorted(map(int, os.listdir(_FOLDER)))
         self.next = self.first
         if self._starts:
             last = self._starts[-1]
             self.next = last + os.stat(_path(last))[6] // (_STAMP_BYTES + self.record_bytes)
-        self._overflow()
-        self.erase_below(0)
+        if self.record_bytes == record_bytes:  # The capacity counts records of the new size.
+            self._overflow()
+        self.erase_below(self._starts[0] if self._starts else 0)
 
     def append(self, own_ms: int, payload: bytes) -> None:
         if len(payload) != self.record_bytes:
@@ -70,19 +77,23 @@ class RecordLog:
         if self.first == self.next and self.record_bytes != self._wanted_bytes:
             self._begin_file()
             self.record_bytes = self._wanted_bytes
-        state = {name: getattr(self, name) for name in _SAVED}
-        state["version"] = 1
-        if (text := json.dumps(state)) != self._saved:
+        # Files go first, so that a full flash has room for the state. The last one stays, even
+        # with nothing wanted in it: it knows the next index.
+        while self._has_a_spent_file():
+            os.remove(_path(self._starts.pop(0)))
+        if (text := self._state()) != self._saved:
             with open(_STATE + ".new", "w") as file:
                 file.write(text)
             os.rename(_STATE + ".new", _STATE)
             self._saved = text
-        # The last file stays, even with nothing wanted in it: it knows the next index.
-        while self._has_a_spent_file():
-            os.remove(_path(self._starts.pop(0)))
+
+    def _state(self) -> str:
+        state = {name: getattr(self, name) for name in _SAVED}
+        state["version"] = 1
+        return json.dumps(state)
 
     def _overflow(self) -> None:
-        """A restart works this out again, so it is saved only before a file goes."""
+        """A restart works this out again, so it is saved only when a file goes."""
         first = max(self.first, self.next - self._capacity)
         self.dropped += max(0, first - max(self.first, self.pulled))
         self.first = first

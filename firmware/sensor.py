@@ -23,7 +23,9 @@ class Sensor:
         self._key = binascii.unhexlify(config["key"] or "")
         self._gate = Gate(self._key)
         self._line, self._reader = board.Line(config["baud"]), wire.Reader()
-        self._log = log = RecordLog(config["record_bytes"], config["buffer_records"])
+        self._log = log = RecordLog(
+            config["address"], config["record_bytes"], config["buffer_records"]
+        )
         newest_ms = log.read(log.next - 1, 1)[0][0] if log.next > log.first else 0
         self._booted_ms: int = max(newest_ms, log.polled_ms) + 2
         self._uptime = board.Uptime()
@@ -43,6 +45,7 @@ class Sensor:
         for request in self._reader.feed(self._line.read()):
             if request.address == self._address and request.number != wire.SWITCH:
                 self._answer(now_ms, request)
+        now_ms = self._booted_ms + self._uptime.ms()  # Packing a batch takes a while.
         if self._asked and self._outbox and now_ms >= self._send_at_ms:
             self._send_at_ms = now_ms + self._pace_ms
             request, session = self._asked
@@ -87,9 +90,10 @@ class Sensor:
 
     def _poll(self, now_ms: int, time_ms: int, receipt_seq: int, stored_seq: int) -> bytes:
         log = self._log
-        if log.first_seq is None:
-            # No collector has had these records. Any numbers that the fleet knows under this id
-            # were an earlier board's, so these follow on from them.
+        if log.first_seq is None or stored_seq > self._seq(log.next):
+            # The numbers that the fleet knows under this id were another board's, so these
+            # follow on from them.
+            log.pulled = log.first
             log.first_seq = max(0, stored_seq - log.first)
         self._clock.set(now_ms, time_ms)
         log.polled_ms, self._batch = now_ms, b""

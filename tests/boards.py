@@ -39,11 +39,13 @@ class Board:
         (self.folder / "flash").write_bytes(b"\xff" * _FLASH_BYTES)
         self.flash(scenario)
 
-    def flash(self, scenario):
+    def flash(self, scenario, name=None):
         """As `dcem firmware` and mpremote would."""
         write_boards(scenario, self.folder / "boards", empty_v=3.3, full_v=4.2)
         shutil.copytree(
-            self.folder / "boards" / self._name, self.folder / "to_copy", dirs_exist_ok=True
+            self.folder / "boards" / (name or self._name),
+            self.folder / "to_copy",
+            dirs_exist_ok=True,
         )
 
     def measure_with(self, source):

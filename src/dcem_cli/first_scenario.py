@@ -17,7 +17,6 @@ _ROBOTS = {"paper": "the paper's robots, at 5 m/s"}
 # The paper sends every robot out with nothing in reserve, which no real fleet would.
 _FOR_REAL_USE = {"paper": {"use_all": False, "reserve": 0.15}}
 _MOST_REASONS = 3
-_LEAST_EASTING_M = 1e5
 
 
 class Wishes(NamedTuple):
@@ -39,7 +38,7 @@ def draft_scenario(site_file: Path, out: Path, wishes: Wishes) -> Draft:
         raise InputError(f"{site_file}: no such file")
     keys: dict[str, Any] = {"sensors": {"file": str(site_file), "format": wishes.site_format}}
     if wishes.sink:
-        keys["sink"] = _sink(wishes.sink, parse_scenario(keys))
+        keys["sink"] = _sink(wishes.sink, keys)
     failures: list[str] = []
     for preset in [wishes.preset] if wishes.preset else _PRESETS_TO_TRY:
         fleet = _FOR_REAL_USE.get(preset, {})
@@ -55,15 +54,17 @@ def draft_scenario(site_file: Path, out: Path, wishes: Wishes) -> Draft:
     return Draft("", [*scenario.notes, *dict.fromkeys([failures[0], failures[-1]]), advice])
 
 
-def _sink(text: str, site: Scenario) -> dict[str, float]:
+def _sink(text: str, keys: dict[str, Any]) -> dict[str, float]:
     pair = numbers.pair(text)
     angles = [angle.degrees for part in (pair or ())[:2] if (angle := numbers.angle(part))]
     if len(angles) != 2:
         raise InputError(f"--sink {text!r} is no place; give LAT,LON or X,Y, like 44.39,-73.27")
-    # Eastings and northings with no zone get theirs from the sink.
-    site_is_on_earth = site.sink.lat is not None or site.sink.x > _LEAST_EASTING_M
-    on_earth = site_is_on_earth and max(map(abs, angles)) <= 180
-    return dict(zip(("lat", "lon") if on_earth else "xy", angles, strict=True))
+    on_earth = {"lat": angles[0], "lon": angles[1]}
+    can_be_degrees = abs(angles[0]) <= 90 and abs(angles[1]) <= 180
+    # They are degrees if, taken so, they put the file's places on the earth too.
+    if can_be_degrees and parse_scenario(keys | {"sink": on_earth}).export_crs:
+        return on_earth
+    return {"x": angles[0], "y": angles[1]}
 
 
 def _failure(plan: Plan) -> str:

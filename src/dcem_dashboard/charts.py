@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
@@ -54,6 +54,10 @@ def _chart(height_in: float, draw: Callable[[Axes], None]) -> str:
     return data_url("image/svg+xml", picture.getvalue())
 
 
+def _columns(points: Sequence[tuple[float, float]]) -> tuple[list[float], list[float]]:
+    return [x for x, _ in points], [y for _, y in points]
+
+
 def _paths(axes: Axes, story: Story, scene: Scene) -> None:
     scenario = story.scenario
     if scene.layout.roadmap:
@@ -74,7 +78,7 @@ def _paths(axes: Axes, story: Story, scene: Scene) -> None:
                 label=f"{robot.id}, driven" if len(scenario.collectors) <= _MOST_NAMED else None,
             )
     places = [(sensor.x, sensor.y) for sensor in scenario.sensors]
-    axes.plot(*zip(*places, strict=True), "o", color="black", markersize=3)
+    axes.plot(*_columns(places), "o", color="black", markersize=3)
     for sensor in scenario.sensors if len(places) <= _MOST_LABELLED_SENSORS else ():
         axes.annotate(
             sensor.id[:20], (sensor.x, sensor.y), (4, 4), textcoords="offset points", fontsize=8
@@ -120,9 +124,9 @@ def _ages(axes: Axes, story: Story) -> None:
     # Thinned from the oldest down, so that the worst is always shown.
     oldest = sorted(story.handovers, key=lambda handover: -handover[1])
     oldest = oldest[:: math.ceil(len(oldest) / (_MOST_POINTS // 4)) or 1]
-    axes.plot(*zip(*oldest, strict=True), "o", color=COLOURS[0], markersize=3.5, label="record age")
+    axes.plot(*_columns(oldest), "o", color=COLOURS[0], markersize=3.5, label="record age")
     if by_tour:
-        axes.plot(*zip(*story.tours_s, strict=True), "^", color=COLOURS[1], label="tour time")
+        axes.plot(*_columns(story.tours_s), "^", color=COLOURS[1], label="tour time")
     if math.isfinite(scenario.deadline_s):
         label = "deadline, for tours" if by_tour else "deadline"
         axes.axhline(scenario.deadline_s, label=label, **_LIMIT)

@@ -122,7 +122,14 @@ class Story:
         sensor, level_j = self.lowest[0]
         evidence = f"Fell below: {below:,}. Nearest: {sensor.id}, at {level_j:.2f} J "
         evidence += f"against {sensor.e_min_j:g} J."
-        return Promise(text, not (below or self.summary["e_min_breaches"]), evidence)
+        if below or self.summary["e_min_breaches"]:
+            return Promise(text, False, evidence)
+        unknown = len(self.scenario.sensors) - len(self.lowest)
+        return Promise(
+            text,
+            None if unknown else True,
+            evidence + f" Never heard: {unknown:,}." * bool(unknown),
+        )
 
     def _custody(self) -> Promise:
         counts = self.summary["records"]
@@ -164,7 +171,15 @@ class Story:
         true_j = self.audit.truth.lowest_j if self.audit.truth else {}
         seen_j = map(min, zip(*(levels.levels_j for levels in self.trace.levels), strict=True))
         known_j = dict(zip((s.id for s in self.scenario.sensors), seen_j, strict=False)) | true_j
-        lowest = [(s, known_j[s.id]) for s in self.scenario.sensors if s.id in known_j]
+        memory = self.audit.memory
+        tracks = zip(self.scenario.sensors, memory.sensors if memory else (), strict=False)
+        heard = {
+            *true_j,
+            *(s.id for s, track in tracks if track.level_at_s > self.audit.settings.started_s),
+        }
+        lowest = [
+            (s, known_j[s.id]) for s in self.scenario.sensors if s.id in heard and s.id in known_j
+        ]
         return sorted(lowest, key=lambda each: each[1] - each[0].e_min_j)
 
     def _tour_times_s(self) -> list[tuple[float, float]]:

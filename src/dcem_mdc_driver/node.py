@@ -3,6 +3,7 @@
 It takes a step for each odometry message, up to 20 a second, and answers it with a velocity.
 """
 
+import dataclasses
 import math
 import time
 from pathlib import Path
@@ -50,6 +51,7 @@ class DriverNode(RobotNode):
         self._logic = CollectorLogic(scenario, name, Cargo(store), key)
         self._logic.charger = self._devices.control
         self._base = BaseWatch(scenario)
+        self._resumed_order = self._logic.order
         self._emergency = False
         self.get_logger().info("the berth is at x {:.2f} m, y {:.2f} m".format(*self._logic.berth))
         self._odometry_s = -math.inf
@@ -131,8 +133,12 @@ class DriverNode(RobotNode):
         return f"this computer's clock is about {off} the base station's, which it goes by instead"
 
     def _on_beacon(self, beacon: Beacon) -> None:
+        logic, is_first = self._logic, self._base.fleet_ahead_s is None
         self._base.hear(time.monotonic(), beacon)
-        self._logic.scenario_differs = bool(self._base.differing)
+        logic.scenario_differs = bool(self._base.differing)
+        if logic.scenario_differs and is_first and logic.order is not self._resumed_order:
+            # That order came in ahead of the first beacon, and names other places than it means.
+            logic.accept(dataclasses.replace(logic.order, stops=()))
 
     def _on_odometry(self, message: Any) -> None:
         stamp = message.header.stamp

@@ -24,7 +24,6 @@ T = TypeVar("T")
 
 _HOUR_S = 3600
 _DEADLINES_S = (1800, 2700, *(hours * _HOUR_S for hours in (1, 1.5, 2, 3, 4, 6, 8, 12, 24)))
-_FLEETS = (3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 100, 150, 250, 500)
 
 
 def size_fleet(scenario: Scenario, collectors: int | None, deadline_s: float | None) -> Plan:
@@ -35,9 +34,7 @@ def size_fleet(scenario: Scenario, collectors: int | None, deadline_s: float | N
     """
     usual = len(scenario.collectors)
     most = min(max(usual, len(scenario.sensors)), MAX_COLLECTORS)
-    fleets = (
-        [collectors] if collectors else [usual, *(n for n in _FLEETS if usual < n < most), most]
-    )
+    fleets = [collectors] if collectors else list(range(usual, most + 1))
     longer_s = [s for s in _DEADLINES_S if scenario.deadline_s < s <= _longest_period_s(scenario)]
     deadlines_s = [deadline_s] if deadline_s else [scenario.deadline_s, *longer_s]
 

@@ -65,8 +65,8 @@ class WiredSensor:
         return replies
 
     def _keep_quiet(self, wall_s: float) -> None:
-        """A hello in the middle of a collector's exchange would cut the reply short."""
-        self._ask_at_s = max(self._ask_at_s, wall_s + _ASK_EVERY_S)
+        """A hello amid a collector's exchanges would cut its reply or its session short."""
+        self._ask_at_s = max(self._ask_at_s, wall_s + _ASK_EVERY_S + 2 * self._line.round_trip_s)
 
     def _take(self, wall_s: float, welcome: Welcome) -> None:
         self._heard_s = wall_s

@@ -78,7 +78,7 @@ def test_a_failed_schedule_prints_the_command_that_replays_it(tmp_path, monkeypa
 
 
 def test_every_command_has_an_example_and_help_loads_nothing_heavy():
-    heavy = ("numpy", "pydantic", "rclpy", "matplotlib", "aiohttp", "yaml")
+    heavy = ("numpy", "dcem_core", "rclpy", "matplotlib", "aiohttp", "yaml")
     script = f"""
 import sys
 from typer.testing import CliRunner

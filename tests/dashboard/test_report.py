@@ -7,9 +7,10 @@ import pytest
 from playwright.sync_api import expect
 
 from browser import open_page, picture
-from dcem_core.run_folder import RunFolder
+from dcem_core.run_folder import RunFolder, RunSettings
+from dcem_dashboard.report import render_report
 from dcem_dashboard.story import Story
-from support import dcem, field_keys, wait_until
+from support import dcem, field, field_keys, wait_until
 
 HOSTILE = "</script><b>$\\x$ =é池"
 
@@ -80,6 +81,14 @@ def test_without_the_simulators_truth_the_story_comes_close_from_what_robots_sai
 def test_exported_records_keep_a_formula_from_a_spreadsheet(run):
     assert "\n'=cmd(),0," in dcem("export", run).stdout
     assert '"sensor": "=cmd()"' in dcem("export", run, "--format", "jsonl").stdout
+
+
+@pytest.mark.parametrize("places", [[], [(3, 4)]])
+def test_a_run_with_nothing_in_it_yet_claims_nothing(tmp_path, places):
+    scenario = field(*places, deadline_s=None, sensors={"buffer_bytes": None, "battery_j": None})
+    page = render_report(RunFolder.create(tmp_path, scenario, RunSettings(simulated=False)))
+    assert page.count("? Not measured") == 1 + len(places)
+    assert "this is so far" in page
 
 
 def test_a_damaged_run_is_named(run, tmp_path):

@@ -80,12 +80,50 @@ def test_a_new_board_numbers_on_from_the_one_that_it_replaces(make):
     assert list(held(sensor)) == [2, 3, 4]
 
 
+def test_a_spare_that_was_tried_on_the_bench_numbers_on_too_and_forgets_the_simulators_clock(make):
+    sensor = make()
+    sensor.poll()
+    sensor.wait(5)
+    status = sensor.poll(receipt_seq=5000, stored_seq=5000, time_s=1.8e9)
+    assert (status.first_seq, status.next_seq) == (5000, 5002)
+    assert sensor.read().made_s == pytest.approx((1.8e9 - 3, 1.8e9 - 1), rel=0, abs=0.1)
+
+
+def test_a_board_will_not_pass_one_sensors_records_off_as_anothers(make):
+    sensor = make()
+    sensor.board.flash(field((0, 0), (1, 1)), "sensor-s2")
+    with pytest.raises(pytest.fail.Exception, match="holds another sensor's records"):
+        sensor.restart(0)
+
+
+def test_a_flash_that_the_users_own_files_have_filled_is_freed_by_a_receipt(make):
+    hog = """
+import os
+def measure(record_bytes):
+    if len(os.listdir("records")) == 3:
+        with open("hog", "ab") as file:
+            while True:
+                file.write(bytes(4000))
+                file.flush()
+    return bytes(record_bytes)
+"""
+    sensor = make(hog, record_bytes=3000, data_rate_bps=24_000)
+    sensor.poll()
+    sensor.wait(5.5)
+    assert "OSError" in sensor.board.printed[-1]
+    sensor.restart(0)
+    assert list(held(sensor)) == [0, 1, 2]
+    assert sensor.poll(3, 3).first_seq == 3
+    sensor.wait(1)
+    assert list(held(sensor)) == [3]
+
+
 def test_records_outlast_new_firmware_with_another_record_size(make):
     sensor = make()
     sensor.poll()
     sensor.wait(7)
     before = held(sensor)
-    sensor.board.flash(field((0, 0), sensors={"record_bytes": 32}))
+    sensor.board.flash(field((0, 0), sensors={"record_bytes": 32, "buffer_bytes": 64}))
     sensor.restart(0)
     sensor.wait(3)
     assert held(sensor) == before

@@ -75,8 +75,10 @@ def test_a_pulled_record_stays_until_the_sinks_receipt(sensor):
 
 
 def test_a_receipt_for_records_never_made_erases_nothing(sensor):
-    status = sensor.poll(receipt_seq=6, stored_seq=6)
-    assert (status.first_seq, status.next_seq) == (0, 5)
+    before = sensor.read().payloads
+    assert sensor.poll(receipt_seq=6).first_seq == 0
+    sensor.poll(receipt_seq=6, stored_seq=6)
+    assert sensor.read().payloads == before
 
 
 def test_pulled_records_make_room_first_and_only_true_overflow_counts_as_dropped(sensor):
@@ -196,7 +198,7 @@ def test_a_recorded_visit_played_back_erases_nothing(make, meanwhile):
     sensor.poll()
     hello = sensor.frame(Hello(b"recorded")).encode(Seal(sensor.key))
     seal = Seal(sensor.key, b"recorded" + sensor.say(hello)[0].body.nonce)
-    poll = sensor.frame(Poll(0, 3, 3)).encode(seal)
+    poll = sensor.frame(Poll(0, 3, 0)).encode(seal)
     if meanwhile == "a long wait":  # It was jammed, and never arrived.
         sensor.wait(SESSION_IDLE_S + 1)
     else:  # It erases nothing yet, since those records are still to be made.

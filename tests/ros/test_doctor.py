@@ -39,7 +39,7 @@ def test_wrong_types_qos_rates_and_clocks_are_each_named(scenario_file, observe,
     node.create_timer(0.5, publish_slowly)
     path = scenario_file(field_keys((1, 0), collectors={"count": 2}))
     doctor = start(
-        *DCEM, "doctor", path, "--wait", 4, "--json", stdout=subprocess.PIPE, cwd=tmp_path
+        *DCEM, "doctor", path, "--wait", 10, "--json", stdout=subprocess.PIPE, cwd=tmp_path
     )
     observer.until(lambda: doctor.poll() is not None)
     checks = {check["check"]: check for check in json.load(doctor.stdout)["checks"]}

@@ -74,6 +74,9 @@ def assert_is_the_site(scenario):
         "id;where\n007;44°23'33\"N 73°16'30\"W\nb;W73°15.75' N44°23.25'\n",
         'id,lon/lat\n007,"-73.275,44.3925"\nb,"-73.2625,44.3875,30"\n',
         "WKT,name\nPOINT (-73.275 44.3925),007\nPOINT Z (-73.2625 44.3875 3),b\n",
+        "id,Latitude (°N),Longitude (°W)\n007,44.3925,73.275\nb,44.3875,73.2625\n",
+        "id,GPSLatitude,GPSLongitude,min,max\n007,44.3925,-73.275,3,9\nb,44.3875,-73.2625,3,9\n",
+        "id,x,y,zone\n" + UTM.format("18T"),
         "X,Y,Name\n-73.275,44.3925,007\n-73.2625,44.3875,b\n",
         "007 44.3925N 73.275W\nb 44.3875N 73.2625W\n",
         "id,x,y,lat,lon\n007,1,2,44.3925,-73.275\nb,3,4,44.3875,-73.2625\n",
@@ -138,6 +141,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, messa
         ("id,easting,northing,zone\na,500000,4000000,33S\n", "could be band S"),
         ("id,easting,northing,zone\na,500000,4000000,99T\n", "is no UTM zone"),
         ("id,lat,lon\na,44,-73\nb,44°61',-73\n", 'site.csv:3: "44°61\'" is not an angle'),
+        ("id,lat,lon\na,40°25'N,3°42'O\n", "O is east in German and west in Spanish"),
         ("id,lat,lon\na,144.9,13.5\n", "seem to be swapped"),
         (geojson({"type": "LineString", "coordinates": []}), "holds no points, only 1 LineString"),
         ('{"a": 1}', "not GeoJSON"),
@@ -167,6 +171,12 @@ def test_with_no_sink_it_goes_amid_the_sensors_even_across_the_date_line_or_besi
     assert (scenario.sink.lat, abs(scenario.sink.lon)) == pytest.approx((-16.0005, 180), abs=1e-6)
     assert scenario.sensors[1].x - scenario.sensors[0].x == pytest.approx(214, abs=1)
     assert "far from the rest, so perhaps mistyped: 's5'" in " ".join(scenario.notes)
+
+
+def test_nmea_near_the_meridian_and_an_empty_placemark(read):
+    assert read("id,lat,lon\na,5130.000N,00007.500W\n").sink.lon == pytest.approx(-0.125)
+    notes = read(KML.replace("<Folder>", "<Folder><Placemark/>")).notes
+    assert "(placemark 1, no coordinates)" in " ".join(notes)
 
 
 def test_a_southern_zone_and_a_sink_in_the_files_own_numbers(read):

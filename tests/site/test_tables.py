@@ -46,6 +46,13 @@ def workbook(**sheets):
         "Sensor ID,Northing,Easting,note\n007,2,1.5\nb,4,-3.0,wet, and steep\n",
         'No,Name,x,y,note\n1,007,1.5,2,"two\nlines"\n2,b,-3,4,\n',
         "NodeId,posX,posY,n visits,x error\n007,15e-1,+2,1,9\nb,-3.,4 m,2,9\n",
+        "#,Name,x,y,note\n1,007,1.5,2\n2,b,-3,4\n",
+        "X,id,utm_x,utm_y,n\n1,007,1.5,2,9\n2,b,-3,4,9\n",
+        "id,Easting (m),Northing (m),N\n007,1.5,2,0.3\nb,-3,4,0.4\n",
+        "N°;Est;Nord\n007;1,5;2\nb;-3;4\n",
+        '"id" "elev" "x" "y"\n"1" "007" 100.5 1.5 2\n"2" "b" 101.5 -3 4\n',
+        "007 1,5 2,0\nb -3,0 4,0\n",
+        "id,x,y\n,cm,cm\n007,150,200\nb,-300,400\n",
         "id,x_cm,y_cm\n007,150,200\nb,-300,400\n",
         'id,"x, y"\n007,"1.5, 2"\nb,(-3 4)\n',
         "id;position\n007;1,5 / 2\nb;-3 / 4\n",
@@ -100,6 +107,11 @@ def test_another_code_page_is_asked_for_only_where_it_matters(read, name, page):
         ("x\ty\n1,234\t2\n", {"decimal": "comma"}, 1.234),
         ("x (ft),y (ft)\n10,2\n", {}, 3.048),
         ("a,b,c\nq,7,8\n", {"x_column": "C", "y_column": "2"}, 8),
+        ("id,a,b\np,1.5,2.5\nq,3.5,4.5\n", {"x_column": "3", "y_column": "2"}, 2.5),
+        ("p,9,1,2\nq,9,3,4\n", {"x_column": "4", "y_column": "3"}, 2),
+        ("name\tx\ty\tnote\nPlot 1\t10.5\t20.5\nPond 2\t11.5\t21.5\n", {}, 10.5),
+        ("id,x,y,zone\na,10,20,1 north\n", {}, 10),
+        ("1,4916915.48,637385.83,101.2,IP\n", {"order": "lat-lon"}, 637385.83),
         ("x,y\n0.0123,0.0456\n0.0789,0.0101\n", {}, 0.0123),
     ],
 )
@@ -173,6 +185,12 @@ def test_a_bad_file_names_the_cause(read, text, message):
     with pytest.raises(InputError) as error:
         read(text)
     assert message in str(error.value)
+
+
+def test_with_no_header_what_is_passed_over_or_assumed_is_noted(read):
+    notes = " ".join(read("a,,\n1,4916915.48,637385.83,101.2\n2,4916381.15,638393.17,99.8\n").notes)
+    assert "'a' (line 1, no coordinates)" in notes
+    assert "with the northing first, give `dcem init --order lat-lon`" in notes
 
 
 def test_repeated_ids_can_be_given_up(read):

@@ -58,6 +58,13 @@ def read_degrees(
         in_one_cell = len(columns.position) == 1
         own_order = (_order_by_hemisphere(pair) if in_one_cell else None) or order
         points.append(_checked(record, *(pair if own_order == "lat-lon" else pair[::-1])))
+    for axis, name in zip(
+        (1, 0) if order == "lat-lon" else (0, 1), columns.position_names, strict=False
+    ):
+        # Under "Longitude (W)", both 73 and -73 mean west.
+        if len(columns.position) == 2 and names.counts_west_or_south(name):
+            points = [(-abs(x), y) if axis == 0 else (x, -abs(y)) for x, y in points]
+            doubt += f", with {name!r} as negative"
     meaning = "latitude and longitude" if order == "lat-lon" else "longitude and latitude"
     return points, meaning + doubt
 
@@ -97,6 +104,8 @@ def _checked(record: Record, lat: numbers.Angle, lon: numbers.Angle) -> Point:
     if max(abs(lat.degrees), abs(lon.degrees)) > 360:
         remedy = option("crs", f"EPSG:NUMBER|{LOCAL}")
         raise InputError(f"{said} are not degrees; name their system with {remedy}")
+    if lon.hemisphere == "O":
+        raise InputError(f"{record.source}: O is east in German and west in Spanish; write E or W")
     if abs(lat.degrees) > 90 or lat.hemisphere in ("E", "W") or lon.hemisphere in ("N", "S"):
         raise InputError(
             f"{said} seem to be swapped; correct them, or name the right columns with "

@@ -26,7 +26,7 @@ _ANGLE = re.compile(
     rf"""(?P<before>[NSEW])?\s*(?P<sign>[-+])?\s*(?P<degrees>{_DIGITS})\s*(?:°|deg|d)?
     (?:(?:(?<=[°gd\s])|:)\s*(?P<minutes>{_DIGITS})\s*(?:'|min|m)?
         (?:(?:(?<=['nm\s])|:)\s*(?P<seconds>{_DIGITS})\s*(?:"|''|sec|(?<=\d)(?-i:s))?)?
-    )?\s*(?P<after>[NSEW])?""",
+    )?\s*(?P<after>[NSEWO])?""",
     re.VERBOSE | re.IGNORECASE,
 )
 _WKT = re.compile(r"(?:SRID=4326;)?\s*POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)", re.IGNORECASE)
@@ -88,7 +88,7 @@ def angle(cell: str) -> Angle | None:
     given = [part for part in match.group("degrees", "minutes", "seconds") if part]
     parts = [float(part.replace(",", ".")) for part in given]
     hemisphere = (match["before"] or match["after"] or "").upper()
-    if hemisphere and len(parts) == 1 and 180 < parts[0] <= 18000:  # NMEA's ddmm.mmm
+    if hemisphere and len(parts) == 1 and re.match(r"\d{4,5}\b", given[0]):  # NMEA's ddmm.mmm
         parts = list(divmod(parts[0], 100))
     if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
         return None

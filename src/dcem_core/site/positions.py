@@ -13,6 +13,7 @@ from dcem_core.site.format import LOCAL, SiteFormat, option
 from dcem_core.site.records import Record
 
 _ZONE = re.compile(r"(?:utm)?\s*(?:zone)?\s*(\d{1,2})\s*(north|south|[c-hj-np-x])")
+_LEAST_EASTING_M = 1e5
 _BAND_S_NORTHINGS_M = (3.53e6, 4.44e6)
 
 
@@ -42,7 +43,7 @@ def interpret(records: list[Record], columns: Columns, given: SiteFormat, mark: 
     if crs:
         return Positions(points, [crs] * len(points), f"x and y in {geo.name_of(crs)}")
     zone = next((record.position.zone for record in records if record.position.zone), "")
-    if not given.crs and re.search("[A-Za-z]", zone):
+    if not given.crs and re.search("[A-Za-z]", zone) and points[0][0] >= _LEAST_EASTING_M:
         systems = [
             _utm(r, r.position.zone or zone, y) for r, (_, y) in zip(records, points, strict=True)
         ]

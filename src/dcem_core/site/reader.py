@@ -67,7 +67,15 @@ def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Sit
         *notes,
         *survey.oddities(ids, points, sink),
     ]
-    used = {id_at, *itertools.chain(keys.values(), zone_columns(columns), *columns.position)}
+    zone_at = zone_columns(columns) if positions.systems else ()
+    used = {id_at, *itertools.chain(keys.values(), zone_at, *columns.position)}
+    if not columns.header and any(
+        cell for i, cell in enumerate(records[0].row.cells) if i not in used
+    ):
+        notes.append(
+            "it has no header, and further columns that are not used; if it is a surveyor's, with "
+            f"the northing first, give {option('order', 'lat-lon')}"
+        )
     if unused := [name for index, name in enumerate(columns.header) if name and index not in used]:
         notes.append(f"columns not used: {some(unused)}")
     return Site(sensors, sink, _export_crs(positions.systems), notes)

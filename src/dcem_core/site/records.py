@@ -27,17 +27,23 @@ def records_of(
     rows: Iterable[Row], columns: Columns, source: str, notes: list[str]
 ) -> list[Record]:
     too_many = InputError(f"more than the limit of {MAX_SENSORS:,} sensors")
-    body = list(itertools.islice(rows, columns.skip, columns.skip + _MOST_ROWS + 1))
+    body = list(itertools.islice(rows, columns.skip + _MOST_ROWS + 1))
+    titles, body = body[: columns.skip], body[columns.skip :]
     if len(body) > _MOST_ROWS:
         raise too_many
     records, left_out, overlong = list[Record](), [], []
+    if not columns.header:  # Then a title cannot be told from a sensor with no coordinates.
+        left_out += [
+            f"{r.at(0)!r:.40} ({r.where}, no coordinates)" for r in titles if not r.is_comment
+        ]
     zone_at = zone_columns(columns)
     for row in body:
         cells, place = [row.at(*at) for at in columns.position], source + row.place
         is_remark = row.is_comment and not all(map(numbers.is_coordinate, cells))
-        if row.cells == columns.header or is_remark:
+        titles_again = zip(cells, columns.position_names, strict=True)
+        if is_remark or all(cell and name.startswith(cell) for cell, name in titles_again):
             continue
-        label = next(filter(None, row.cells))
+        label = next(filter(None, row.cells), "")
         reason = _reason_to_leave_out(label, cells, columns, is_first=not records)
         if reason := "commented out" if row.is_comment else reason:
             left_out.append(f"{label!r:.40} ({row.where}, {reason})")
@@ -59,13 +65,8 @@ def records_of(
 
 def zone_columns(columns: Columns) -> tuple[int, ...]:
     """The UTM zone's, and its band's if that has one of its own."""
-    joined = ["".join(names.words(name)) for name in columns.header]
-    bare = [name.removeprefix("utm") for name in joined]
-    if (
-        columns.order != "x-y"
-        or "zone" not in bare
-        or not re.search("utm|easting", " ".join(joined))
-    ):
+    bare = ["".join(names.words(name)).removeprefix("utm") for name in columns.header]
+    if columns.order != "x-y" or "zone" not in bare:
         return ()
     bands = [index for index, name in enumerate(bare) if name in ("band", "hemisphere")]
     return (bare.index("zone"), *bands[:1])
