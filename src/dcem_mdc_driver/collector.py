@@ -7,8 +7,8 @@ It times everything by its own clock, which never jumps. What others read is put
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from dataclasses import replace
+from typing import NamedTuple
 
 from dcem_core.errors import InputError
 from dcem_core.geometry import Point, Pose
@@ -30,26 +30,13 @@ from dcem_mdc_driver.budget import Budget
 from dcem_mdc_driver.cargo import Cargo
 from dcem_mdc_driver.follower import STILL, Velocity, ramp
 from dcem_mdc_driver.journal import Journal
+from dcem_mdc_driver.leg import Leg, Pilot
 from dcem_mdc_driver.navigator import Navigator
 from dcem_mdc_driver.visit import Visit
 from dcem_mdc_driver.way import Destination
 
 _STATE_EVERY_S = 1.0
 _PROGRESS_EVERY_S = 5.0
-_LEG_PATIENCE = 3.0
-_LEG_GRACE_S = 60.0
-
-
-class Pilot(Protocol):
-    """A navigation back end."""
-
-    @property
-    def underway(self) -> bool: ...
-
-    def drive(
-        self, now_s: float, pose: Pose, destination: Destination
-    ) -> Velocity | Outcome | None:
-        """The velocity to command; None on arrival; or why it has given up."""
 
 
 class Inputs(NamedTuple):
@@ -71,14 +58,6 @@ class Outputs(NamedTuple):
     velocity: Velocity
     radio: bytes
     charger: bytes
-
-
-@dataclass
-class _Leg:
-    destination: Destination
-    give_up_s: float
-    seen_s: float
-    left_m: float
 
 
 class CollectorLogic:
@@ -103,7 +82,7 @@ class CollectorLogic:
         self.clock_error_s = self._journal.clock_error_s
         self._fleet_ahead_s = 0.0
         self.budget = Budget(scenario, self.robot, self._journal.pace, self._journal.thirst)
-        self._leg: _Leg | None = None
+        self._leg: Leg | None = None
         self._visit: Visit | None = None
         self._range_m = service_range_m(scenario)
         self._missed: str | None = None
@@ -283,9 +262,10 @@ class CollectorLogic:
             return None
 
         self.phase = Phase.DRIVING
-        answer = self._drive(now_s, pose, leg)
+        answer = leg.drive(now_s, pose, self.pilot)
         if isinstance(answer, Velocity):
             return answer
+        self._leg = None
         if answer is None and self._in_range(pose.point, stop):
             self.phase = Phase.SERVING
             storage_bytes = self.robot.storage_bytes
@@ -304,7 +284,7 @@ class CollectorLogic:
     def _fall_short(self, report: StopReport) -> None:
         """Being too far away gets a second approach: a fix may have moved the pose since."""
         if report.outcome is Outcome.OUT_OF_RANGE and self._missed != report.sensor:
-            self._missed, self._leg, self._visit = report.sensor, None, None
+            self._missed, self._visit = report.sensor, None
         else:
             self._finish_stop(report)
 
@@ -338,10 +318,11 @@ class CollectorLogic:
         if self.phase is not Phase.DELIVERING:
             self.phase = Phase.RETURNING
             leg = self._leg or self._begin_leg(now_s, pose, self.navigator.home())
-            answer = self._drive(now_s, pose, leg)
+            answer = leg.drive(now_s, pose, self.pilot)
             if answer is not None:
                 # Home is never given up: the pilot is asked again at the next step.
                 return answer if isinstance(answer, Velocity) else STILL
+            self._leg = None
         self.phase = Phase.DELIVERING
         if not self.cargo.records:
             self.phase, self._journal.finished = Phase.PARKED, True
@@ -352,27 +333,10 @@ class CollectorLogic:
     def _home_m(self, here: Point) -> float:
         return self.navigator.way_m(here, self.berth)
 
-    def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> _Leg:
-        length_m = self.navigator.way_m(pose.point, destination.spot)
-        # It may have to back out of a passage once for each of the others.
-        patience = _LEG_PATIENCE + min(len(self._scenario.collectors) - 1, 4)
-        give_up_s = now_s + patience * self.budget.time_s(length_m, 1) + _LEG_GRACE_S
-        self._leg = _Leg(destination, give_up_s, now_s, length_m)
+    def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> Leg:
+        others = len(self._scenario.collectors) - 1
+        self._leg = Leg(now_s, pose, destination, self.navigator, self.budget, others)
         return self._leg
-
-    def _drive(self, now_s: float, pose: Pose, leg: _Leg) -> Velocity | Outcome | None:
-        was_underway = self.pilot.underway
-        velocity = self.pilot.drive(now_s, pose, leg.destination)
-        left_m = self.navigator.way_m(pose.point, leg.destination.spot)
-        # Waiting for another robot says nothing about this one's pace.
-        if was_underway:
-            self.budget.measure_driving(
-                now_s - leg.seen_s, leg.left_m - left_m, legs_ended=int(velocity is None)
-            )
-        leg.seen_s, leg.left_m = now_s, left_m
-        if velocity is None:
-            self._leg = None
-        return velocity
 
     def _finish_stop(self, report: StopReport) -> None:
         self._leg = self._visit = self._missed = None
