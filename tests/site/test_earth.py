@@ -98,6 +98,35 @@ def assert_is_the_site(scenario):
         geojson(
             point(-73.275, 44.3925), point(-73.2625, 44.3875), crs={"properties": {"name": ""}}
         ),
+        "站名,经度,纬度\n007,-73.275,44.3925\nb,-73.2625,44.3875\n",
+        "№;Широта;Долгота\n007;44,3925;-73,275\nb;44,3875;-73,2625\n",
+        "id,DECLAT,DECLONG\n007,44.3925,-73.275\nb,44.3875,-73.2625\n",
+        "id,Latitud Norte,Longitud Oeste\n007,44.3925,73.275\nb,44.3875,73.2625\n",
+        "id;Latitud;Longitud\n007;44°23'33N;73°16'30O\nb;44o23'15 North;73*15'45 West\n",
+        "id,lat,lon\n007,44-23-33N,073-16-30W\nb,442315N,0731545W\n",
+        "id,LatD,LatM,LatS,LonD,LonM,LonS\n007,44,23,33,-73,16,30\nb,44,23,15,-73,15,45\n",
+        "id,Lat,,,Lon,,\n,d,m,s,d,m,s\n007,44,23,33,-73,16,30\nb,44,23,15,-73,15,45\n",
+        "id,NS,lat,EW,lon\n007,N,44.3925,W,73.275\nb,N,44.3875,W,73.2625\n",
+        "id,lat,lon,camera dir\n007,44.3925,-73.275,N\nb,44.3875,-73.2625,E\n",
+        "007 44 23.55 N 73 16.5 W\nb 44 23.25 N 73 15.75 W\n",
+        'id,"lat (degrees north of the equator, by GPS)",lon\n007,44.3925,-73.275\n'
+        "b,44.3875,-73.2625\n",
+        "id,lat,lon\n007,44.3925,-73.275\nc,0,0\nd,-9999,-9999\ne,#REF!,#REF!\nb,44.3875,-73.2625\n"
+        "By GPS, in May, on foot\n",
+        '"id,lat,lon"\n"007,44.3925,-73.275"\n"b,44.3875,-73.2625"\n',
+        'name,WKT\n007,POINT (-73.275 44.3925)\nc,"LINESTRING (0 0, 1 1)"\n'
+        "b,MULTIPOINT ((-73.2625 44.3875))\n",
+        'id,geometry\n007,"c(-73.275, 44.3925)"\nb,"c(-73.2625, 44.3875)"\n',
+        "id,UTM\n007,18T 0637385.828 4916915.480\nb,18T 0638393.169 4916381.148\n",
+        "id,E,N,zone\n007,637385.828E,4916915.480N,18T\nb,638393.169 mE,4916381.148 mN,18T\n",
+        "id,x,y,zone\n" + UTM.format("North"),
+        geojson(
+            point(637385.828, 4916915.480),
+            point(638393.169, 4916381.148),
+            crs={"type": "EPSG", "properties": {"code": 32618}},
+        ),
+        KML.replace("<Document>", '<Document xsi:schemaLocation="a b">'),
+        KML.replace("-73.275,44.3925,12", "-73.275 44.3925 12"),
         KML,
         pytest.param(KML.encode("utf-16"), id="KML in UTF-16"),
         pytest.param(zipped(KML), id="KMZ"),
@@ -147,6 +176,9 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, messa
         ('{"a": 1}', "not GeoJSON"),
         ('{"type": ', "site.csv:1: not JSON"),
         ("<kml><Placemark>", "not XML"),
+        (KML.replace("-73.275,44.3925", "-73,275,44,3925"), "seems to have decimal commas"),
+        ("id,lat,lon\na,44.39,(73.27)\n", "'lon' holds '(73.27)' at line 2"),
+        ("Имя;Широта;Долгота\na;44,39;73,27\n".encode("cp1251"), "--encoding"),
         ("<html></html>", "neither KML nor GPX"),
         (
             '<!DOCTYPE k [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><kml>&b;</kml>',
@@ -166,8 +198,37 @@ def test_other_shapes_assumptions_and_a_distant_sink_are_noted(read):
     assert "km from the sink" in " ".join(read(GPX, {"lat": -73.27, "lon": 44.39}).notes)
 
 
+def test_degrees_under_x_and_y_are_not_taken_for_a_site_of_a_few_metres(read):
+    scenario = read("X,Y\n-73.27501,44.39251\n-72.27501,44.39251\n")
+    assert scenario.sensors[1].x - scenario.sensors[0].x == pytest.approx(79_680, rel=0.001)
+
+
+def test_numbers_that_could_be_either_are_metres_with_a_note_and_an_option(read):
+    text = "a 28.864 51.295\nb 34.548 50.025\nc 37.701 57.408\n"
+    assert "they could be degrees, which `dcem init --order" in read(text).notes[0]
+    assert read(text, {"lat": 28.864, "lon": 51.295}, order="lat-lon").sensors[0].x == 0
+    assert "degrees" not in read("x,y\n1.234567,80.12345\n55.12345,3.12345\n").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("id,lat,lon\na,42°32.38',70°51.52'\n", "north and east (assumed"),
+        ("id,lat,lon\na,44.39,-73.27\nb,0,0\n", "'b' (line 3, 0 stands for no coordinates)"),
+        ("id,lat,lon\na,0,0.0001\nb,0,0\n", "2 sensors"),
+        (KML.replace("<Folder>", "<Folder><NetworkLink/>"), "1 link to another file"),
+    ],
+)
+def test_what_a_file_leaves_unsaid_is_noted(read, content, note):
+    assert note in " ".join(read(content).notes)
+
+
+def test_a_name_that_explains_the_sign_does_not_change_it(read):
+    assert read("lat,lon (negative west)\n48.1,11.5\n").sink.lon == 11.5
+
+
 def test_with_no_sink_it_goes_amid_the_sensors_even_across_the_date_line_or_beside_a_stray(read):
-    scenario = read("lat,lon\n-16,179.999\n-16,-179.999\n-16.001,179.999\n-16.001,-179.999\n0,0\n")
+    scenario = read("lat,lon\n-16,179.999\n-16,-179.999\n-16.001,179.999\n-16.001,-179.999\n1,1\n")
     assert (scenario.sink.lat, abs(scenario.sink.lon)) == pytest.approx((-16.0005, 180), abs=1e-6)
     assert scenario.sensors[1].x - scenario.sensors[0].x == pytest.approx(214, abs=1)
     assert "far from the rest, so perhaps mistyped: 's5'" in " ".join(scenario.notes)

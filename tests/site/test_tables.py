@@ -56,6 +56,14 @@ def workbook(**sheets):
         "id,x_cm,y_cm\n007,150,200\nb,-300,400\n",
         'id,"x, y"\n007,"1.5, 2"\nb,(-3 4)\n',
         "id;position\n007;1,5 / 2\nb;-3 / 4\n",
+        "tag,species,gx,gy\n007,oak,1.5,2\nb,oak,-3,4\n",
+        "id,GPSX,GPSY,X,Y\n007,8,9,1.5,2\nb,8,9,-3,4\n",
+        "id;Länge;Breite;Ostwert;Nordwert\n007;12;4;1,5;2\nb;13;5;-3;4\n",
+        "007,oak,1.5,2.0\nb,ash,-3.0,4.0\n",
+        "id,name,x,y\n0,007,1.5,2\n0,b,-3,4\n",
+        "GlobalID,STAID,x,y\n{A1},007,1.5,2\n{B2},b,-3,4\n",
+        "serial,name,x,y\n007,oak,1.5,2\nb,oak,-3,4\n",
+        "Station,date,x,y\n007,May,1.5,2\nb,May,-3,4\n007,June,1.5,2\n",
         "| id | x | y |\n|---|---|---|\n| 007 | 1.5 | 2 |\n| b | -3 | 4 |\n",
     ],
 )
@@ -112,6 +120,9 @@ def test_another_code_page_is_asked_for_only_where_it_matters(read, name, page):
         ("name\tx\ty\tnote\nPlot 1\t10.5\t20.5\nPond 2\t11.5\t21.5\n", {}, 10.5),
         ("id,x,y,zone\na,10,20,1 north\n", {}, 10),
         ("1,4916915.48,637385.83,101.2,IP\n", {"order": "lat-lon"}, 637385.83),
+        ("637385 4916915 101\n637395 4916925 102\n", {}, 637385),
+        ("1 101 637385.8 4916915.4\n2 102 637395.8 4916925.4\n", {}, 637385.8),
+        ("Plot 1 10.5 20.5\n", {"x_column": "3", "y_column": "4"}, 10.5),
         ("x,y\n0.0123,0.0456\n0.0789,0.0101\n", {}, 0.0123),
     ],
 )
@@ -146,6 +157,7 @@ def test_columns_set_values_and_the_notes_say_how_the_file_was_read(read):
         ("Total,4,4\n", "'Total' (line 6, a summary)"),
         ("e,5000,1\n", "far from the rest, so perhaps mistyped: 'e' (4,9"),
         ("e,2,2\n", "on one spot: 'd' and 'e'"),
+        ("d,2,2\n", "listed again at the same position, and counted once: 'd' (line 6)"),
         (",1,1\n", "given an id, having none: 's5'"),
         ("e,1.0,1.0,wet\n", "values beyond the last column are not used: line 6"),
     ],
@@ -165,6 +177,11 @@ def test_what_looks_wrong_is_pointed_out(read, rows, note):
         ("a 1 2\nb 1\n", "site.csv:2: y: missing"),
         ("id,x,y\na,1,5,2\n", "site.csv:2: 4 values for 3 columns"),
         ("id,x,y\na,1,2\na,3,4\n", "site.csv:3: id: 'a' is used twice, here and at line 2"),
+        ("station,x,y\na,1,2\nb,0,0\na,3,4\n", "'a' is used twice"),
+        ("id,x,y,dwell_s\na,1,2,5\na,1,2,6\n", "'a' is used twice"),
+        ("id,x,y\na,1,2\nid,y,x\nb,3,4\n", "site.csv:3: x: 'y' is not allowed"),
+        ("tree,girth,height,note\na,1,2\n", "no sensor positions found"),
+        ("Plot 1 10.5 20.5\n", "could be columns 2 and 3, or 3 and 4"),
         ("id,x,y\n", "no sensors under it"),
         ("x,y,x\n1,2,3\n", "two columns are called 'x'"),
         (
@@ -198,6 +215,26 @@ def test_repeated_ids_can_be_given_up(read):
         ("s1", 1, 2),
         ("s2", 3, 4),
     ]
+
+
+def test_ids_come_from_a_column_that_is_filled_and_is_no_category(read):
+    rows = "7,p,,1,2\n7,q,,3,4\n7,r,c1,5,6\n"
+    assert sensors_of(read("project_id,placename,camera_id,x,y\n" + rows))[0] == ("p", 1, 2)
+    assert sensors_of(read("plot,x,y\n7,1,2\n7,3,4\n7,5,6\n"))[0] == ("s1", 1, 2)
+
+
+def test_a_workbook_may_mix_numbers_with_text_or_hold_a_csv_file_in_one_column(read):
+    mixed = [["id", "x", "y"], ["a", 1.234, 2.125], ["b", "3,5", "4,5"]]
+    assert sensors_of(read(workbook(A=mixed))) == [("a", 1.234, 2.125), ("b", 3.5, 4.5)]
+    assert sensors_of(read(workbook(A=[["id,x,y"], ["1,2.5,3.5"]]))) == [("1", 2.5, 3.5)]
+
+
+def test_a_hidden_sheet_is_passed_over_and_a_shown_zero_is_kept(read):
+    table = [["id", "x", "y"], [1.1, 1, 2], [1.1, 3, 4]]
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Old=table, New=table)))
+    book["Old"].sheet_state, book["New"]["A3"].number_format, book.active = "hidden", "0.00", 1
+    book.save(data := io.BytesIO())
+    assert sensors_of(read(data.getvalue())) == [("1.1", 1, 2), ("1.10", 3, 4)]
 
 
 def test_a_workbook_is_read_as_it_shows(read):

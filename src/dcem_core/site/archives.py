@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import itertools
 import re
 import warnings
 import zipfile
@@ -10,10 +11,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from dcem_core.errors import InputError, suggest
-from dcem_core.site.sheet import Row, Sheet
+from dcem_core.site.sheet import Row, Sheet, holds_whole_rows, text_sheets
 
 MAX_UNPACKED_BYTES = 64 * 2**20
 _MOST_COLUMNS = 500
+_ROWS_SAMPLED = 30
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
 
 
@@ -45,11 +47,20 @@ def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]
     pages = {page.title: page for page in workbook.worksheets}
     if wanted is not None and wanted not in pages:
         raise InputError(f"{source}: no sheet {wanted!r}; {suggest(wanted, pages)}")
+    shown = [name for name, page in pages.items() if page.sheet_state == "visible"]
+    return [
+        sheet for name in ([wanted] if wanted else shown) for sheet in _sheets(pages[name], source)
+    ]
 
-    def sheet(name: str) -> Sheet:
-        return Sheet(lambda: _rows(pages[name], source), name=name)
 
-    return [sheet(name) for name in ([wanted] if wanted else pages)]
+def _sheets(page: Any, source: str) -> list[Sheet]:
+    """A CSV file that was opened with the wrong separator has all of each row in column A."""
+    start = list(itertools.islice(_rows(page, source), _ROWS_SAMPLED))
+    if start and holds_whole_rows(start[0].at(0)) and not any(any(r.cells[1:]) for r in start):
+        lines = {int(row.place[1:]): ",".join(row.cells).rstrip(",") for row in _rows(page, source)}
+        text = "\n".join(lines.get(number, "") for number in range(1, max(lines) + 1))
+        return text_sheets(text, source, page.title)
+    return [Sheet(lambda: _rows(page, source), name=page.title)]
 
 
 def _rows(page: Any, source: str) -> Iterator[Row]:
@@ -71,6 +82,8 @@ def _as_shown(cell: Any) -> str:
         # The id 007 is often the number 7 in the format "000".
         padded = re.fullmatch("0+", cell.number_format or "")
         return f"{int(value):0{len(padded[0]) if padded else 1}d}"
+    if isinstance(value, float) and cell.number_format == "0.00" and round(value, 2) == value:
+        return f"{value:.2f}"  # The id 1.10 is not 1.1.
     return "" if value is None else str(value).strip()
 
 

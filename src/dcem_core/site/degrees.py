@@ -1,6 +1,8 @@
 """Latitudes and longitudes: whether positions are such, and which is which."""
 
+import math
 import re
+from enum import Enum, auto
 from statistics import median
 
 from dcem_core.errors import InputError
@@ -12,35 +14,54 @@ from dcem_core.site.records import Record
 
 _ORDER_OPTION = option("order", "lat-lon|lon-lat")
 _WIDEST_SITE_DEG = 0.1
+# A site's distance from the origin over its spread. One that starts at the origin has about 3.
+_ODDLY_FAR, _SURELY_FAR = 8, 50
 _Angles = tuple[numbers.Angle, numbers.Angle]
 
 
-def look_like_degrees(records: list[Record], columns: Columns) -> bool:
-    """As metres, such a site would be smaller than a hand, and far from its own origin."""
+class Degrees(Enum):
+    NO = auto()
+    PERHAPS = auto()
+    YES = auto()
+
+
+def look_like_degrees(records: list[Record], columns: Columns) -> Degrees:
+    """As metres, such a site would be tiny, measured too finely, and far from its own origin."""
     cells = [cell for record in records for cell in record.position[:2]]
     if columns.order in ("lat-lon", "lon-lat") or any(
         map(names.says_degrees, columns.position_names)
     ):
-        return True
+        return Degrees.YES
     if any(map(numbers.is_marked_as_angle, cells[:50])):
-        return True
-    # Under the names x and y, it takes more to make that the likelier reading.
-    named = columns.order == "x-y"
-    precise = any(re.search(r"[.,]\d{4}" if named else r"[.,]\d\d", cell) for cell in cells)
-    has_unit = any(map(names.metres_per_unit, columns.position_names))
-    if has_unit or not precise or (named and len(records) == 1):
-        return False
+        return Degrees.YES
+    decimals = [len(match[1]) if (match := re.search(r"[.,](\d+)", c)) else 0 for c in cells]
+    if any(map(names.metres_per_unit, columns.position_names)) or max(decimals) < 2:
+        return Degrees.NO
     sizes = [abs(angle.degrees) if (angle := numbers.angle(cell)) else 1e9 for cell in cells]
     middles = [median(sizes[axis::2]) for axis in (0, 1)]
     spread = max(median(abs(size - middles[axis]) for size in sizes[axis::2]) for axis in (0, 1))
-    return min(middles) <= 90 and 2 < max(middles) <= 360 and spread < _WIDEST_SITE_DEG
+    if min(middles) > 90 or max(middles) > 360:
+        return Degrees.NO
+    # Under the names x and y, it takes more to make degrees the likelier reading.
+    precise = columns.order != "x-y" or (max(decimals) >= 4 and len(records) > 1)
+    if precise and max(middles) > 2 and spread < _WIDEST_SITE_DEG:
+        return Degrees.YES
+    distance = math.hypot(*middles)
+    if median(decimals) >= 5 and distance > _SURELY_FAR * spread:
+        return Degrees.YES
+    fine = median(decimals) >= (3 if columns.order == "x-y" else 2)
+    return Degrees.PERHAPS if fine and distance > _ODDLY_FAR * spread else Degrees.NO
 
 
 def read_degrees(
     records: list[Record], columns: Columns, given: SiteFormat
 ) -> tuple[list[Point], str]:
     """Each (longitude, latitude), and how they were read."""
-    pairs = [(_angle(r, r.position.first), _angle(r, r.position.second)) for r in records]
+    o_means = names.meaning_of_o(" ".join(columns.position_names))
+    pairs = [
+        (_angle(r, r.position.first, o_means), _angle(r, r.position.second, o_means))
+        for r in records
+    ]
     order, doubt = _stated_order(records[0], columns, given) or _evident_order(pairs), ""
     if order is None and not columns.header:
         raise InputError(
@@ -51,7 +72,7 @@ def read_degrees(
     if order is None:
         # A GIS calls the longitude x. A map application copies the latitude first.
         order = "lon-lat" if columns.order == "x-y" else "lat-lon"
-        doubt = f" (assumed: {_ORDER_OPTION} changes it)"
+        doubt = f" (assumed: {_ORDER_OPTION} changes it, and `--crs {LOCAL}` makes them metres)"
 
     points = []
     for record, pair in zip(records, pairs, strict=True):
@@ -65,6 +86,9 @@ def read_degrees(
         if len(columns.position) == 2 and names.counts_west_or_south(name):
             points = [(-abs(x), y) if axis == 0 else (x, -abs(y)) for x, y in points]
             doubt += f", with {name!r} as negative"
+    marked = numbers.is_marked_as_angle(records[0].position.first)
+    if marked and not any(a.hemisphere for a in pairs[0]) and min(map(min, points)) >= 0:
+        doubt += ", north and east (assumed: write S or W after any that are not)"
     meaning = "latitude and longitude" if order == "lat-lon" else "longitude and latitude"
     return points, meaning + doubt
 
@@ -91,8 +115,8 @@ def _order_by_hemisphere(pair: _Angles) -> str | None:
     return "lat-lon" if first in ("N", "S") or second in ("E", "W") else "lon-lat"
 
 
-def _angle(record: Record, cell: str) -> numbers.Angle:
-    if found := numbers.angle(cell):
+def _angle(record: Record, cell: str, o_means: str) -> numbers.Angle:
+    if found := numbers.angle(cell.replace("O", o_means or "O")):
         return found
     raise InputError(
         f"{record.source}: {cell!r:.60} is not an angle; write it like -73.27425 or 73°16'27.3\"W"

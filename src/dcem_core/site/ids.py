@@ -2,12 +2,18 @@
 
 import itertools
 import re
+from collections.abc import Collection
 
 from dcem_core.errors import InputError, suggest
 from dcem_core.site import names
 from dcem_core.site.columns import Columns, index_of
 from dcem_core.site.format import NO_COLUMN, SiteFormat, option, some
 from dcem_core.site.records import Record, zone_columns
+
+_FIRST_WEAK_RANK, _UNNAMED_RANK = 3, 100
+# Below these shares of distinct values, a column is a category, such as a project or a species,
+# and not ids with a slip or two.
+_LEAST_DISTINCT, _LEAST_DISTINCT_UNNAMED = 0.5, 0.9
 
 
 def id_column(records: list[Record], columns: Columns, given: SiteFormat) -> int | None:
@@ -25,18 +31,51 @@ def id_column(records: list[Record], columns: Columns, given: SiteFormat) -> int
     def repeats(index: int) -> bool:
         return len(set(cells(index))) < len(cells(index))
 
+    def distinct(index: int) -> float:
+        sensors = {(cell, r.position) for r in records if (cell := r.row.at(index))}
+        return len(set(cells(index))) / len(sensors)
+
+    def flaws(index: int) -> tuple[bool, bool, bool, int]:
+        # A column that is called "id" is the one, even if it repeats, unless a GIS has filled it
+        # with one value. Others have to earn it.
+        doubted = repeats(index) and (ranks[index] > 0 or len(set(cells(index))) == 1)
+        mostly_blank = 2 * len(cells(index)) < len(records)
+        return mostly_blank, doubted, doubted and distinct(index) < 1, ranks[index]
+
     taken = {*itertools.chain(*columns.position), *zone_columns(columns)}
     free = [
         i for i, name in enumerate(header) if not (i in taken or names.key_of(name)) and cells(i)
     ]
-    if ranks := {i: rank for i in free if (rank := names.id_rank(header[i])) is not None}:
-        # A column that is called "id" is the one, even if it repeats. Others have to earn it.
-        return min(ranks, key=lambda index: (ranks[index] > 0 and repeats(index), ranks[index]))
-    if not free or any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells(free[0])):
-        return None
-    if columns.header:
-        return 0 if free[0] == 0 and not repeats(0) else None
-    return free[0] if free[0] == 0 or not repeats(free[0]) else None
+    ranks = {
+        i: rank
+        for i in free
+        if (rank := names.id_rank(header[i])) is not None
+        and (rank < _FIRST_WEAK_RANK or distinct(i) >= _LEAST_DISTINCT)
+    }
+    if free and not any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells(free[0])):
+        if not columns.header:
+            return free[0] if free[0] == 0 or not repeats(free[0]) else None
+        if free[0] == 0 and distinct(0) >= _LEAST_DISTINCT_UNNAMED:
+            ranks.setdefault(0, _UNNAMED_RANK)
+    return min(ranks, key=flaws, default=None)
+
+
+def each_once(
+    records: list[Record], column: int | None, keys: Collection[int], notes: list[str]
+) -> list[Record]:
+    """A log of visits lists a sensor once for each, with the same id, position and `keys`."""
+    if column is None:
+        return records
+    firsts: dict[object, Record] = {}
+    again = []
+    for number, record in enumerate(records):
+        name = record.row.at(column)
+        sensor = (name or number, record.position, *map(record.row.at, keys))
+        if firsts.setdefault(sensor, record) is not record:
+            again.append(f"{name!r} ({record.row.where})")
+    if again:
+        notes.append(f"listed again at the same position, and counted once: {some(again)}")
+    return list(firsts.values())
 
 
 def ids_of(records: list[Record], column: int | None, notes: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 _BLANKS = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "tbd"}
+_BLANKS |= {"unknown", "missing", "#value!", "#ref!", "#div/0!", "#num!", "#name?"}
 _LOOKALIKES = str.maketrans(
     {
         "\N{MINUS SIGN}": "-",
@@ -29,9 +30,16 @@ _ANGLE = re.compile(
     )?\s*(?P<after>[NSEWO])?""",
     re.VERBOSE | re.IGNORECASE,
 )
-_WKT = re.compile(r"(?:SRID=4326;)?\s*POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)", re.IGNORECASE)
+# What a keyboard with no degree sign makes of one, and hemispheres in full.
+_STAND_INS = re.compile(r"(?<=\d)[o*](?=\s*\d)|(?<=\d)-(?=\d.*[NSEW]$)")
+_IN_FULL = re.compile(r"\b(north|south|east|west)\b", re.IGNORECASE)
+_WKT = re.compile(
+    r"(?:SRID=4326;)?\s*(?:MULTI)?POINT\s*Z?M?\s*\(+\s*(\S+)\s+([^\s),]+)[^),]*\)+", re.IGNORECASE
+)
+_OTHER_WKT = re.compile(r"((?:MULTI)?(?:LINESTRING|POLYGON))[ ZM]*\(", re.IGNORECASE)
+_R_POINT = re.compile(r"c\((\S+), ([^\s,]+)(?:, \S+)?\)")
 _GRID = re.compile(
-    r"(\d{1,2} ?[C-X])[ ,]+(\d{6}(?:\.\d+)?) ?(?:m ?)?E?[ ,]+(\d{6,8}(?:\.\d+)?) ?(?:m ?)?N?"
+    r"(\d{1,2} ?[C-X])[ ,]+(0?\d{6}(?:\.\d+)?) ?(?:m ?)?E?[ ,]+(\d{6,8}(?:\.\d+)?) ?(?:m ?)?N?"
 )
 
 
@@ -62,7 +70,7 @@ def number(cell: str, mark: str) -> float | None:
     """With `mark` as the decimal mark. The other one, or a space, may only group thousands."""
     group = "[.' ]" if mark == "," else "[,' ]"
     whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d*)"
-    text = re.sub(r"\s*m$", "", tidy(cell))
+    text = re.sub(r"\s*m$|^(\d{6,8}(?:[.,]\d+)?) ?m? ?[EN]$", r"\1", tidy(cell))
     if not re.fullmatch(rf"[-+]?(?=[.,]?\d){whole}(?:[{mark}]\d*)?(?:[eE][-+]?\d{{1,3}})?", text):
         return None
     return float(re.sub(group, "", text).replace(",", "."))
@@ -82,15 +90,19 @@ def angle(cell: str) -> Angle | None:
     text = tidy(cell)
     if re.fullmatch(r"[-+]?\d*[.,]?\d+[eE][-+]?\d{1,2}|[-+]?[.,]\d+", text):
         return Angle(float(text.replace(",", ".")), "")
-    match = _ANGLE.fullmatch(text) if len(text) < 60 else None
+    if len(text) >= 60:
+        return None
+    match = _ANGLE.fullmatch(_STAND_INS.sub(" ", _IN_FULL.sub(lambda side: side[0][0], text)))
     if not match or (match["before"] and match["after"]):
         return None
     given = [part for part in match.group("degrees", "minutes", "seconds") if part]
     parts = [float(part.replace(",", ".")) for part in given]
     hemisphere = (match["before"] or match["after"] or "").upper()
-    if hemisphere and len(parts) == 1 and re.match(r"\d{4,5}\b", given[0]):  # NMEA's ddmm.mmm
-        parts = list(divmod(parts[0], 100))
-    if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
+    packed = re.match(r"\d{4,7}\b", given[0]) if hemisphere and len(parts) == 1 else None
+    for _ in range(len(packed[0]) // 2 - 1 if packed else 0):  # NMEA's ddmm.mmm, or ddmmss
+        parts[:1] = divmod(parts[0], 100)
+    # Rounding leaves 60 seconds in many a list.
+    if any(part > 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
         return None
     if match["sign"] == "-" and hemisphere in ("N", "E"):
         return None
@@ -108,12 +120,17 @@ def is_marked_as_angle(cell: str) -> bool:
     return not readings(cell) and angle(cell) is not None
 
 
+def other_shape(cell: str) -> str:
+    """Its kind, if it is the WKT of a line or an area."""
+    return match[1] if (match := _OTHER_WKT.match(cell)) else ""
+
+
 def pair(cell: str) -> Pair | None:
     """Both coordinates in one cell. A height may follow them."""
     text = tidy(cell)
     if len(text) > 120:
         return None
-    if match := _WKT.fullmatch(text):
+    if match := _WKT.fullmatch(text) or _R_POINT.fullmatch(text):
         return Pair(match[1], match[2], x_first=True)
     if match := _GRID.fullmatch(text):
         return Pair(match[2], match[3], x_first=True, zone=match[1])

@@ -8,11 +8,12 @@ from dcem_core.errors import InputError
 from dcem_core.geometry import Point
 from dcem_core.site import names, numbers
 from dcem_core.site.columns import Columns
-from dcem_core.site.degrees import look_like_degrees, read_degrees
+from dcem_core.site.degrees import Degrees, look_like_degrees, read_degrees
 from dcem_core.site.format import LOCAL, SiteFormat, option
 from dcem_core.site.records import Record
 
 _ZONE = re.compile(r"(?:utm)?\s*(?:zone)?\s*(\d{1,2})\s*(north|south|[c-hj-np-x])")
+_EITHER_MARK = "either"
 _LEAST_EASTING_M = 1e5
 _BAND_S_NORTHINGS_M = (3.53e6, 4.44e6)
 
@@ -27,7 +28,10 @@ class Positions(NamedTuple):
 
 def interpret(records: list[Record], columns: Columns, given: SiteFormat, mark: str) -> Positions:
     crs = None if given.crs == LOCAL else given.crs
-    if geo.is_in_degrees(crs) if crs else not given.crs and look_like_degrees(records, columns):
+    looks = Degrees.NO if given.crs else look_like_degrees(records, columns)
+    if looks is Degrees.PERHAPS and given.order:
+        looks = Degrees.YES
+    if looks is Degrees.YES or (crs and geo.is_in_degrees(crs)):
         points, meaning = read_degrees(records, columns, given)
         return Positions(points, [crs or geo.DEGREES] * len(points), meaning)
 
@@ -43,21 +47,28 @@ def interpret(records: list[Record], columns: Columns, given: SiteFormat, mark: 
     if crs:
         return Positions(points, [crs] * len(points), f"x and y in {geo.name_of(crs)}")
     zone = next((record.position.zone for record in records if record.position.zone), "")
-    if not given.crs and re.search("[A-Za-z]", zone) and points[0][0] >= _LEAST_EASTING_M:
+    # A farm has zones too, called 3 or North.
+    is_utm = re.fullmatch(r"(utm|zone|\s)*\d+\s*[a-z]+", zone.lower())
+    if not given.crs and is_utm and points[0][0] >= _LEAST_EASTING_M:
         systems = [
             _utm(r, r.position.zone or zone, y) for r, (_, y) in zip(records, points, strict=True)
         ]
         return Positions(points, systems, f"x and y in {geo.name_of(systems[0])}")
     scales = [names.metres_per_unit(name) or 1.0 for name in columns.position_names]
     meaning = "x and y in metres" if set(scales) == {1} else "x and y, turned into metres"
+    if looks is Degrees.PERHAPS:
+        remedy = option("order", "lat-lon|lon-lat")
+        meaning += f" (assumed: they could be degrees, which {remedy} makes them)"
     return Positions([(scales[0] * x, scales[-1] * y) for x, y in points], [], meaning)
 
 
 def decimal_mark(cells: list[str], separator: str, given: SiteFormat) -> str:
     """Empty if only a comma before three digits could tell, or if the cells disagree."""
-    if given.decimal:
-        return "," if given.decimal == "comma" else "."
-    if marks := numbers.evident_marks(cells):
+    stated = {"comma": {","}, "point": {"."}}.get(given.decimal or "")
+    marks = stated or numbers.evident_marks(cells)
+    if "," in marks and not separator:
+        return _EITHER_MARK  # A workbook's numbers come with a point, whatever its text has.
+    if marks:
         return marks.pop() if len(marks) == 1 else ""
     if not any("," in cell for cell in cells):
         return "."
@@ -67,6 +78,8 @@ def decimal_mark(cells: list[str], separator: str, given: SiteFormat) -> str:
 
 def value(source: str, name: str, cell: str, mark: str) -> float:
     found = numbers.readings(cell)
+    if mark == _EITHER_MARK:
+        mark = "," if "," in cell else "."
     if mark in found:
         return found[mark]
     if len(set(found.values())) == 1:

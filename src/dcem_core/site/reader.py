@@ -11,7 +11,7 @@ from dcem_core.scenario import Sink
 from dcem_core.site import names, numbers, survey
 from dcem_core.site.columns import Columns
 from dcem_core.site.format import LOCAL, SiteFormat, option, some
-from dcem_core.site.ids import id_column, ids_of
+from dcem_core.site.ids import each_once, id_column, ids_of
 from dcem_core.site.positions import decimal_mark, interpret, value
 from dcem_core.site.records import Record, records_of, zone_columns
 from dcem_core.site.table import Table, open_table
@@ -41,7 +41,8 @@ def read_site(path: Path, given: SiteFormat, sink: Sink | None) -> Site:
 def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Site:
     columns, given = table.columns, table.given
     records = records_of(table.rows, columns, source, notes)
-    keys = _key_columns(columns)
+    keys, id_at = _key_columns(columns), id_column(records, columns, given)
+    records = each_once(records, id_at, keys.values(), notes)
     cells = [cell for r in records for cell in (*r.position[:2], *map(r.row.at, keys.values()))]
     mark = decimal_mark(cells, table.separator, given)
 
@@ -52,7 +53,6 @@ def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Sit
     if positions.systems:
         points, sink = survey.project(positions, sink)
 
-    id_at = id_column(records, columns, given)
     ids = ids_of(records, id_at, notes)
     if not all(map(str.isascii, ids)):
         _settle_the_code_page(table.text, notes)
@@ -72,9 +72,12 @@ def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Sit
     if not columns.header and any(
         cell for i, cell in enumerate(records[0].row.cells) if i not in used
     ):
+        surveyed = (
+            f"; if it is a surveyor's, with the northing first, give {option('order', 'lat-lon')}"
+        )
         notes.append(
-            "it has no header, and further columns that are not used; if it is a surveyor's, with "
-            f"the northing first, give {option('order', 'lat-lon')}"
+            "it has no header, and further columns that are not used"
+            + ("" if positions.systems == [geo.DEGREES] * len(ids) else surveyed)
         )
     if unused := [name for index, name in enumerate(columns.header) if name and index not in used]:
         notes.append(f"columns not used: {some(unused)}")

@@ -13,6 +13,7 @@ from dcem_core.site.format import some
 from dcem_core.site.sheet import Row
 
 _SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "subtotal", "average", "mean")
+_NO_FIX = re.compile(r"0([.,]0*)?|-9{3,}([.,][09]*)?")
 _MOST_ROWS = MAX_SENSORS + 10_000
 
 
@@ -37,14 +38,24 @@ def records_of(
             f"{r.at(0)!r:.40} ({r.where}, no coordinates)" for r in titles if not r.is_comment
         ]
     zone_at = zone_columns(columns)
-    for row in body:
-        cells, place = [row.at(*at) for at in columns.position], source + row.place
+    positions = [[row.at(*at) for at in columns.position] for row in body]
+    numeric = [i for i, cells in enumerate(positions) if re.search(r"\d", "".join(cells))]
+    zero_is_no_fix = columns.order == "lat-lon" and not any(map(_is_beside_zero, positions))
+    for index, (row, cells) in enumerate(zip(body, positions, strict=True)):
+        place = source + row.place
         is_remark = row.is_comment and not all(map(numbers.is_coordinate, cells))
         titles_again = zip(cells, columns.position_names, strict=True)
         if is_remark or all(cell and name.startswith(cell) for cell, name in titles_again):
             continue
         label = next(filter(None, row.cells), "")
-        reason = _reason_to_leave_out(label, cells, columns, is_first=not records)
+        # Words above the numbers are units, and below them a footnote. Amid them they could head
+        # another table.
+        if not numeric or not numeric[0] <= index <= numeric[-1]:
+            reason = "no coordinates"
+        elif zero_is_no_fix and all(map(_NO_FIX.fullmatch, cells)):
+            reason = f"{cells[0]} stands for no coordinates"
+        else:
+            reason = _reason_to_leave_out(label, cells, columns)
         if reason := "commented out" if row.is_comment else reason:
             left_out.append(f"{label!r:.40} ({row.where}, {reason})")
             continue
@@ -72,12 +83,19 @@ def zone_columns(columns: Columns) -> tuple[int, ...]:
     return (bare.index("zone"), *bands[:1])
 
 
-def _reason_to_leave_out(label: str, cells: list[str], columns: Columns, *, is_first: bool) -> str:
+def _is_beside_zero(cells: list[str]) -> bool:
+    """A simulated site may really be at latitude and longitude 0."""
+    small = all(re.fullmatch(r"-?0([.,]\d*)?", cell) for cell in cells)
+    return small and not all(map(_NO_FIX.fullmatch, cells))
+
+
+def _reason_to_leave_out(label: str, cells: list[str], columns: Columns) -> str:
     if label.lower().rstrip(":") in _SUMMARY_ROWS:
         return "a summary"
-    # Words straight under the header are units.
-    if all(map(numbers.is_blank, cells)) or (is_first and not re.search(r"\d", "".join(cells))):
+    if all(map(numbers.is_blank, cells)):
         return "no coordinates"
+    if shape := numbers.other_shape(cells[0]):
+        return f"a {shape}"
     # With no header, a blank cannot be told from a value that has slipped to the left.
     return "only one coordinate" if columns.header and any(map(numbers.is_blank, cells)) else ""
 

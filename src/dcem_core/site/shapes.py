@@ -1,6 +1,7 @@
 """The points of GeoJSON, KML and GPX files, each as a row of a table."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,6 +18,8 @@ _X, _Y = "\0x", "\0y"
 """Column names that no property can have."""
 _MOST_PROPERTIES = 200
 _KML_SHAPES = ("LineString", "Polygon", "Track", "Model")
+# Google Earth writes this without declaring its prefix, which is not XML.
+_SCHEMA_HINT = re.compile(r'\sxsi:schemaLocation="[^"<]*"')
 
 
 @dataclass
@@ -51,7 +54,9 @@ def read_geojson(text: str, source: str) -> Shapes:
     try:
         root = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
         if isinstance(root, dict) and (crs := root.get("crs")):
-            shapes.crs = str(crs["properties"]["name"] or DEGREES)[:1000]
+            stated = crs["properties"]
+            name = f"EPSG:{stated['code']}" if "code" in stated else stated["name"]
+            shapes.crs = str(name or DEGREES)[:1000]
         features = root if isinstance(root, list) else root.get("features", [root])
         for number, feature in enumerate(features, start=1):
             _add_feature(shapes, f"feature {number}", feature)
@@ -88,7 +93,7 @@ def _parts(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def read_xml(text: str, source: str) -> Shapes:
     try:
-        root = ElementTree.fromstring(text.strip())
+        root = ElementTree.fromstring(_SCHEMA_HINT.sub("", text.strip()))
     except DefusedXmlException:
         raise InputError(f"{source}: declares XML entities, which are not allowed") from None
     except ParseError as error:
@@ -104,16 +109,33 @@ def read_xml(text: str, source: str) -> Shapes:
 
 def _kml(root: Element) -> Shapes:
     shapes = Shapes()
+    shapes.others.update("link to another file" for _ in root.iter("NetworkLink"))
     for number, mark in enumerate(root.iter("Placemark"), start=1):
         values = {"name": mark.findtext("name", "")}
         values |= {data.get("name", ""): data.findtext("value", "") for data in mark.iter("Data")}
         values |= {data.get("name", ""): data.text or "" for data in mark.iter("SimpleData")}
         others = [kind for kind in _KML_SHAPES for _ in mark.iter(kind)]
         shapes.others.update(others)
-        positions = [point.findtext("coordinates", "").split(",") for point in mark.iter("Point")]
+        positions = [
+            position
+            for point in mark.iter("Point")
+            for position in _kml_positions(point.findtext("coordinates", ""), number)
+        ]
         if positions or not others:
             shapes.add(f"placemark {number}", values, positions)
     return shapes
+
+
+def _kml_positions(text: str, placemark: int) -> list[list[str]]:
+    """Commas part the numbers of a position, and spaces the positions; but not in every file."""
+    groups = re.sub(" ?, ?", ",", " ".join(text.split())).split()
+    positions = [group.split(",") for group in groups] if "," in text else [groups]
+    if "." not in text and any(len(position) > 3 for position in positions):
+        raise InputError(
+            f"placemark {placemark}: {text.strip()!r:.60} seems to have decimal commas; KML needs "
+            "points, like -73.275,44.3925"
+        )
+    return positions
 
 
 def _gpx(root: Element) -> Shapes:

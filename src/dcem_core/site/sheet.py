@@ -11,6 +11,7 @@ from typing import NamedTuple
 from dcem_core.errors import InputError
 
 _SEPARATORS = (",", ";", "\t", "|", " ", "  ")
+_QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 _ROW_IN_A_CELL = re.compile(r"\n.*\d[,;\t|] ?-?\d.*[,;\t|]|\n.*[,;\t|].*\d[,;\t|] ?-?\d")
 
 
@@ -44,11 +45,23 @@ class Sheet:
     name: str = ""
 
 
-def text_sheets(text: str, source: str) -> list[Sheet]:
+def text_sheets(text: str, source: str, name: str = "") -> list[Sheet]:
+    # A spreadsheet that expects another separator keeps each line as one cell, and saves it quoted.
+    lines = text.split("\n")
+    if holds_whole_rows(text.lstrip()[:2000].partition("\n")[0]) and all(
+        _QUOTED.fullmatch(line) for line in lines if line
+    ):
+        text = "\n".join(line[1:-1].replace('""', '"') for line in lines)
+
     def sheet(separator: str) -> Sheet:
-        return Sheet(lambda: _split(text, separator, source), separator)
+        return Sheet(lambda: _split(text, separator, source), separator, name)
 
     return [sheet(separator) for separator in _SEPARATORS]
+
+
+def holds_whole_rows(first_cell: str) -> bool:
+    """For the only column of a table."""
+    return any(first_cell.count(separator) >= 2 for separator in ",;\t")
 
 
 def _split(text: str, separator: str, source: str) -> Iterator[Row]:

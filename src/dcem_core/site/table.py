@@ -1,14 +1,14 @@
 """Opens a site file of any kind as one table. Its content says which kind, not its name."""
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 from dcem_core.errors import InputError
 from dcem_core.site import archives, shapes
-from dcem_core.site.columns import Columns, find_columns
+from dcem_core.site.columns import Columns
 from dcem_core.site.format import SiteFormat, option
+from dcem_core.site.layout import find_columns, why_none
 from dcem_core.site.sheet import Row, Sheet, text_sheets
 from dcem_core.text_file import Text, decode
 
@@ -43,7 +43,8 @@ def open_table(
     elif start.startswith(("{", "[{")):
         table = _of_shapes(shapes.read_geojson(text.content, source), given, notes)
     else:
-        table = _of_sheets(text_sheets(text.content, source), given, notes, wants_degrees)
+        sheets = text_sheets(text.content, source)
+        table = _of_sheets(sheets, given, notes, wants_degrees, text.doubt)
     return table._replace(text=text)
 
 
@@ -59,36 +60,22 @@ def _of_shapes(found: shapes.Shapes, given: SiteFormat, notes: list[str]) -> Tab
 
 
 def _of_sheets(
-    sheets: list[Sheet], given: SiteFormat, notes: list[str], wants_degrees: bool
+    sheets: list[Sheet], given: SiteFormat, notes: list[str], wants_degrees: bool, doubt: str = ""
 ) -> Table:
     pairs = ((given.x_column, given.y_column), (given.lat_column, given.lon_column))
     if any(bool(first) != bool(second) for first, second in pairs):
         raise InputError("name both columns: x and y, or lat and lon")
     found = find_columns(sheets, given, wants_degrees=wants_degrees)
     if not found:
-        start = list(itertools.islice(sheets[0].rows(), 2)) if sheets else []
-        raise _nothing_found(start, list(filter(None, itertools.chain(*pairs))))
+        remedy = f". Also, {doubt}; say which with {option('encoding', 'NAME')}" if doubt else ""
+        raise InputError(why_none(sheets, given) + remedy)
     sheet, columns = found[0]
-    if sheet.name and len(found) > 1:
-        titles = " and ".join(repr(each.name) for each, _ in found)
+    holding = dict.fromkeys(each.name for each, _ in found)
+    if len(holding) > 1:
+        titles = " and ".join(map(repr, holding))
         raise InputError(
             f"sheets {titles} each hold positions; choose with {option('sheet', 'NAME')}"
         )
-    if sheet.name and len(sheets) > 1:
+    if any(each.name != sheet.name for each in sheets):
         notes.append(f"read from the sheet {sheet.name!r}")
     return Table(sheet.rows(), columns, given, sheet.separator)
-
-
-def _nothing_found(start: list[Row], named: list[str]) -> InputError:
-    if len(start) == 1 and len(start[0].cells) > 1:
-        return InputError("a header, but no sensors under it")
-    begins = f" It begins {', '.join(start[0].cells)!r:.200}." if start else ""
-    if named:
-        return InputError(
-            f"no columns {' and '.join(map(repr, named))} with numbers in them.{begins}"
-        )
-    return InputError(
-        f"no sensor positions found.{begins} Give a header with 'x' and 'y' in metres, or 'lat' "
-        f"and 'lon'; or name the columns with {option('x_column', 'NAME')}, and likewise for y, "
-        "lat or lon"
-    )
