@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from dcem_core import InputError, Plan, Scenario, parse_scenario
 from dcem_core.presets import PRESETS
 from dcem_core.site import numbers
+from dcem_core.site.format import some
 from dcem_planner.sizing import size_fleet
 
 _PRESETS_TO_TRY = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4", "paper")
@@ -70,21 +71,27 @@ def _sink(text: str, keys: dict[str, Any]) -> dict[str, float]:
 def _failure(plan: Plan) -> str:
     scenario, robot = plan.scenario, plan.scenario.collectors[0]
     sink = (scenario.sink.x, scenario.sink.y)
-    farthest_m = max(math.dist(sink, (sensor.x, sensor.y)) for sensor in scenario.sensors)
+    away_m = {sensor.id: math.dist(sink, (sensor.x, sensor.y)) for sensor in scenario.sensors}
     range_m = (
         robot.battery_j
         * (1 - robot.reserve)
         / (robot.move_j_per_m + robot.idle_w / robot.speed_mps)
     )
+    reach = (
+        f"Its battery lasts {range_m:,.0f} m, and the farthest sensor is "
+        f"{max(away_m.values()):,.0f} m from the sink"
+    )
+    # No fleet or deadline helps these, so the ones that were tried last would only mislead.
+    if beyond := [left.sensor for left in plan.unserved if 2 * away_m[left.sensor] > range_m]:
+        beyond.sort(key=away_m.__getitem__, reverse=True)
+        return (
+            f"{scenario.preset} cannot cover this site. {reach}. Too far to go and come back: "
+            f"{some(list(map(repr, beyond)))}."
+        )
     reasons = [f"{left.sensor}: {left.reason}" for left in plan.unserved]
     reasons += [violation.message for violation in plan.violations]
-    return "\n  ".join(
-        [
-            f"{scenario.preset} cannot cover this site, with {_size(scenario)}. Its battery lasts "
-            f"{range_m:,.0f} m, and the farthest sensor is {farthest_m:,.0f} m from the sink:",
-            *reasons[:_MOST_REASONS],
-        ]
-    )
+    opening = f"{scenario.preset} cannot cover this site, with {_size(scenario)}. {reach}:"
+    return "\n  ".join([opening, *reasons[:_MOST_REASONS]])
 
 
 def _size(scenario: Scenario) -> str:

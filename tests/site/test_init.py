@@ -36,6 +36,7 @@ def test_robots_that_cannot_cover_the_site_are_explained_and_nothing_is_written(
     done = dcem("init", grid(tmp_path, 400), "--preset", "turtlebot4", cwd=tmp_path)
     assert (done.returncode, list(tmp_path.glob("*.yaml"))) == (1, [])
     assert "Its battery lasts 2,086 m, and the farthest sensor is 1,131 m" in done.stdout
+    assert "Too far to go and come back: 'p00', 'p04', 'p40', 'p44'." in done.stdout
 
 
 def test_wishes_and_options_reach_the_scenario_which_is_never_overwritten(tmp_path):
