@@ -27,7 +27,7 @@ def campaign(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Run random fault schedules in virtual time, and check the promises in each.
+    """Check the promises under random fault schedules. They run in virtual time.
 
     Example: dcem campaign --count 50
     """

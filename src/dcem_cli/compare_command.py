@@ -17,7 +17,7 @@ def compare(
     out: Annotated[Path, typer.Option(help="The folder for the plots and CSV.")] = Path("compare"),
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Rerun the experiments of the paper's Figures 4 to 8, with auto beside its algorithms.
+    """Rerun the paper's Figures 4 to 8. Each has auto beside the paper's algorithms.
 
     Example: dcem compare --figure 6 --fields 20 --out results
     """

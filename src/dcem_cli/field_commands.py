@@ -39,7 +39,9 @@ def doctor(
     ] = 10.0,
     as_json: Json = False,
 ) -> None:
-    """Check the install, ports, radio, charger, robots, clocks and disk. Exits 1 on a failure.
+    """Check a field before the robots leave. Exits 1 on a failure.
+
+    It tries the install, ports, radio, charger, robots' topics, clocks and disk.
 
     Example: dcem doctor field.yaml --collector mdc1
     """
@@ -75,7 +77,7 @@ def firmware(
     ] = 3.3,
     full_v: Annotated[float, typer.Option(metavar="V", help="Its voltage at battery_j.")] = 4.2,
 ) -> None:
-    """Write a folder of MicroPython files for each sensor and charger, ready to copy to its board.
+    """Write the MicroPython files for each sensor and charger. Each board gets a folder.
 
     Example: dcem firmware field.yaml --out boards
     """
@@ -99,7 +101,7 @@ def robot(
         typer.Argument(metavar="[NAME:=VALUE]...", help="Any other argument of robot.launch.py."),
     ] = None,
 ) -> None:
-    """Run one collector's driver and guard on its own computer, as robot.launch.py does.
+    """Run one collector's driver and guard on its own computer. So does robot.launch.py.
 
     Example: dcem robot field.yaml mdc1 radio_port:=/dev/ttyUSB1 charger_port:=/dev/ttyUSB2
     """

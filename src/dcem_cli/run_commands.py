@@ -95,7 +95,7 @@ def simulate(
     fixed_plan: FixedPlan = False,
     as_json: Json = False,
 ) -> None:
-    """Run the same decisions in virtual time, with no ROS; two rounds unless told otherwise.
+    """Run the same decisions in virtual time, with no ROS. Two rounds unless told otherwise.
 
     Example: dcem simulate mishaps --rounds 4
     """
@@ -145,7 +145,7 @@ def report(
         typer.Option("--out", "-o", metavar="FILE", help="By default report.html in that folder."),
     ] = None,
 ) -> None:
-    """Write one HTML page about a run: promises, paths, energy, levels, ages and a replay.
+    """Write one HTML page about a run. It has promises, paths, energy, levels, ages and a replay.
 
     Example: dcem report runs/first
     """

@@ -4,9 +4,11 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from typer.testing import CliRunner
 
 from dcem_bringup.domain import claim_domain
 from dcem_bringup.processes import prepare
+from dcem_cli.main import app
 from support import ROOT, dcem
 
 
@@ -89,6 +91,12 @@ print(sys.modules.keys().isdisjoint({heavy}))
 """
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert set(said.split()) == {"True"}
+
+
+def test_the_list_of_commands_cuts_no_summary_short():
+    listing = CliRunner().invoke(app, ["--help"]).output.partition("Commands:")[2].strip()
+    assert len(listing.splitlines()) == len(app.registered_commands)
+    assert "..." not in listing
 
 
 def test_simulating_loads_no_ros(tmp_path):

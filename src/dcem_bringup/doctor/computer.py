@@ -46,10 +46,14 @@ def check_disk(folder: Path, bytes_per_s: float) -> Finding:
     free_bytes = shutil.disk_usage(folder).free
     days = free_bytes / (bytes_per_s * _DAY_S) if bytes_per_s else None
     detail = f"{free_bytes / 1e9:,.2f} GB free in {folder}"
-    detail += "" if days is None else f", about {days:,.1f} days of records"
+    detail += "" if days is None else f", {_how_long(days)} of records"
     remedy = "free some room, or use another disk"
     if free_bytes < _LEAST_FREE_BYTES:
         return Finding("disk", "fail", detail, remedy)
     if days is not None and days < _DAYS_WANTED:
         return Finding("disk", "warn", detail, remedy)
     return Finding("disk", "ok", detail)
+
+
+def _how_long(days: float) -> str:
+    return "over a year" if days > 365 else f"about {days:.1f} days"
