@@ -26,6 +26,8 @@ def headless(given: SiteFormat, sheet: Sheet, rows: list[Row]) -> Columns | None
             places = [] if first is None or second is None else [(first, second)]
         elif parts := _around_hemispheres(row):
             return Columns("lat-lon", parts, skip=skip)
+        elif both := _column_of_pairs(rows[skip:]):
+            return Columns("pair", (both,), skip=skip)
         else:
             places = _likely_places(rows[skip:], is_first_row=not skip)
         for first, second in places:
@@ -68,6 +70,14 @@ def _require_no_rival(rows: list[Row], first: int) -> None:
             f"{first + 2} and {first + 3}; say which with {option('x_column', 'NUMBER')}, and "
             "likewise for y"
         )
+
+
+def _column_of_pairs(rows: list[Row]) -> tuple[int, ...]:
+    """Not the only column, which is a whole row that the wrong separator has left uncut."""
+    for index, cell in enumerate(rows[0].cells[:_MOST_COLUMNS]):
+        if numbers.is_plainly_a_pair(cell) and len(rows[0].cells) > 1:
+            return (index,)
+    return ()
 
 
 def _around_hemispheres(row: Row) -> tuple[tuple[int, ...], ...]:

@@ -120,16 +120,11 @@ def _with_its_parts(role: str, header: list[str], rows: list[Row], index: int) -
 
 
 def one_for_both(header: list[str], rows: list[Row]) -> Columns | None:
-    def is_plainly_a_pair(cell: str) -> bool:
-        """Unlike '1,5', which could be one number."""
-        found = numbers.pair(cell)
-        return bool(found and (found.x_first or all(re.search("[.°]", p) for p in found[:2])))
-
     rows = [row for row in rows if not any(map(numbers.other_shape, row.cells))]
     for index, role in enumerate(map(names.role_of, header)):
         if role in ("lat-lon", "lon-lat", "x-y", "pair") and mostly(numbers.pair, rows, index):
             return Columns(role, ((index,),))
     for index, name in enumerate(header if len(header) > 1 else ()):
-        if name and not numbers.pair(name) and mostly(is_plainly_a_pair, rows[:3], index):
+        if name and not numbers.pair(name) and mostly(numbers.is_plainly_a_pair, rows[:3], index):
             return Columns("pair", ((index,),))
     return None

@@ -47,7 +47,7 @@ def look_like_degrees(records: list[Record], columns: Columns) -> Degrees:
     if precise and max(middles) > 2 and spread < _WIDEST_SITE_DEG:
         return Degrees.YES
     distance = math.hypot(*middles)
-    if median(decimals) >= 5 and distance > _SURELY_FAR * spread:
+    if median(decimals) >= 4 and distance > _SURELY_FAR * spread:
         return Degrees.YES
     fine = median(decimals) >= (3 if columns.order == "x-y" else 2)
     return Degrees.PERHAPS if fine and distance > _ODDLY_FAR * spread else Degrees.NO

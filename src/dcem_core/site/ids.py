@@ -78,7 +78,9 @@ def each_once(
     return list(firsts.values())
 
 
-def ids_of(records: list[Record], column: int | None, notes: list[str]) -> list[str]:
+def ids_of(
+    records: list[Record], columns: Columns, column: int | None, notes: list[str]
+) -> list[str]:
     by_id: dict[str, Record] = {}
     unnamed = []
     for number, record in enumerate(records, start=1):
@@ -90,7 +92,18 @@ def ids_of(records: list[Record], column: int | None, notes: list[str]) -> list[
             raise InputError(
                 f"{record.source}: id: {name!r} is used twice, here and at {first.row.where}; give "
                 f"each its own, or choose a column with {option('id_column', f'NAME|{NO_COLUMN}')}"
+                + _alternatives(records, columns)
             )
     if unnamed:
         notes.append(f"given an id, having none: {some(unnamed)}")
     return list(by_id)
+
+
+def _alternatives(records: list[Record], columns: Columns) -> str:
+    taken = set(itertools.chain(*columns.position))
+    unique = [
+        columns.label(index)
+        for index in range(len(columns.header))
+        if index not in taken and len({r.row.at(index) for r in records} - {""}) == len(records)
+    ]
+    return f". No value repeats in {some(unique)}" if unique else ""

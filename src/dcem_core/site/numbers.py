@@ -142,3 +142,9 @@ def pair(cell: str) -> Pair | None:
         if len(parts) in (2, 3) and all(map(is_coordinate, parts)):
             return Pair(parts[0], parts[1])
     return None
+
+
+def is_plainly_a_pair(cell: str) -> bool:
+    """Unlike '1,5', which could be one number."""
+    found = pair(cell)
+    return bool(found and (found.x_first or all(re.search("[.°]", p) for p in found[:2])))

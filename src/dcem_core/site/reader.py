@@ -53,7 +53,7 @@ def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Sit
     if positions.systems:
         points, sink = survey.project(positions, sink)
 
-    ids = ids_of(records, id_at, notes)
+    ids = ids_of(records, columns, id_at, notes)
     if not all(map(str.isascii, ids)):
         _settle_the_code_page(table.text, notes)
     sensors = [

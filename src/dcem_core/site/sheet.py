@@ -11,6 +11,8 @@ from typing import NamedTuple
 from dcem_core.errors import InputError
 
 _SEPARATORS = (",", ";", "\t", "|", " ", "  ")
+# A pair that a script has printed, with no quotes to guard its comma.
+_BRACKETED = re.compile(r"(^|, ?)(\(-?\d+\.\d+, ?-?\d+\.\d+\))(?=,|$)")
 _QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 _ROW_IN_A_CELL = re.compile(r"\n.*\d[,;\t|] ?-?\d.*[,;\t|]|\n.*[,;\t|].*\d[,;\t|] ?-?\d")
 
@@ -68,6 +70,8 @@ def _split(text: str, separator: str, source: str) -> Iterator[Row]:
     lines: Iterator[str] = io.StringIO(text)
     if separator == " ":
         lines = (re.sub(r"[^\S\n]", " ", line).lstrip(" ") for line in lines)
+    elif separator == ",":
+        lines = (line if '"' in line else _BRACKETED.sub(r'\1"\2"', line) for line in lines)
     elif separator == "  ":  # Columns lined up with spaces, in which a name can hold one.
         lines, separator = (re.sub(r"\s{2,}|\t", "\t", line.strip()) for line in lines), "\t"
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
