@@ -260,11 +260,17 @@ def test_csv_is_in_the_users_own_coordinates_and_never_over_their_file(read, tmp
     export_plan(plan, tmp_path / "plan.csv")
     first, _ = csv.DictReader((tmp_path / "plan.csv").read_text().splitlines())
     assert (first["id"], first["collector"], first["stop"]) == ("b", "mdc1", "1")
-    assert (float(first["x"]), float(first["y"])) == pytest.approx(
-        (638393.169, 4916381.148), abs=0.002
-    )
+    assert (first["x"], first["y"]) == ("638393.169", "4916381.148")
     with pytest.raises(InputError, match="that is the site file"):
         export_plan(plan, tmp_path / "site.csv")
+
+
+def test_degrees_are_exported_as_they_were_typed(read, tmp_path):
+    typed = [(f"44.3974{n}3", f"-73.2742{n}7") for n in range(10)]
+    site = read("lat,lon\n" + "\n".join(map(",".join, typed)))
+    export_plan(evaluate(site, {}), tmp_path / "plan.csv")
+    rows = csv.DictReader((tmp_path / "plan.csv").read_text().splitlines())
+    assert [(row["lat"], row["lon"]) for row in rows] == typed
 
 
 def test_users_text_stays_text(read, tmp_path):

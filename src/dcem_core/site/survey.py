@@ -25,7 +25,8 @@ def project(positions: Positions, sink: Sink | None) -> tuple[list[Point], Sink]
     elif sink is None or sink.lat is None:
         sink = _from_the_middle(degrees, sink or Sink())
     points = _convert(degrees, [geo.DEGREES] * len(degrees), geo.frame_of(sink))
-    return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in points], sink
+    # Finer than an export's last digit, so that it gives back what was typed.
+    return [(round(x, 4) + 0.0, round(y, 4) + 0.0) for x, y in points], sink
 
 
 def guess_zone(positions: Positions, sink: Sink | None) -> Positions:
