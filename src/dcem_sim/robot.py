@@ -37,6 +37,8 @@ class Robot:
         self.charger = ChargerSwitch()
         self.charger_works = True
         self.trip: Trip | None = None
+        self.set_out = False
+        """Whether its latest trip has taken it off the dock, or charged a sensor."""
         self.lost = False
         self._scenario = scenario
         self._command = STILL
@@ -64,8 +66,8 @@ class Robot:
     def step(self, now_s: float, step_s: float, *, charging: bool, dock_m: float) -> None:
         """Moves on from `now_s`. Standing within `dock_m` of the berth counts as parked."""
         distance_m = self._move(now_s, step_s)
-        parked = self.velocity == STILL and math.dist(self.pose.point, self.berth) <= dock_m
-        if parked and not charging:
+        docked = math.dist(self.pose.point, self.berth) <= dock_m
+        if docked and self.velocity == STILL and not charging:
             if self.trip:
                 self.trip.home, self.trip = True, None
             self._parked_s += step_s
@@ -75,6 +77,7 @@ class Robot:
         if self.lost:
             return
         self._parked_s = 0.0
+        self.set_out = charging or not docked or (self.set_out and self.trip is not None)
         self.trip = self.trip or Trip(self.model.id, now_s)
         self.trip.time_s += step_s
         self.trip.distance_m += distance_m

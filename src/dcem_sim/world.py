@@ -78,12 +78,14 @@ class World:
                 continue
             if aim:
                 self._charge(robot, self.sensors.get(aim))
-            was_out, was_at = robot.trip is not None, robot.pose
+            trip, was_at = robot.trip, robot.pose
             robot.step(self.now_s, STEP_S, charging=aim is not None, dock_m=self._dock_m(robot))
             if self._layout.roadmap and robot.pose.point != was_at.point:
                 self._stop_at_walls(self._layout.roadmap.floor, robot, was_at)
-            if robot.trip and not was_out:
+            if robot.trip and not trip:
                 self._trips.append(robot.trip)
+            elif trip and not robot.trip and not robot.set_out:
+                self._trips.remove(trip)  # It only shuffled on its berth.
         self._steps += 1
         self.now_s = round(self._steps * STEP_S, 6)
         if self._layout.separation_m:

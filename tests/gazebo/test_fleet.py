@@ -86,17 +86,6 @@ def others():
     return {pid: words for pid, words in found.items() if words and pid not in (1, os.getpid())}
 
 
-def outings(trips):
-    """A halt just short of the berth ends a trip. Both it and the last few centimetres count."""
-    joined = []
-    for trip in trips:
-        if joined and trip["home"] and trip["distance_m"] < 0.2:
-            joined[-1]["time_s"] = trip["began_s"] + trip["time_s"] - joined[-1]["began_s"]
-        else:
-            joined.append(dict(trip))
-    return joined
-
-
 @pytest.mark.parametrize("site", [open_ground, tb3_sandbox, two_rooms])
 def test_two_robots_do_two_rounds_as_planned(tmp_path, site):
     summary, errors = finish(start_up(tmp_path, site(tmp_path), "--rounds", 2))
@@ -111,7 +100,7 @@ def test_two_robots_do_two_rounds_as_planned(tmp_path, site):
     assert len(tours) == 2
     assert sorted(stop for tour in tours for stop in tour["stops"]) == sorted(sensors)
     for tour in tours:
-        done = outings(trip for trip in trips if trip["collector"] == tour["collector"])[:2]
+        done = [trip for trip in trips if trip["collector"] == tour["collector"]][:2]
         times_s = [round(trip["time_s"], 1) for trip in done]
         print(f"{tour['collector']}: planned {tour['time_s']:.1f} s, took {times_s}")
         assert len(done) == 2

@@ -31,6 +31,15 @@ def test_a_robot_stops_when_commands_do():
     assert world.robots[0].pose.x == pytest.approx(3)
 
 
+def test_a_false_start_and_a_last_shuffle_on_the_berth_are_no_trips():
+    """A robot that turned and then gave way was once reported as a tour of a second."""
+    world = World(field())
+    for speed_mps, duration_s in ((0.05, 1), (0, 1), (1, 3), (-1, 3), (0, 1), (-0.05, 1), (0, 1)):
+        drive(world, duration_s, Velocity(speed_mps, 0))
+    (trip,) = world.truth().trips
+    assert (trip.began_s, trip.time_s, trip.distance_m, trip.home) == pytest.approx((2, 6, 6, True))
+
+
 def test_a_flat_battery_strands_a_robot():
     world = World(field(collectors={"battery_j": 827}))
     drive(world, 60, Velocity(5, 0))
