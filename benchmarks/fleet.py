@@ -5,7 +5,6 @@ python benchmarks/fleet.py [CASE ...] [--scenario FILE ...]
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -28,6 +27,13 @@ from dcem_sim.virtual import VirtualFleet
 PAPER = Path(__file__).parents[1] / "sim/examples/paper.yaml"
 DCEM = [sys.executable, "-m", "dcem_cli.main"]
 DAY_S = 86_400
+
+# Linux starts a child's peak memory at its parent's, so a small process runs the command.
+PEAK_KB = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def under_ros(scratch: Path, scenarios: list[Path]) -> None:
@@ -68,10 +74,8 @@ def memory(scratch: Path, _: list[Path]) -> None:
     (scratch / "slow.json").write_text(json.dumps(keys))
     for days in (1, 10):
         options = ["--duration", str(days * DAY_S), "--json", "--out", scratch / str(days)]
-        child = subprocess.Popen(
-            [*DCEM, "simulate", scratch / "slow.json", *options], stdout=subprocess.DEVNULL
-        )
-        peak_mb = os.wait4(child.pid, 0)[2].ru_maxrss / 1024
+        command = [*DCEM, "simulate", scratch / "slow.json", *options]
+        peak_mb = int(subprocess.check_output([sys.executable, "-c", PEAK_KB, *command])) / 1024
         delivered = read_json(scratch / str(days) / "summary.json")["records"]["delivered"]
         print(f"dcem simulate, day {days}: {delivered:,} records, {peak_mb:.1f} MB (target: flat)")
 
