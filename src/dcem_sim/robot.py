@@ -77,8 +77,9 @@ class Robot:
         if self.lost:
             return
         self._parked_s = 0.0
-        self.set_out = charging or not docked or (self.set_out and self.trip is not None)
-        self.trip = self.trip or Trip(self.model.id, now_s)
+        if not self.trip:
+            self.trip, self.set_out = Trip(self.model.id, now_s), False
+        self.set_out |= charging or not docked
         self.trip.time_s += step_s
         self.trip.distance_m += distance_m
         self.spend(distance_m=distance_m, time_s=step_s, charging_s=step_s if charging else 0.0)
