@@ -185,6 +185,14 @@ class Beacon:
 
 
 @dataclass(frozen=True, slots=True)
+class PendingWork:
+    at_s: float
+    replanning: bool
+    ordered: tuple[str, ...]
+    delivering: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class FaultRequest:
     kind: str
     target: str

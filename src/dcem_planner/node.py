@@ -35,6 +35,8 @@ from dcem_ros.links import Links
 from dcem_ros.runtime import FleetNode, run
 
 _STEP_EVERY_WALL_S = 0.05
+_STEP_EVERY_SIMULATED_S = 0.4
+"""A simulated clock waits for these steps, so they have to keep its pace."""
 _TELL_EVERY_WALL_S = 0.25
 _BROADCAST_EVERY_WALL_S = 0.5
 _SAMPLE_EVERY_S = 1.0
@@ -75,6 +77,9 @@ class PlannerNode(FleetNode):
             for robot in self._scenario.collectors
         }
         self.every_wall(_STEP_EVERY_WALL_S, self._step)
+        self._pending = self.publisher(topics.PENDING) if self._settings.simulated else None
+        if self._pending:
+            self.create_timer(_STEP_EVERY_SIMULATED_S, self._step)
 
     def wind_down(self) -> None:
         if self._supervisor:
@@ -157,6 +162,8 @@ class PlannerNode(FleetNode):
         if self._recorder and now_s - self._sampled_s >= _SAMPLE_EVERY_S:
             self._sampled_s = now_s
             self._recorder.sample(now_s)
+        if self._pending:
+            self._pending.publish(to_ros(supervisor.pending(now_s)))
         if decisions.finished:
             self._broadcast(supervisor)
             self._tell(supervisor)

@@ -1,8 +1,9 @@
 """The simulator node: the world behind `/clock`, robots' topics and pseudo-terminals.
 
-The clock takes a step only when every driver has answered its odometry and the sensors have
-answered the radio. So `speed` is a ceiling: a busy computer slows a run down without changing it.
-With real parts in the loop it never runs faster than real time, and bytes also move between steps.
+The clock takes a step only when every driver has answered its odometry, the sensors have answered
+the radio and the base station has caught up. So `speed` is a ceiling: a busy computer slows a run
+down without changing it. With real parts in the loop the clock keeps to real time, so it does not
+wait for the base station, and bytes also move between steps.
 """
 
 import dataclasses
@@ -13,13 +14,14 @@ from builtin_interfaces.msg import Time
 from dcem.msg import WorldState
 from rosgraph_msgs.msg import Clock
 
-from dcem_core.messages import CollectorState, FaultRequest, FleetState
+from dcem_core.messages import CollectorState, FaultRequest, FleetState, PendingWork
 from dcem_core.process_lock import ProcessLock
 from dcem_core.run_folder import write_json
 from dcem_core.scenario import Fault, FaultKind
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
 from dcem_ros.runtime import FleetNode, run
+from dcem_sim.base_station_wait import BaseStationWait
 from dcem_sim.ports import CollectorPorts
 from dcem_sim.real_robot import RealRobot
 from dcem_sim.robot import Robot
@@ -63,6 +65,7 @@ class SimulatorNode(FleetNode):
         self._clock_publisher = self.publisher(topics.CLOCK)
         self._world_publisher = self.publisher(topics.WORLD)
         self._unready = {"planner", "sink", "sensors"}
+        self._base_station = BaseStationWait()
         self._held: dict[str, ProcessLock] = {}
         self._links_down: set[str] = set()
         self._finished = False
@@ -72,13 +75,14 @@ class SimulatorNode(FleetNode):
         self.subscribe(topics.SINK, lambda _: self._unready.discard("sink"))
         self.subscribe(topics.SENSORS, lambda _: self._unready.discard("sensors"))
         self.listen(topics.FLEET, FleetState, self._on_fleet)
+        self.listen(topics.PENDING, PendingWork, self._base_station.hear)
         self.listen(topics.FAULTS, FaultRequest, self._on_fault)
 
     def turn(self) -> None:
         now_s = time.monotonic()
         starting = self._steps == 0 and (self._unready or not all(b.driven for b in self._bases))
         awaited = [base for base in self._bases if base.awaited]
-        if starting or self._finished or awaited:
+        if starting or self._finished or awaited or self._base_station_is_behind():
             if not starting and now_s - self._stepped_s > _PATIENCE_S:
                 for base in awaited:
                     base.driven = False
@@ -102,6 +106,10 @@ class SimulatorNode(FleetNode):
         self._sensor_radio.plug(False)
         for ports in self._ports:
             ports.close()
+
+    def _base_station_is_behind(self) -> bool:
+        down = self._held.keys() | self._links_down
+        return not self._has_hardware and self._base_station.holds_clock(self._world.now_s, down)
 
     def _on_fault(self, request: FaultRequest) -> None:
         try:

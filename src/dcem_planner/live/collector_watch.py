@@ -156,12 +156,14 @@ class CollectorWatch:
         return concerns
 
     @property
+    def delivering(self) -> bool:
+        return self.track.state is not None and self.track.state.phase is Phase.DELIVERING
+
+    @property
     def _commandeered(self) -> bool:
         track = self.track
         return bool(track.state and track.order_taken and track.state.order_id != track.order.id)
 
     @property
     def _stuck_delivering(self) -> bool:
-        state = self.track.state
-        delivering = state is not None and state.phase is Phase.DELIVERING
-        return delivering and self._heard_s - self._phase_since_s > _HANDOVER_PATIENCE_S
+        return self.delivering and self._heard_s - self._phase_since_s > _HANDOVER_PATIENCE_S

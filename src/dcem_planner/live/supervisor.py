@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from dcem_core.errors import InputError, suggest
-from dcem_core.messages import Alert, FleetState, TourOrder
+from dcem_core.messages import Alert, FleetState, PendingWork, TourOrder
 from dcem_core.plan import Plan
 from dcem_core.run_folder import RunSettings
 from dcem_core.scenario import Scenario
@@ -97,6 +97,15 @@ class Supervisor:
             finished=memory.mode is Mode.FINISHED,
             collectors=tuple(watch.track.state for watch in watches if watch.track.state),
             silent=tuple(watch.robot.id for watch in watches if watch.trouble(now_s) == "silent"),
+        )
+
+    def pending(self, now_s: float) -> PendingWork:
+        watches = self.fleet.collectors
+        return PendingWork(
+            now_s,
+            replanning=self._replanner.busy,
+            ordered=tuple(watch.robot.id for watch in watches if not watch.track.order_taken),
+            delivering=tuple(watch.robot.id for watch in watches if watch.delivering),
         )
 
     def set_mode(self, now_s: float, mode: Mode) -> None:
