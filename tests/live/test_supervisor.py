@@ -242,6 +242,14 @@ def test_a_part_that_keeps_failing_and_coming_back_breaks_no_promise(rig, kind, 
     assert_whole(fleet)
 
 
+@pytest.mark.parametrize("unready_s", [1.5, 6.5])
+def test_a_collector_that_is_due_leaves_as_soon_as_it_is_ready(rig, unready_s):
+    """It used to stand until the next routine review, up to five seconds later."""
+    fleet = rig(cross(fault(0, "serial_unplug", "mdc2", for_s=unready_s)), FOUR_TOURS)
+    fleet.until(lambda: fleet.collectors["mdc2"].phase is Phase.DRIVING)
+    assert unready_s < fleet.world.now_s < unready_s + 1.5
+
+
 def test_with_the_sinks_disk_full_sensors_are_still_charged_and_nothing_is_lost(rig):
     fleet = rig(cross(sensors={"idle_w": 0.02}), FOUR_TOURS, duration_s=2200)
     make_room = fill_disk(fleet.sink)

@@ -110,7 +110,7 @@ class CollectorWatch:
             and self.track.trip is None
             and self.available(now_s)
             and now_s - self._heard_s < SILENCE_S / 4
-            and not self._faulty_since_s
+            and not self.faulty
             and self.track.state is not None
             and self.track.state.battery_j >= self.needs_j
         )
@@ -154,6 +154,11 @@ class CollectorWatch:
         if self._stuck_delivering:
             concerns.append(Concern("sink", name, f"the sink is not taking {name}'s records"))
         return concerns
+
+    @property
+    def faulty(self) -> bool:
+        """By its last state, however briefly."""
+        return bool(self._faulty_since_s)
 
     @property
     def delivering(self) -> bool:

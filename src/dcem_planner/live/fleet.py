@@ -85,7 +85,10 @@ class Fleet:
 
     def hear_collector(self, now_s: float, state: CollectorState) -> None:
         if (index := self.collector_index.get(state.collector)) is not None:
-            self.collectors[index].hear(now_s, state)
+            watch = self.collectors[index]
+            was_faulty = watch.faulty
+            watch.hear(now_s, state)
+            self.has_news |= was_faulty and not watch.faulty
 
     def hear_sensors(self, at_s: float, states: list[SensorState]) -> None:
         if self.scenario.telemetry == "live":
