@@ -127,6 +127,9 @@ class PlannerNode(FleetNode):
         self.every_wall(_TELL_EVERY_WALL_S, functools.partial(self._tell, supervisor))
         self.every_wall(_BROADCAST_EVERY_WALL_S, functools.partial(self._broadcast, supervisor))
         self.every_wall(1.0, functools.partial(self._diagnose, supervisor))
+        if self._settings.simulated:
+            # The supervisor repeats a lost order by the clock, which is standing still for it.
+            self.every_wall(1.0, lambda: self._unsent.update(supervisor.orders_not_taken()))
         return supervisor
 
     def _offer(self, kind: Any, name: str, command: Callable[..., None]) -> None:

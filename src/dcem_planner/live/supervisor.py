@@ -99,13 +99,19 @@ class Supervisor:
             silent=tuple(watch.robot.id for watch in watches if watch.trouble(now_s) == "silent"),
         )
 
+    def orders_not_taken(self) -> dict[str, TourOrder]:
+        return {
+            watch.robot.id: watch.track.order
+            for watch in self.fleet.collectors
+            if not watch.track.order_taken
+        }
+
     def pending(self, now_s: float) -> PendingWork:
-        watches = self.fleet.collectors
         return PendingWork(
             now_s,
             replanning=self._replanner.busy,
-            ordered=tuple(watch.robot.id for watch in watches if not watch.track.order_taken),
-            delivering=tuple(watch.robot.id for watch in watches if watch.delivering),
+            ordered=tuple(self.orders_not_taken()),
+            delivering=tuple(watch.robot.id for watch in self.fleet.collectors if watch.delivering),
         )
 
     def set_mode(self, now_s: float, mode: Mode) -> None:
