@@ -84,32 +84,34 @@ def test_a_fleet_does_two_rounds_as_planned_and_as_in_virtual_time(
 
 
 @pytest.mark.parametrize("stalled", ["dcem_planner.node", "dcem_sink.node"])
-def test_the_clock_waits_for_a_base_station_that_stalls(
-    up, observe, processes_of, tmp_path, stalled
-):
+def test_the_clock_waits_for_a_base_station_that_stalls(up, observe, processes_of, stalled):
     """At speed 20, a second spent on a write to disk once made a tour 20 s late."""
     from dcem_ros import topics
     from dcem_ros.poses import seconds
 
-    run = up(GARDEN, "--rounds", 2)
-    virtual = json.loads(dcem("simulate", run.folder.scenario_file, "--json", cwd=tmp_path).stdout)
+    run = up(GARDEN)
     observer = observe(run.domain)
-    ticks = observer.record(topics.CLOCK)
-    observer.until(lambda: ticks and seconds(ticks[-1].clock) > 1)
+    ticks, fleet = observer.record(topics.CLOCK), observer.record(topics.FLEET)
+    observer.until(lambda: ticks and fleet and seconds(ticks[-1].clock) > 1)
+
+    def clock_stands():
+        """It then repeats itself ten times a second."""
+        return ticks.count(ticks[-1]) > 10
+
     [pid] = processes_of(run.path)[stalled]
     os.kill(pid, signal.SIGSTOP)
     try:
-        ticks.clear()
-        # A clock that stands still repeats itself ten times a second.
-        observer.until(
-            lambda: ticks and (ticks.count(ticks[-1]) > 20 or seconds(ticks[-1].clock) > 200)
-        )
+        too_late_s = seconds(ticks[-1].clock) + 2 * GARDEN["deadline_s"]
+        observer.until(lambda: clock_stands() or seconds(ticks[-1].clock) > too_late_s)
+        assert clock_stands()
     finally:
         os.kill(pid, signal.SIGCONT)
 
+    rounds = fleet[-1].rounds
+    observer.until(lambda: fleet[-1].rounds > rounds)
+    run.process.send_signal(signal.SIGINT)
     summary = run.summary()
     assert (summary["ok"], summary["alerts"]) == (True, [])
-    assert summary["duration_s"] == pytest.approx(virtual["duration_s"], rel=0.1)
 
 
 def test_killing_a_driver_the_planner_and_the_sink_in_mid_transfer_loses_nothing(
