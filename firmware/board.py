@@ -60,7 +60,8 @@ class Uptime:
 
     def ms(self) -> int:
         ticks = time.ticks_ms()  # type: ignore[attr-defined]
-        self._total_ms += time.ticks_diff(ticks, self._ticks)  # type: ignore[attr-defined]
+        elapsed_ms: int = time.ticks_diff(ticks, self._ticks)  # type: ignore[attr-defined]
+        self._total_ms += elapsed_ms
         self._ticks = ticks
         return self._total_ms
 
