@@ -136,7 +136,13 @@ def test_killing_a_driver_the_planner_and_the_sink_in_mid_transfer_loses_nothing
     kill("dcem_mdc_driver.node")
     kill("dcem_planner.node")
     observer.until(lambda: sink and sink[-1].delivered)
+    # A handover is over in a moment, so the sink is held until one has begun.
+    [sink_pid] = processes_of(run.path)["dcem_sink.node"]
+    os.kill(sink_pid, signal.SIGSTOP)
     observer.until(lambda: states[-1].phase == Phase.DELIVERING and states[-1].cargo_records > 1000)
+    delivered = sink[-1].delivered
+    os.kill(sink_pid, signal.SIGCONT)
+    observer.until(lambda: sink[-1].delivered > delivered)
     kill("dcem_sink.node")
 
     summary = run.summary()
