@@ -109,7 +109,8 @@ class CollectorLogic:
 
     @property
     def idle(self) -> bool:
-        return self._journal.finished and self.phase is Phase.PARKED and self.charger.confirmed_off
+        parked = self._journal.finished and self.phase is Phase.PARKED
+        return parked and self._velocity == STILL and self.charger.confirmed_off
 
     def waypoints(self) -> list[Point]:
         """From where it is, through the stops that are left, to the berth."""
@@ -262,7 +263,7 @@ class CollectorLogic:
             return None
 
         self.phase = Phase.DRIVING
-        answer = leg.drive(now_s, pose, self.pilot)
+        answer = leg.drive(now_s, pose, self._velocity, self.pilot)
         if isinstance(answer, Velocity):
             return answer
         self._leg = None
@@ -318,7 +319,7 @@ class CollectorLogic:
         if self.phase is not Phase.DELIVERING:
             self.phase = Phase.RETURNING
             leg = self._leg or self._begin_leg(now_s, pose, self.navigator.home())
-            answer = leg.drive(now_s, pose, self.pilot)
+            answer = leg.drive(now_s, pose, self._velocity, self.pilot)
             if answer is not None:
                 # Home is never given up: the pilot is asked again at the next step.
                 return answer if isinstance(answer, Velocity) else STILL

@@ -5,7 +5,7 @@ from typing import Protocol
 from dcem_core.geometry import Pose
 from dcem_core.messages import Outcome
 from dcem_mdc_driver.budget import Budget
-from dcem_mdc_driver.follower import Velocity
+from dcem_mdc_driver.follower import STILL, Velocity
 from dcem_mdc_driver.navigator import Navigator
 from dcem_mdc_driver.way import Destination
 
@@ -45,10 +45,16 @@ class Leg:
         patience = _PATIENCE + min(other_collectors, _MOST_GIVEN_WAY_TO)
         self.give_up_s = now_s + patience * budget.time_s(self._left_m, 1) + _GRACE_S
 
-    def drive(self, now_s: float, pose: Pose, pilot: Pilot) -> Velocity | Outcome | None:
-        """The pilot's answer."""
+    def drive(
+        self, now_s: float, pose: Pose, velocity: Velocity, pilot: Pilot
+    ) -> Velocity | Outcome | None:
+        """The pilot's answer, except that rolling through the destination is no arrival."""
         was_underway = pilot.underway
         answer = pilot.drive(now_s, pose, self.destination)
+        # Any other pilot does its own braking.
+        arriving = answer is None and pilot is self._navigator
+        if arriving and self._navigator.overshoots(pose, velocity, self.destination):
+            answer = STILL
         left_m = self._navigator.way_m(pose.point, self.destination.spot)
         # Waiting for another robot says nothing about this one's pace.
         if was_underway:

@@ -114,6 +114,15 @@ class Navigator:
             return Velocity(0.0, velocity.angular_radps)
         return velocity
 
+    def overshoots(self, pose: Pose, velocity: Velocity, destination: Destination) -> bool:
+        """Whether braking from `velocity` would carry it away from the destination."""
+        rest = offset(pose.point, pose.yaw_rad, self._braking_m(velocity.linear_mps))
+        allowed_m = max(destination.tolerance_m, math.dist(pose.point, destination.spot))
+        return math.dist(rest, destination.spot) > allowed_m
+
+    def _braking_m(self, speed_mps: float) -> float:
+        return speed_mps**2 / (2 * self._robot.accel_mps2)
+
     def _way_to(self, destination: Destination) -> Way:
         other_berths = [berth for berth in self._layout.berths if berth != self._berth]
         if self._layout.roadmap:
@@ -162,7 +171,7 @@ class Navigator:
         roadmap = self._layout.roadmap
         if roadmap is None or math.cos(bearing_rad(pose.point, target) - pose.yaw_rad) > 0.999:
             return False
-        braking_m = speed_mps * 2 * CONTROL_PERIOD_S + speed_mps**2 / (2 * self._robot.accel_mps2)
+        braking_m = speed_mps * 2 * CONTROL_PERIOD_S + self._braking_m(speed_mps)
         ahead = offset(pose.point, pose.yaw_rad, braking_m)
         return not roadmap.is_clear(pose.point, ahead)
 

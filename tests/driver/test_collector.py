@@ -55,6 +55,23 @@ def test_it_keeps_its_limits_and_stops_beside_each_sensor_without_running_over_a
         assert turn_change_radps <= robot.turn_accel_radps2 * STEP_S + 1e-9
 
 
+@pytest.mark.parametrize("steps_out", range(1, 16))
+@pytest.mark.parametrize(
+    "robot",
+    [{}, {"speed_mps": 1.0, "accel_mps2": 0.1}],
+    ids=["waffle", "slow to brake"],
+)
+def test_called_home_as_it_sets_out_it_comes_to_rest_on_its_berth(rig, robot, steps_out):
+    """It used to count as home while still rolling away, and stop short of the dock."""
+    fleet = rig((3, 1), preset="turtlebot3_waffle", collectors=robot)
+    fleet.send("s1")
+    for _ in range(steps_out):
+        fleet.step()
+    fleet.tour()
+    fleet.wait(5)
+    assert math.dist(fleet.robot.pose.point, fleet.robot.berth) <= 0.05
+
+
 def test_it_steers_back_when_it_is_pushed_off_course(rig):
     fleet = rig((5, 0), preset="turtlebot3_burger")
     fleet.send("s1")
