@@ -87,7 +87,7 @@ def against_paper(seed: int, *, capped: bool) -> Row:
     return race(scenario, "energy", 2, papers.total_energy_j)
 
 
-def routing(path: Path, seconds: float, seed: int = 0) -> Row:
+def routing(path: Path, seconds: float, seed: int) -> Row:
     """The best known routes are measured again, since some files round each leg."""
     routes = best_known_routes(path)
     scenario = as_scenario(read_instance(path), len(routes) + SPARE_COLLECTORS)
@@ -127,7 +127,8 @@ def cases(data: Path) -> dict[str, Callable[[], Row]]:
         for seed in range(ROUTING_SEEDS):
             known[f"routing/{name}, {seed}"] = partial(routing, data / f"{name}.vrp", 10, seed)
     for name in ("X-n1001-k43", "Leuven1"):
-        known[f"large/{name}"] = partial(routing, data / f"{name}.vrp", 30)
+        for seed in range(ROUTING_SEEDS):
+            known[f"large/{name}, {seed}"] = partial(routing, data / f"{name}.vrp", 30, seed)
     for name, tours in PUBLISHED_LONGEST_TOURS.items():
         for count, published in tours.items():
             known[f"longest/{name}, {count}"] = partial(
