@@ -26,7 +26,6 @@ _REACHES = ((14, 8), (20, 20), (32, 12))
 _SLOW_MOVES = (search.Swap22,)
 _REPAIR_FACTOR = 10
 _PENALTY_INTERVAL = 25
-_BROKEN_SHARE = 0.4
 _LEAST_PENALTY = 0.3 * UNIT_COST
 _FIRST_PENALTY = 3.0 * UNIT_COST
 _MOST_PENALTY = 1e4 * UNIT_COST
@@ -35,8 +34,9 @@ _MOST_PENALTY = 1e4 * UNIT_COST
 class Lane:
     """What one thread carries from job to job: random numbers, penalties, polished routes."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, broken_share: float) -> None:
         self.rng = random.Random(seed)
+        self._broken_share = broken_share
         self.penalties = [_FIRST_PENALTY] * 3
         """For excess load, time and energy."""
         self.polished = functools.lru_cache(_REMEMBERED_ROUTES)(_polished)
@@ -52,7 +52,7 @@ class Lane:
         return self._annealer[1]
 
     def adapt(self, candidate: pyvrp.Solution) -> bool:
-        """Steers each penalty so that its limit breaks two times in five. True if they moved."""
+        """Steers each penalty so that its limit breaks in the set share. True if they moved."""
         self._breaches.append(
             (
                 candidate.has_excess_load(),
@@ -63,7 +63,7 @@ class Lane:
         if len(self._breaches) < _PENALTY_INTERVAL:
             return False
         for index, broken in enumerate(zip(*self._breaches, strict=True)):
-            surplus = sum(broken) / len(broken) - _BROKEN_SHARE
+            surplus = sum(broken) / len(broken) - self._broken_share
             penalty = self.penalties[index] * math.exp(surplus * (1 if surplus > 0 else 0.4))
             self.penalties[index] = min(max(penalty, _LEAST_PENALTY), _MOST_PENALTY)
         self._breaches.clear()

@@ -21,6 +21,9 @@ _MOST_KINDS_EVOLVED = 30
 _MOST_SENSORS_ALWAYS_ADJUSTED = 120
 _SAFE_LEAD = 0.85
 _REPEATABLE_LANES = 2
+_BROKEN_SHARE_EVOLVED = 0.4
+_BROKEN_SHARE_DECOMPOSED = 0.15
+"""Of the search's steps, those that may break a limit. A region that ends broken is wasted."""
 _NO_PYVRP = "PyVRP is missing, so the search was a simple one. `pip install pyvrp` adds it."
 
 
@@ -95,7 +98,6 @@ class Solver:
 
         # A plan that has to repeat cannot depend on the number of cores.
         lane_count = core_count() if budget.iterations is None else _REPEATABLE_LANES
-        lanes = [Lane(self._rng.getrandbits(64)) for _ in range(lane_count)]
         budget = replace(budget, iterations=budget.share(1 / lane_count).iterations)
         kinds_out = {
             kind for kind, route in zip(self._problem.kinds, best.routes, strict=True) if route
@@ -103,6 +105,8 @@ class Solver:
         fits_whole = (
             len(self._sensors) <= _MOST_SENSORS_EVOLVED and len(kinds_out) <= _MOST_KINDS_EVOLVED
         )
+        broken_share = _BROKEN_SHARE_EVOLVED if fits_whole else _BROKEN_SHARE_DECOMPOSED
+        lanes = [Lane(self._rng.getrandbits(64), broken_share) for _ in range(lane_count)]
         strategy = evolve if fits_whole else decompose
         for _ in strategy(best, self._sensors, lanes, budget):
             if is_done():
