@@ -109,13 +109,13 @@ def _period_ceiling_s(
     """The longest period that the sensors and the storage leave to a tour like `route`."""
     demands = problem.demands
     if route:
-        ceiling_s = demands.longest_period_s[list(route)].min()
+        ceiling_s = float(demands.longest_period_s[list(route)].min())
         bits_per_s = demands.bits_per_s[list(route)].sum()
     else:
-        ceiling_s = np.sort(demands.longest_period_s[sensors])[len(sensors) // 2]
+        ceiling_s = float(np.sort(demands.longest_period_s[sensors])[len(sensors) // 2])
         bits_per_s = demands.bits_per_s.sum() / problem.collector_count
     if bits_per_s:
         # The storage limits rate times period: what it has to spare is split between the two.
         full_s = problem.scenario.collectors[collector].storage_bytes * 8 / bits_per_s
         ceiling_s = min(ceiling_s, math.sqrt(full_s * max(usual_s, 1e-9)))
-    return float(ceiling_s)
+    return ceiling_s

@@ -109,8 +109,8 @@ def _shorter_is_better(problem: Problem) -> bool:
     deadline_s = scenario.deadline_s
     if np.array_equal(demands.stays_s(0), demands.stays_s(deadline_s)):
         return True
-    receive_w = scenario.radio.rx_j_per_bit * demands.bits_per_s.sum()
-    return demands.latest_arrival_s.min() >= deadline_s and all(
+    receive_w = scenario.radio.rx_j_per_bit * float(demands.bits_per_s.sum())
+    return float(demands.latest_arrival_s.min()) >= deadline_s and all(
         (max(c.move_j_per_m * c.speed_mps, scenario.charging.power_w) + c.idle_w + receive_w)
         * deadline_s
         <= c.battery_j
