@@ -18,10 +18,10 @@ from PIL import Image
 
 from dcem_cli.main import app
 from dcem_core import load_scenario, parse_scenario
-from dcem_core.evaluator import Evaluator
-from dcem_core.run_folder import RunFolder, RunSettings
-from dcem_planner.live.replanner import Replan, Replanner
-from dcem_planner.live.start import first_plan
+from dcem_core.model.evaluator import Evaluator
+from dcem_core.run.folder import RunFolder, RunSettings
+from dcem_planner.supervisor.replanner import Replan, Replanner
+from dcem_planner.supervisor.start import first_plan
 from dcem_sim.virtual import VirtualFleet
 
 PAPER = Path(__file__).parents[1] / "sim/examples/paper.yaml"

@@ -10,8 +10,8 @@ from typing import Any
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 
-from dcem_bringup.robot_arguments import ARGUMENTS, processes_from
-from dcem_core.run_folder import PARENT_VARIABLE
+from dcem_bringup.robot.arguments import ARGUMENTS, processes_from
+from dcem_core.run.folder import PARENT_VARIABLE
 
 
 def generate_launch_description() -> Any:

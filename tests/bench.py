@@ -15,19 +15,19 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
-from dcem_bringup.robot import robot_processes
-from dcem_core.geometry import Pose
-from dcem_core.run_folder import RunFolder, RunSettings
+from dcem_bringup.robot.commands import robot_processes
+from dcem_core.run.folder import RunFolder, RunSettings
+from dcem_core.space.geometry import Pose
 from dcem_link.frames import FrameReader, Switch
-from dcem_mdc_driver.follower import STILL
-from dcem_mdc_driver.localiser import compose, invert
-from dcem_mdc_driver.ros_wheels import velocity_of
+from dcem_mdc_driver.motion.follower import STILL
+from dcem_mdc_driver.motion.localiser import compose, invert
+from dcem_mdc_driver.ros.wheels import velocity_of
 from dcem_ros import topics
 from dcem_ros.poses import map_pose
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
-from dcem_sim.terminal import Terminal
-from dcem_sim.world import World
+from dcem_sim.ros.terminal import Terminal
+from dcem_sim.world.world import World
 
 _REPEAT_EVERY_S = 0.05
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from dcem_bringup.boards import write_boards
-from dcem_sim.terminal import Terminal
+from dcem_sim.ros.terminal import Terminal
 from support import ROOT, require
 
 _ANALOGUE_PIN = {"rp2": 26, "esp32": 34}

@@ -14,9 +14,9 @@ from rclpy.executors import ExternalShutdownException
 from sensor_msgs.msg import BatteryState
 
 from dcem_core import load_scenario
-from dcem_mdc_driver.ros_wheels import velocity_of
+from dcem_mdc_driver.ros.wheels import velocity_of
 from dcem_ros.poses import map_pose
-from dcem_sim.robot import Robot
+from dcem_sim.world.robot import Robot
 
 
 def main(path, namespace, rate_hz="10"):

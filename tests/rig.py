@@ -2,11 +2,11 @@
 
 import itertools
 
+from dcem_audit.audit import Audit
 from dcem_core import evaluate
-from dcem_core.messages import Phase, TourOrder, TourStop
-from dcem_core.run_folder import RunFolder, RunSettings
-from dcem_planner.live.start import first_plan
-from dcem_sim.audit import Audit
+from dcem_core.run.folder import RunFolder, RunSettings
+from dcem_core.run.messages import Phase, TourOrder, TourStop
+from dcem_planner.supervisor.start import first_plan
 from dcem_sim.virtual import VirtualFleet
 
 

@@ -4,7 +4,7 @@ import csv
 import json
 import sys
 
-from dcem_core.run_folder import RunFolder
+from dcem_core.run.folder import RunFolder
 from dcem_sensor_node.device import measurement
 from support import PATIENCE_S, ROOT, dcem, wait_until
 

@@ -12,15 +12,15 @@ from pathlib import Path
 from statistics import fmean
 
 from dcem_core import Scenario
-from dcem_core.messages import TourStop
+from dcem_core.run.messages import TourStop
 from dcem_link.frames import FrameReader
 from dcem_link.keys import fleet_key
 from dcem_link.requester import Requester
-from dcem_mdc_driver.cargo import Cargo
-from dcem_mdc_driver.visit import Visit
+from dcem_mdc_driver.mission.visit import Visit
+from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
-from dcem_sim.world import World
+from dcem_sim.world.world import World
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
 from boards import RANDOM_RECORDS, Board

@@ -18,8 +18,8 @@ import psutil
 
 from dcem_bringup.domain import claim_domain, isolation
 from dcem_core import load_scenario, parse_scenario
-from dcem_core.messages import CollectorState, FieldState, FleetState, Phase
-from dcem_core.run_folder import RunSettings
+from dcem_core.run.folder import RunSettings
+from dcem_core.run.messages import CollectorState, FieldState, FleetState, Phase
 from dcem_dashboard.address import Address
 from dcem_dashboard.live import LiveView
 from dcem_dashboard.scene import Scene
@@ -28,7 +28,7 @@ from dcem_link.charger import ChargerSwitch
 from dcem_link.keys import fleet_key
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
-from dcem_sim.terminal import Terminal
+from dcem_sim.ros.terminal import Terminal
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
 from browser import open_page
@@ -111,7 +111,7 @@ def driver(scratch: Path, stack: ExitStack) -> None:
     start(stack, *PLAYED_BASE, path, "/mdc1", 30)
     start(stack, *DCEM, "up", path, "--sim", "none", "--out", scratch / "run", "--dashboard", "off")
     robot = start(stack, *DCEM, "robot", path, "mdc1", f"store:={scratch / 'mdc1.sqlite'}")
-    processes = running(robot, "dcem_mdc_driver.node", "dcem_mdc_driver.guard_node")
+    processes = running(robot, "dcem_mdc_driver.ros.node", "dcem_mdc_driver.ros.guard_node")
     processes["a bare rclpy node"] = start(stack, sys.executable, "-c", BARE_NODE)
     wait_until(lambda: radio.read(wait_s=0.1))
     print("A driver on tour, with odometry and battery at 30 Hz (target 10% and 150 MB):")
@@ -132,7 +132,7 @@ def base_station(scratch: Path, stack: ExitStack) -> None:
     wait_until(lambda: (poll_as_the_page_does()["fleet"] or {}).get("elapsed_s", 0) > 1)
     began_s = poll_as_the_page_does()["fleet"]["elapsed_s"]
     print("The base station, with 1,000 sensors and 20 collectors simulated beside it:")
-    nodes = running(up, "dcem_planner.node", "dcem_sink.node", "dcem_bringup.monitor")
+    nodes = running(up, "dcem_planner.ros.node", "dcem_sink.node", "dcem_bringup.ros.monitor")
     measure(nodes, 130, poll_as_the_page_does)
     state = poll_as_the_page_does()
     pace = (state["fleet"]["elapsed_s"] - began_s) / 130

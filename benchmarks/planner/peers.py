@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcem_core import Plan, Scenario
-from dcem_core.evaluator import Evaluator
-from dcem_planner.budget import core_count
+from dcem_core.model.evaluator import Evaluator
+from dcem_planner.routing.budget import core_count
 
 BISECTIONS = 8
 UNITS_PER_LONGEST_LEG = 1e6

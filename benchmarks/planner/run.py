@@ -20,7 +20,7 @@ from instances import as_scenario, best_known_routes, read_instance
 from peers import PEERS, best_plan
 
 from dcem_core import Scenario, parse_scenario
-from dcem_core.evaluator import Evaluator
+from dcem_core.model.evaluator import Evaluator
 from dcem_planner import plan
 
 Row = dict[str, float | None]

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from dcem_bringup.examples import installed
-from dcem_core import energy
 from dcem_core.errors import InputError
-from dcem_core.run_folder import write_private
-from dcem_core.scenario import Scenario, Sensor
+from dcem_core.model import energy
+from dcem_core.run.folder import write_private
+from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_link.frames import address_of
 from dcem_link.keys import fleet_key, sensor_key
 

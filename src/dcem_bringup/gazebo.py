@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dcem_bringup.process import Process, ros_arguments, tethered
 from dcem_core.errors import InputError
-from dcem_core.scenario import Scenario
+from dcem_core.scenario.schema import Scenario
 from dcem_sim.gazebo.bridge import CONTROL_SERVICE, FLEET_NAMESPACE
 from dcem_sim.gazebo.releases import installed_release, wanted_releases
 from dcem_sim.gazebo.world_files import BRIDGE_FILE, WORLD_FILE, WorldFiles

@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from dcem_core.run_folder import PARENT_VARIABLE
+from dcem_core.run.folder import PARENT_VARIABLE
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ from dcem_bringup.domain import claim_domain, isolation
 from dcem_bringup.examples import find_scenario
 from dcem_bringup.gazebo import GAZEBO_DRIVER, Gazebo, partition
 from dcem_bringup.process import Process, node
-from dcem_bringup.robot import robot_processes
+from dcem_bringup.robot.commands import robot_processes
 from dcem_bringup.rviz import find_rviz, rviz_process
 from dcem_core.errors import InputError, suggest
-from dcem_core.run_folder import PARENT_VARIABLE, RunFolder, RunSettings
-from dcem_core.scenario import Scenario
-from dcem_core.scenario_file import load_scenario
+from dcem_core.run.folder import PARENT_VARIABLE, RunFolder, RunSettings
+from dcem_core.scenario.loading import load_scenario
+from dcem_core.scenario.schema import Scenario
 from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
@@ -94,13 +94,13 @@ def prepare(
     processes = [
         node(
             "monitor",
-            "dcem_bringup.monitor",
+            "dcem_bringup.ros.monitor",
             essential=True,
             run=run,
             json=json_summary,
             dashboard=dashboard,
         ),
-        node("planner", "dcem_planner.node", run=run, use_sim_time=simulated),
+        node("planner", "dcem_planner.ros.node", run=run, use_sim_time=simulated),
         node("sink", "dcem_sink.node", run=run, use_sim_time=simulated),
     ]
     if gazebo:
@@ -108,7 +108,7 @@ def prepare(
         processes += gazebo.processes(folder.path / "gazebo", gui=gui)
         environment |= partition(environment["ROS_DOMAIN_ID"])
     elif simulated:
-        processes += _simulated_field(folder, scenario, "dcem_sim.node")
+        processes += _simulated_field(folder, scenario, "dcem_sim.ros.node")
     elif any(sensor.port for sensor in scenario.hardware.sensors):
         processes.append(node("sensors", "dcem_sensor_node.node", run=run))
     if rviz_program:

@@ -9,8 +9,8 @@ import yaml
 from dcem_bringup.examples import installed
 from dcem_bringup.process import Process, ros_arguments, tethered
 from dcem_core.errors import InputError
-from dcem_core.run_folder import RunFolder
-from dcem_core.scenario import Scenario
+from dcem_core.run.folder import RunFolder
+from dcem_core.scenario.schema import Scenario
 
 _LEAST_REACH_M = 3.0
 

@@ -9,7 +9,7 @@ import typer
 from dcem_cli.run_commands import FixedPlan, Json
 
 if TYPE_CHECKING:
-    from dcem_sim.campaign import Trial
+    from dcem_sim.campaign.trial import Trial
 
 _CAMPAIGN_VERSION = 1
 _FAILURES_SHOWN = 3
@@ -36,7 +36,7 @@ def campaign(
     from rich.console import Console
     from rich.progress import track
 
-    from dcem_sim.campaign import run_seed
+    from dcem_sim.campaign.trial import run_seed
 
     pool = ProcessPoolExecutor(jobs)
     try:

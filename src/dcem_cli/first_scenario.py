@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dcem_core import InputError, Plan, Scenario, parse_scenario
-from dcem_core.presets import PRESETS
-from dcem_core.site import numbers
-from dcem_core.site.format import some
+from dcem_core.scenario.presets import PRESETS
 from dcem_planner.sizing import size_fleet
+from dcem_site.columns import numbers
+from dcem_site.format import some
 
 _PRESETS_TO_TRY = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4", "paper")
 _ROBOTS = {"paper": "the paper's robots, at 5 m/s"}

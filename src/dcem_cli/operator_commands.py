@@ -64,8 +64,8 @@ def enable(run: Run = None, collector: Collector = "", sensor: Sensor = "") -> N
 
 
 def _command(run: Path | None, service: str, done: str, **fields: object) -> None:
-    from dcem_bringup.operator import command
-    from dcem_core.run_folder import RunFolder
+    from dcem_bringup.ros.operator import command
+    from dcem_core.run.folder import RunFolder
 
     command(RunFolder.open(run), service, **fields)
     print(done)

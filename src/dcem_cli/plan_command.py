@@ -58,7 +58,7 @@ def plan(
     from dcem_cli.plan_display import show_plan
     from dcem_cli.plots import check_picture_path, draw_tours
     from dcem_cli.scenarios import open_scenario
-    from dcem_core.plan_export import check_export, export_plan
+    from dcem_site.plan_export import check_export, export_plan
 
     given = {
         "alpha_rad": alpha,

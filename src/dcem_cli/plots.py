@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dcem_cli.plan_display import headline
 from dcem_core import InputError, Plan
-from dcem_core.layout import lay_out
+from dcem_core.space.layout import lay_out
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_LABELLED_SENSORS = 80

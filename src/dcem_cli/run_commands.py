@@ -104,10 +104,10 @@ def simulate(
 
     from rich.console import Console
 
-    from dcem_bringup.report import alert_line, finish_run, progress_line
-    from dcem_core.run_folder import RunFolder, RunSettings
-    from dcem_core.scenario import RealParts
-    from dcem_planner.live.start import first_plan
+    from dcem_bringup.terminal_output import alert_line, finish_run, progress_line
+    from dcem_core.run.folder import RunFolder, RunSettings
+    from dcem_core.scenario.schema import RealParts
+    from dcem_planner.supervisor.start import first_plan
     from dcem_sim.virtual import VirtualFleet
 
     field = open_scenario(scenario)
@@ -151,7 +151,7 @@ def report(
     """
     from dcem_cli.plots import writing
     from dcem_core import InputError
-    from dcem_core.run_folder import RunFolder
+    from dcem_core.run.folder import RunFolder
     from dcem_dashboard.report import render_report
 
     if out and out.suffix.lower() not in (".html", ".htm"):
@@ -173,7 +173,7 @@ def export(
 
     Example: dcem export runs/first --format jsonl
     """
-    from dcem_core.run_folder import RunFolder
+    from dcem_core.run.folder import RunFolder
     from dcem_sink.export import export as write_records
 
     write_records(

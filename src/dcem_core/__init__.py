@@ -1,11 +1,11 @@
 """Scenarios, plans and the evaluator. The names in `__all__` are the API; modules are internal."""
 
 from dcem_core.errors import InputError
-from dcem_core.evaluator import evaluate
-from dcem_core.plan import Constraint, Plan, Tour, Unserved, Violation
-from dcem_core.plan_export import export_plan
-from dcem_core.scenario import Collector, Scenario, Sensor
-from dcem_core.scenario_file import dump_scenario, load_scenario, parse_scenario
+from dcem_core.model.evaluator import evaluate
+from dcem_core.model.plan import Constraint, Plan, Tour, Unserved, Violation
+from dcem_core.scenario.loading import dump_scenario, load_scenario, parse_scenario
+from dcem_core.scenario.schema import Collector, Scenario, Sensor
+from dcem_site.plan_export import export_plan
 
 __all__ = [
     "Collector",

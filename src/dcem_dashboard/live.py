@@ -5,8 +5,8 @@ import uuid
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dcem_core.messages import FieldState, FleetState, SinkState
-from dcem_core.run_folder import RunSettings
+from dcem_core.run.folder import RunSettings
+from dcem_core.run.messages import FieldState, FleetState, SinkState
 from dcem_dashboard.scene import Scene, finite
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 
 from dcem_core.errors import InputError
-from dcem_core.run_folder import RunFolder
-from dcem_core.trace import TracedPose
+from dcem_core.run.folder import RunFolder
+from dcem_core.run.trace import TracedPose
 from dcem_dashboard.charts import draw_charts
 from dcem_dashboard.scene import Scene, finite
 from dcem_dashboard.story import USES, Story

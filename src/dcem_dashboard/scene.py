@@ -6,12 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from dcem_core.geometry import Point
-from dcem_core.layout import lay_out
-from dcem_core.scenario import Scenario
+from dcem_core.scenario.schema import Scenario
+from dcem_core.space.geometry import Point
+from dcem_core.space.layout import lay_out
 
 if TYPE_CHECKING:
-    from dcem_core.floor import Floor
+    from dcem_core.space.floor import Floor
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#a8467f", "#7a5c00", "#3b3b98")
 DASHES = ((), (8, 3), (2, 3), (10, 3, 2, 3), (5, 5))

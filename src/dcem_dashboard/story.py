@@ -6,12 +6,12 @@ import math
 from contextlib import closing
 from typing import NamedTuple
 
-from dcem_core import energy
-from dcem_core.messages import Phase
-from dcem_core.run_folder import RunFolder
-from dcem_core.scenario import Collector, Sensor
-from dcem_core.trace import TracedPose, read_trace
-from dcem_sim.audit import Audit
+from dcem_audit.audit import Audit
+from dcem_core.model import energy
+from dcem_core.run.folder import RunFolder
+from dcem_core.run.messages import Phase
+from dcem_core.run.trace import TracedPose, read_trace
+from dcem_core.scenario.schema import Collector, Sensor
 from dcem_sink.store import read_records
 
 USES = {

@@ -4,8 +4,8 @@ import struct
 import zlib
 from collections.abc import Iterable
 
-from dcem_core.messages import RecordBatch
-from dcem_core.radios import CHUNKS_PER_REPLY
+from dcem_core.model.radios import CHUNKS_PER_REPLY
+from dcem_core.run.messages import RecordBatch
 from dcem_link.frames import MAX_FRAME_BYTES, Chunk, Read, chunk_room
 
 ALL_CHUNKS = (1 << CHUNKS_PER_REPLY) - 1

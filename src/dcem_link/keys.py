@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from dcem_core.errors import InputError
-from dcem_core.scenario import Scenario
+from dcem_core.scenario.schema import Scenario
 from dcem_core.text_file import read_text
 
 

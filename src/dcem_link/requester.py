@@ -8,8 +8,8 @@ import math
 import os
 import random
 
-from dcem_core import radios
-from dcem_core.scenario import Radio
+from dcem_core.model import radios
+from dcem_core.scenario.schema import Radio
 from dcem_link import batches
 from dcem_link.frames import (
     NONCE_BYTES,

@@ -7,7 +7,7 @@ a lost command, a pulled cable and a restarted driver alike.
 import contextlib
 import math
 
-from dcem_core.scenario import RealCollector
+from dcem_core.scenario.schema import RealCollector
 from dcem_link.charger import Charger, LeasedCharger
 
 _LONGEST_LINE_BYTES = 256

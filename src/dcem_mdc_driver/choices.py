@@ -4,7 +4,7 @@ import importlib.util
 from typing import NamedTuple
 
 from dcem_core.errors import InputError
-from dcem_core.scenario import Sink
+from dcem_core.scenario.schema import Sink
 
 
 class Choice(NamedTuple):

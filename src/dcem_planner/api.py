@@ -5,8 +5,7 @@ import threading
 import time
 
 from dcem_core import InputError, Plan, Scenario
-from dcem_core.scenario import MAX_COLLECTORS, MAX_SENSORS
-from dcem_planner.budget import Budget
+from dcem_core.scenario.schema import MAX_COLLECTORS, MAX_SENSORS
 from dcem_planner.options import (
     ALGORITHMS,
     MOST_SENSORS_EXACT,
@@ -16,6 +15,7 @@ from dcem_planner.options import (
     require_count,
     require_positive,
 )
+from dcem_planner.routing.budget import Budget
 
 _ILP_TIME_LIMIT_S = 60.0
 _SMALL_CASE_ITERATIONS = 2000

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from dcem_core import Plan, Scenario, parse_scenario
 from dcem_planner.api import plan
-from dcem_planner.budget import Budget
 from dcem_planner.options import PAPER_ALGORITHMS, PaperOptions
-from dcem_planner.paper.heuristics import run_heuristic
-from dcem_planner.problem import Problem
+from dcem_planner.routing.budget import Budget
+from dcem_planner.routing.paper.heuristics import run_heuristic
+from dcem_planner.routing.problem import Problem
 
 COMPARED = ("auto", *PAPER_ALGORITHMS, "vr", "ga")
 _AUTO_ITERATIONS = 1000

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dcem_core import InputError, Plan, Scenario
-from dcem_core.evaluator import Evaluator
-from dcem_planner.auto.remedies import find_remedies
-from dcem_planner.auto.solve import Solver
-from dcem_planner.budget import Budget, run_within
-from dcem_planner.explain import explain_unserved
-from dcem_planner.incumbent import Incumbent
+from dcem_core.model.evaluator import Evaluator
 from dcem_planner.options import PaperOptions
-from dcem_planner.paper.heuristics import run_heuristic, size_objection
-from dcem_planner.pricing import servable_alone
-from dcem_planner.problem import Indices, Problem
-from dcem_planner.repair import mended
+from dcem_planner.routing.auto.remedies import find_remedies
+from dcem_planner.routing.auto.solve import Solver
+from dcem_planner.routing.budget import Budget, run_within
+from dcem_planner.routing.explain import explain_unserved
+from dcem_planner.routing.incumbent import Incumbent
+from dcem_planner.routing.paper.heuristics import run_heuristic, size_objection
+from dcem_planner.routing.pricing import servable_alone
+from dcem_planner.routing.problem import Indices, Problem
+from dcem_planner.routing.repair import mended
 
 _REPORT_S_PER_SENSOR = 20e-6
 _MOST_ILP_SENSORS = 20
@@ -87,7 +87,7 @@ def _run_auto(best: Incumbent, sensors: Indices, request: Request, budget: Budge
 def _run_paper(best: Incumbent, sensors: Indices, request: Request, budget: Budget) -> None:
     problem = best.problem
     if request.algorithm == "ilp":
-        from dcem_planner.paper.ilp import solve_ilp
+        from dcem_planner.routing.paper.ilp import solve_ilp
 
         routes, best.lower_bound = solve_ilp(problem, budget.share(0.95))
     else:

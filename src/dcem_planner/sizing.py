@@ -11,14 +11,14 @@ from typing import TypeVar
 import numpy as np
 
 from dcem_core import Plan, Scenario
-from dcem_core.evaluator import Evaluator
-from dcem_core.scenario import MAX_COLLECTORS
+from dcem_core.model.evaluator import Evaluator
+from dcem_core.scenario.schema import MAX_COLLECTORS
 from dcem_planner.api import default_time_limit_s, plan
-from dcem_planner.auto.solve import Solver
-from dcem_planner.budget import Budget
-from dcem_planner.incumbent import Incumbent
-from dcem_planner.pricing import servable_alone
-from dcem_planner.problem import Problem
+from dcem_planner.routing.auto.solve import Solver
+from dcem_planner.routing.budget import Budget
+from dcem_planner.routing.incumbent import Incumbent
+from dcem_planner.routing.pricing import servable_alone
+from dcem_planner.routing.problem import Problem
 
 T = TypeVar("T")
 

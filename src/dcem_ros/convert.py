@@ -1,4 +1,4 @@
-"""Between the dataclasses of `dcem_core.messages` and the ROS messages of the same name."""
+"""Between the dataclasses of `dcem_core.run.messages` and the ROS messages of the same name."""
 
 import array
 import dataclasses

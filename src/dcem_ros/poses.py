@@ -6,7 +6,7 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, Quaternion, TransformStamped
 from transforms3d.euler import euler2quat, quat2euler
 
-from dcem_core.geometry import Pose
+from dcem_core.space.geometry import Pose
 from dcem_ros import topics
 from dcem_ros.runtime import FleetNode
 

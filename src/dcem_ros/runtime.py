@@ -18,8 +18,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from dcem_core.errors import InputError
-from dcem_core.process_lock import ProcessLock
-from dcem_core.run_folder import PARENT_VARIABLE, RunFolder
+from dcem_core.run.folder import PARENT_VARIABLE, RunFolder
+from dcem_core.run.process_lock import ProcessLock
 from dcem_ros.convert import from_ros
 from dcem_ros.topics import Topic
 

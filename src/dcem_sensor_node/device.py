@@ -13,9 +13,9 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dcem_core import energy
-from dcem_core.messages import SensorState, SensorSupply
-from dcem_core.scenario import Scenario, Sensor
+from dcem_core.model import energy
+from dcem_core.run.messages import SensorState, SensorSupply
+from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_link import batches
 from dcem_link.frames import Body, Frame, Hello, Poll, Read, Status, Welcome
 from dcem_link.gate import Gate

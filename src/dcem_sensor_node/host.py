@@ -6,8 +6,8 @@ Nothing is said about a record before it is on disk, so a restart never reuses a
 import sqlite3
 from collections.abc import Iterable
 
-from dcem_core.messages import SensorState, SensorSupply
-from dcem_core.scenario import Scenario
+from dcem_core.run.messages import SensorState, SensorSupply
+from dcem_core.scenario.schema import Scenario
 from dcem_link.frames import SENSOR_REQUESTS, Frame, FrameReader, address_of
 from dcem_link.keys import sensor_key
 from dcem_sensor_node.device import SensorDevice, SensorMemory

@@ -7,7 +7,7 @@ from typing import Any
 
 from dcem.msg import SensorStates
 
-from dcem_core.messages import SensorSupply
+from dcem_core.run.messages import SensorSupply
 from dcem_link.frames import Frame, FrameReader
 from dcem_link.keys import fleet_key
 from dcem_link.port import Port

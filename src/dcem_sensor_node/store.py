@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
-from dcem_core.database import open_for_reading, open_for_writing
+from dcem_core.run.database import open_for_reading, open_for_writing
 from dcem_sensor_node.device import Record, SensorDevice, SensorMemory
 
 _COLUMNS = [field.name for field in dataclasses.fields(SensorMemory)]

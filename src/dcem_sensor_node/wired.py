@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from dcem_core.messages import SensorState
-from dcem_core.scenario import Scenario
+from dcem_core.run.messages import SensorState
+from dcem_core.scenario.schema import Scenario
 from dcem_link.frames import Frame, FrameReader, Welcome, address_of
 from dcem_link.port import Port
 from dcem_link.requester import Requester, explain_refusal, new_hello

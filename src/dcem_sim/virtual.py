@@ -9,20 +9,20 @@ import dataclasses
 import os
 from collections.abc import Callable
 
-from dcem_core.messages import Alert, FleetState, Phase, TourOrder
-from dcem_core.plan import Plan
-from dcem_core.run_folder import RunFolder, write_json
-from dcem_core.scenario import Scenario
-from dcem_core.trace import TraceWriter
-from dcem_mdc_driver.cargo import Cargo
-from dcem_mdc_driver.collector import CollectorLogic, Inputs
-from dcem_planner.live.fleet import first_memory
-from dcem_planner.live.memory import MemoryStore
-from dcem_planner.live.recorder import Recorder
-from dcem_planner.live.supervisor import Supervisor
+from dcem_core.model.plan import Plan
+from dcem_core.run.folder import RunFolder, write_json
+from dcem_core.run.messages import Alert, FleetState, Phase, TourOrder
+from dcem_core.run.trace import TraceWriter
+from dcem_core.scenario.schema import Scenario
+from dcem_mdc_driver.mission.mission import CollectorLogic, Inputs
+from dcem_mdc_driver.storage.cargo import Cargo
+from dcem_planner.supervisor.fleet import first_memory
+from dcem_planner.supervisor.memory import MemoryStore
+from dcem_planner.supervisor.recorder import Recorder
+from dcem_planner.supervisor.supervisor import Supervisor
 from dcem_sensor_node.host import REPORT_EVERY_S, SensorHost
 from dcem_sensor_node.store import SensorStore
-from dcem_sim.world import STEP_S, World
+from dcem_sim.world.world import STEP_S, World
 from dcem_sink.store import RecordStore
 
 _STEPS_PER_S = round(1 / STEP_S)

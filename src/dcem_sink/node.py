@@ -4,7 +4,7 @@ from typing import Any
 
 from dcem.srv import DeliverRecords
 
-from dcem_core.messages import RecordBatch
+from dcem_core.run.messages import RecordBatch
 from dcem_ros import topics
 from dcem_ros.convert import from_ros, to_ros
 from dcem_ros.links import Links

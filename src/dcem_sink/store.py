@@ -4,8 +4,8 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from dcem_core.database import open_for_reading, open_for_writing
-from dcem_core.messages import RecordBatch, SinkState
+from dcem_core.run.database import open_for_reading, open_for_writing
+from dcem_core.run.messages import RecordBatch, SinkState
 
 _SCHEMA = """
     CREATE TABLE records (

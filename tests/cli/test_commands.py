@@ -71,7 +71,7 @@ def test_a_failed_schedule_prints_the_command_that_replays_it(tmp_path, monkeypa
 
     from dcem_cli.campaign_command import campaign
 
-    monkeypatch.setattr("dcem_sim.campaign.measurement", lambda *_: b"something else")
+    monkeypatch.setattr("dcem_sim.campaign.trial.measurement", lambda *_: b"something else")
     monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", ThreadPoolExecutor)
     with pytest.raises(typer.Exit) as exit_:
         campaign(count=1, seed=4)

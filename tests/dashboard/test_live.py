@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 
 from browser import TABLET, open_page, picture
 from dcem_core import InputError, parse_scenario
-from dcem_core.messages import Alert, CollectorState, FieldState, FleetState, Phase
-from dcem_core.run_folder import RunSettings
+from dcem_core.run.folder import RunSettings
+from dcem_core.run.messages import Alert, CollectorState, FieldState, FleetState, Phase
 from dcem_dashboard import address
 from dcem_dashboard.address import Address
 from dcem_dashboard.live import LiveView

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from browser import open_page, picture
-from dcem_core.run_folder import RunFolder, RunSettings
+from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_dashboard.report import render_report
 from dcem_dashboard.story import Story
 from support import dcem, field, field_keys, wait_until

@@ -13,7 +13,7 @@ from dcem_bringup.processes import Bringup, prepare
 from dcem_bringup.runner import Runner
 from dcem_bringup.rviz import fitted_layout
 from dcem_core import InputError, parse_scenario
-from dcem_core.run_folder import PARENT_VARIABLE, RunFolder, RunSettings
+from dcem_core.run.folder import PARENT_VARIABLE, RunFolder, RunSettings
 from dcem_sim.gazebo.releases import FORTRESS, wanted_releases
 from dcem_sim.gazebo.world_files import WorldFiles
 from support import PATIENCE_S, field, field_keys

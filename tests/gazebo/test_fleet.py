@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from dcem_core.run_folder import RunFolder
+from dcem_core.run.folder import RunFolder
 from dcem_sensor_node.device import measurement
 from support import DCEM, ROOT, dcem, draw_map, field_keys, shared_file, wait_until
 

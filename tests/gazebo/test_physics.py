@@ -7,10 +7,10 @@ import subprocess
 import pytest
 
 from dcem_bringup.gazebo import Gazebo
-from dcem_core.run_folder import PARENT_VARIABLE
-from dcem_mdc_driver.follower import STILL, Velocity
-from dcem_sim.gazebo.robot import GazeboRobot
-from dcem_sim.world import STEP_S, World
+from dcem_core.run.folder import PARENT_VARIABLE
+from dcem_mdc_driver.motion.follower import STILL, Velocity
+from dcem_sim.gazebo.gazebo_robot import GazeboRobot
+from dcem_sim.world.world import STEP_S, World
 from support import draw_map, field
 
 pytestmark = pytest.mark.in_gazebo

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 from dcem_cli.main import app
 from dcem_core import InputError, parse_scenario
-from dcem_core.floor import Floor, read_floor
-from dcem_core.layout import lay_out
+from dcem_core.space.floor import Floor, read_floor
+from dcem_core.space.layout import lay_out
 from dcem_sim.gazebo.releases import FORTRESS, HARMONIC
 from dcem_sim.gazebo.walls import walls_of
 from dcem_sim.gazebo.world_files import WorldFiles

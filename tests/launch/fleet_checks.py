@@ -19,7 +19,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
 
 from dcem_bringup.domain import isolation
-from dcem_core.run_folder import RunFolder
+from dcem_core.run.folder import RunFolder
 from dcem_ros import topics
 
 sys.path.append(str(Path(__file__).parents[1]))

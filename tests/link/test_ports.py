@@ -11,7 +11,7 @@ import serial
 from serial import rfc2217
 
 from dcem_link.port import Port, open_serial
-from dcem_sim.terminal import Terminal
+from dcem_sim.ros.terminal import Terminal
 from support import wait_until
 
 EVERY_BYTE = bytes(range(256))

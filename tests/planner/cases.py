@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 
 from dcem_core import Constraint, evaluate, parse_scenario
-from dcem_core.evaluator import Evaluator
+from dcem_core.model.evaluator import Evaluator
 
 SHARED = Path(__file__).parents[3] / "shared"
 COLLECTOR_LIMITS = {Constraint.DEADLINE, Constraint.BATTERY, Constraint.STORAGE, Constraint.PERIOD}

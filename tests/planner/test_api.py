@@ -12,8 +12,9 @@ import pytest
 
 import dcem_planner
 from dcem_core import InputError
-from dcem_planner import PaperOptions, budget, plan
-from dcem_planner.auto import anneal, solve
+from dcem_planner import PaperOptions, plan
+from dcem_planner.routing import budget
+from dcem_planner.routing.auto import anneal, solve
 from planner.cases import assert_true_to_evaluator, field
 
 

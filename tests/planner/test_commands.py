@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from dcem_cli import compare_command, plan_command
 from dcem_core import InputError
 from dcem_planner import experiments
-from dcem_planner.auto import solve
+from dcem_planner.routing.auto import solve
 
 app = typer.Typer()
 app.command()(plan_command.plan)

@@ -45,7 +45,7 @@ def commands():
 def launch_arguments():
     for name, source in (
         ("fleet", ROOT / "launch/fleet.launch.py"),
-        ("robot", ROOT / "src/dcem_bringup/robot_arguments.py"),
+        ("robot", ROOT / "src/dcem_bringup/robot/arguments.py"),
     ):
         for statement in ast.parse(source.read_text()).body:
             if ast.unparse(statement).startswith("ARGUMENTS = "):

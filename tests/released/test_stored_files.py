@@ -16,10 +16,10 @@ import pytest
 
 from boards import Board
 from dcem_core import dump_scenario, evaluate, load_scenario
-from dcem_core.run_folder import RunFolder
+from dcem_core.run.folder import RunFolder
 from dcem_dashboard.story import Story
-from dcem_mdc_driver.cargo import Cargo
-from dcem_mdc_driver.collector import CollectorLogic
+from dcem_mdc_driver.mission.mission import CollectorLogic
+from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_planner import plan
 from dcem_sensor_node.device import measurement
 from sensors import FirmwareSensor

@@ -10,10 +10,10 @@ import pytest
 
 from dcem_bringup.doctor.computer import check_disk
 from dcem_bringup.doctor.devices import check_charger, check_radio
-from dcem_core.scenario import RealCollector
+from dcem_core.scenario.schema import RealCollector
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
-from dcem_sim.terminal import Terminal
+from dcem_sim.ros.terminal import Terminal
 from support import DCEM, field, field_keys
 
 

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from dcem_core.messages import Outcome, Phase
+from dcem_core.run.messages import Outcome, Phase
 from dcem_link.charger import LEASE_S
 from support import field
 

@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import pytest
 
 from dcem_core import load_scenario
-from dcem_core.messages import Phase
+from dcem_core.run.messages import Phase
 from dcem_sensor_node.device import measurement
-from dcem_sim.terminal import Terminal
+from dcem_sim.ros.terminal import Terminal
 from runs import PLAYED_BASE, QUICK_ROBOTS, Run
 from supply import Supply
 from support import DCEM, dcem, field_keys, keyed, wait_until
@@ -117,7 +117,7 @@ def test_a_tour_outlasts_pulled_cables_a_killed_driver_and_a_restarted_base_stat
     hardware.plugged = True
 
     observer.until(lambda: states[-1].phase == Phase.SERVING and states[-1].cargo_records)
-    os.kill(*processes_of(store)["dcem_mdc_driver.node"], signal.SIGKILL)
+    os.kill(*processes_of(store)["dcem_mdc_driver.ros.node"], signal.SIGKILL)
     run.process.kill()
     wait_until(lambda: not processes_of(run.path))
     run = base_station()

@@ -13,11 +13,11 @@ import pytest
 from dcem_core import load_scenario
 from dcem_link.charger import ChargerSwitch
 from dcem_link.keys import fleet_key
-from dcem_mdc_driver.cargo import read_cargo
-from dcem_planner.live.memory import read_history
+from dcem_mdc_driver.storage.cargo import read_cargo
+from dcem_planner.supervisor.memory import read_history
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
-from dcem_sim.terminal import Terminal
+from dcem_sim.ros.terminal import Terminal
 from dcem_sink.store import read_records
 from runs import PLAYED_BASE, Run
 from support import DCEM, field_keys, keyed, require, wait_until

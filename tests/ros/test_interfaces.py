@@ -2,8 +2,8 @@ import dataclasses
 
 import pytest
 
-from dcem_core import messages
-from dcem_core.messages import Outcome, Phase, RecordBatch, StopReport, TourProgress
+from dcem_core.run import messages
+from dcem_core.run.messages import Outcome, Phase, RecordBatch, StopReport, TourProgress
 
 SHAPES = [kind for kind in vars(messages).values() if dataclasses.is_dataclass(kind)]
 

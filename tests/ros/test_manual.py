@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from dcem_bringup.processes import prepare
-from dcem_bringup.robot import robot_processes
+from dcem_bringup.robot.commands import robot_processes
 from support import ROOT, field_keys
 
 EVERY_NODES = re.compile(

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from dcem_core.messages import Outcome, Phase
-from dcem_mdc_driver.follower import STILL, steer
+from dcem_core.run.messages import Outcome, Phase
+from dcem_mdc_driver.motion.follower import STILL, steer
 from support import field
 
 pytest.importorskip("nav2_msgs", reason="needs nav2_msgs, which is not on PyPI")

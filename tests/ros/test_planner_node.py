@@ -4,10 +4,10 @@ import os
 from dataclasses import replace
 
 from dcem_bringup.process import node
-from dcem_core.messages import Phase
-from dcem_core.run_folder import RunFolder, RunSettings
-from dcem_mdc_driver.cargo import Cargo
-from dcem_mdc_driver.collector import CollectorLogic
+from dcem_core.run.folder import RunFolder, RunSettings
+from dcem_core.run.messages import Phase
+from dcem_mdc_driver.mission.mission import CollectorLogic
+from dcem_mdc_driver.storage.cargo import Cargo
 from support import field
 
 
@@ -37,7 +37,9 @@ def test_a_lost_order_is_repeated_although_the_clock_stands_still_for_it(tmp_pat
     collector = CollectorLogic(scenario, "mdc1", Cargo(folder.state_file("mdc1")), None)
     repeat(topics.STATE.of("mdc1"), to_ros(replace(collector.state(), phase=Phase.PARKED)))
     repeat(topics.CLOCK, Clock(clock=Time(sec=1)))
-    start(*node("planner", "dcem_planner.node", run=str(folder.path), use_sim_time=True).command)
+    start(
+        *node("planner", "dcem_planner.ros.node", run=str(folder.path), use_sim_time=True).command
+    )
 
     observer.until(lambda: len(orders) > 1 and pending and pending[-1].ordered == ["mdc1"])
     assert orders[0] == orders[1]

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from dcem_core.messages import Outcome, Phase
-from dcem_mdc_driver.follower import STILL
-from dcem_mdc_driver.guard import CLEARANCE_M
+from dcem_core.run.messages import Outcome, Phase
+from dcem_mdc_driver.motion.follower import STILL
+from dcem_mdc_driver.safety.guard import CLEARANCE_M
 from support import field
 
 

@@ -7,7 +7,7 @@ import signal
 
 import pytest
 
-from dcem_core.messages import Phase
+from dcem_core.run.messages import Phase
 from support import PATIENCE_S, ROOT, field_keys
 
 
@@ -53,7 +53,7 @@ def test_a_killed_driver_is_stopped_for_and_started_again_and_ctrl_c_stops_the_r
     observer.until(lambda: states[-1].battery_j == pytest.approx(51788 / 2, rel=0.01))
     client.send_goal_async(RunTour.Goal(order=TourOrder(stops=[TourStop(sensor="s1")])))
     observer.until(moving)
-    os.kill(*processes_of(tmp_path)["dcem_mdc_driver.node"], signal.SIGKILL)
+    os.kill(*processes_of(tmp_path)["dcem_mdc_driver.ros.node"], signal.SIGKILL)
     observer.until(lambda: not moving())
     observer.until(moving)
     launch.send_signal(signal.SIGINT)

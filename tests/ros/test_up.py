@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from dcem_core.messages import Phase
+from dcem_core.run.messages import Phase
 from runs import Run
 from support import DCEM, PATIENCE_S, dcem, field_keys, wait_until
 
@@ -83,7 +83,7 @@ def test_a_fleet_does_two_rounds_as_planned_and_as_in_virtual_time(
     )
 
 
-@pytest.mark.parametrize("stalled", ["dcem_planner.node", "dcem_sink.node"])
+@pytest.mark.parametrize("stalled", ["dcem_planner.ros.node", "dcem_sink.node"])
 def test_the_clock_waits_for_a_base_station_that_stalls(up, observe, processes_of, stalled):
     """At speed 20, a second spent on a write to disk once made a tour 20 s late."""
     from dcem_ros import topics
@@ -133,8 +133,8 @@ def test_killing_a_driver_the_planner_and_the_sink_in_mid_transfer_loses_nothing
     observer.until(
         lambda: states and states[-1].phase == Phase.SERVING and states[-1].cargo_records
     )
-    kill("dcem_mdc_driver.node")
-    kill("dcem_planner.node")
+    kill("dcem_mdc_driver.ros.node")
+    kill("dcem_planner.ros.node")
     observer.until(lambda: sink and sink[-1].delivered)
     # A handover is over in a moment, so the sink is held until one has begun.
     [sink_pid] = processes_of(run.path)["dcem_sink.node"]
@@ -204,7 +204,7 @@ def test_operators_command_a_running_fleet_and_ctrl_c_ends_it(up, observe, proce
     assert dcem("pause", run.path).returncode == 2
 
 
-@pytest.mark.parametrize("victim", ["up", "dcem_sim.node"])
+@pytest.mark.parametrize("victim", ["up", "dcem_sim.ros.node"])
 def test_no_process_is_left_however_a_run_ends(up, observe, processes_of, victim):
     from dcem_ros import topics
 

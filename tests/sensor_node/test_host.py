@@ -1,6 +1,6 @@
 import pytest
 
-from dcem_core.messages import SensorSupply
+from dcem_core.run.messages import SensorSupply
 from dcem_link.batches import BatchAssembler
 from dcem_link.frames import Frame, FrameReader, Poll, Read, address_of
 from dcem_sensor_node.device import measurement

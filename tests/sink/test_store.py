@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from dcem_core.messages import RecordBatch
+from dcem_core.run.messages import RecordBatch
 from dcem_sink.export import export
 from dcem_sink.store import RecordStore
 from support import fill_disk

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dcem_core import load_scenario
-from dcem_core.presets import PRESETS
+from dcem_core.scenario.presets import PRESETS
 from dcem_planner import plan
 from support import dcem, shared_file
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 
 from dcem_bringup.doctor.finding import Finding, from_message
-from dcem_core.scenario import RealCollector, Scenario, Sensor
+from dcem_core.scenario.schema import RealCollector, Scenario, Sensor
 from dcem_link.batches import BatchAssembler
 from dcem_link.charger import LEASE_S
 from dcem_link.frames import Body, Chunk, Welcome, address_of

@@ -8,10 +8,10 @@ from pathlib import Path
 from dcem_bringup.doctor.computer import check_disk, check_install
 from dcem_bringup.doctor.devices import check_charger, check_radio
 from dcem_bringup.doctor.finding import Finding, from_message
-from dcem_bringup.robot_arguments import STORES
+from dcem_bringup.robot.arguments import STORES
 from dcem_core.errors import InputError, suggest
-from dcem_core.run_folder import RUNS
-from dcem_core.scenario import Scenario, Sensor
+from dcem_core.run.folder import RUNS
+from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_link.keys import fleet_key
 
 _STORED_BYTES_PER_RECORD = 45

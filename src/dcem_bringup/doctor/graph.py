@@ -10,10 +10,10 @@ from rclpy.duration import Infinite
 from rclpy.qos import LivelinessPolicy, QoSCompatibility, QoSProfile, qos_check_compatible
 
 from dcem_bringup.doctor.finding import Finding
-from dcem_core.messages import Beacon
-from dcem_core.scenario import Scenario
-from dcem_mdc_driver.base_watch import CLOCK_TOLERANCE_S, BaseWatch
-from dcem_mdc_driver.ros_wheels import TYPES
+from dcem_core.run.messages import Beacon
+from dcem_core.scenario.schema import Scenario
+from dcem_mdc_driver.mission.base_watch import CLOCK_TOLERANCE_S, BaseWatch
+from dcem_mdc_driver.ros.wheels import TYPES
 from dcem_ros import topics
 from dcem_ros.convert import from_ros
 from dcem_ros.poses import seconds

@@ -3,11 +3,11 @@
 from typing import cast
 
 from dcem_ros.runtime import run
-from dcem_sim.gazebo.base import GazeboBase
+from dcem_sim.gazebo.gazebo_base import GazeboBase
+from dcem_sim.gazebo.gazebo_robot import GazeboRobot
 from dcem_sim.gazebo.physics import GazeboError, Physics
-from dcem_sim.gazebo.robot import GazeboRobot
-from dcem_sim.node import SimulatorNode
-from dcem_sim.world import STEP_S
+from dcem_sim.ros.node import SimulatorNode
+from dcem_sim.world.world import STEP_S
 
 
 class GazeboNode(SimulatorNode):

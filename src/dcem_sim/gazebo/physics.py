@@ -17,9 +17,9 @@ from dcem_ros import topics
 from dcem_ros.poses import plane_pose, seconds
 from dcem_ros.runtime import FleetNode
 from dcem_sim.gazebo import bridge
-from dcem_sim.gazebo.robot import GazeboRobot
+from dcem_sim.gazebo.gazebo_robot import GazeboRobot
 from dcem_sim.gazebo.world_files import PHYSICS_STEP_S
-from dcem_sim.world import STEP_S
+from dcem_sim.world.world import STEP_S
 
 _ASK_AGAIN_WALL_S = 10.0
 _GIVE_UP_WALL_S = 90.0

@@ -3,10 +3,10 @@
 import math
 from xml.etree.ElementTree import Element
 
-from dcem_core.energy import CONTROL_PERIOD_S
 from dcem_core.errors import InputError
-from dcem_core.geometry import Point
-from dcem_core.scenario import Collector
+from dcem_core.model.energy import CONTROL_PERIOD_S
+from dcem_core.scenario.schema import Collector
+from dcem_core.space.geometry import Point
 from dcem_sim.gazebo import bridge, sdf
 from dcem_sim.gazebo.releases import Release
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from dcem_core.floor import Cells, Floor
+from dcem_core.space.floor import Cells, Floor
 
 
 class Wall(NamedTuple):

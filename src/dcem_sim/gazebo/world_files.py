@@ -5,10 +5,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from dcem_core.floor import load_floor
-from dcem_core.geometry import Point
-from dcem_core.layout import lay_out
-from dcem_core.scenario import Scenario
+from dcem_core.scenario.schema import Scenario
+from dcem_core.space.floor import load_floor
+from dcem_core.space.geometry import Point
+from dcem_core.space.layout import lay_out
 from dcem_sim.gazebo import bridge, sdf
 from dcem_sim.gazebo.releases import Release
 from dcem_sim.gazebo.robot_model import robot_model

@@ -1,0 +1,1 @@
+"""One verdict on a run, for the summary and the report. Internal."""

@@ -1,0 +1,119 @@
+"""The arguments of `robot.launch.py` and `dcem robot`. They are checked here, since under launch
+a node that refused one would only be started again.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dcem_bringup.examples import find_scenario
+from dcem_bringup.process import Process
+from dcem_bringup.robot.commands import robot_processes
+from dcem_core.errors import InputError, suggest
+from dcem_core.scenario.loading import load_scenario
+from dcem_core.scenario.schema import check_namespace
+from dcem_link.keys import fleet_key
+from dcem_mdc_driver import choices
+from dcem_mdc_driver.mission.gauge import check_cutoff
+
+STORES = "~/.dcem"
+
+
+class Argument(NamedTuple):
+    default: str | None
+    """None: it has to be given. Empty: the scenario's `hardware`, or the node's own default."""
+    meaning: str
+    parse: Callable[[str], object] = str
+
+
+def _one_of(*known: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        if text not in known:
+            raise ValueError(suggest(text, known))
+        return text
+
+    return parse
+
+
+def _flag(text: str) -> bool:
+    return _one_of("true", "false")(text.lower()) == "true"
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise ValueError("give a number")
+
+
+def _baud(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise ValueError("give a whole number, like 57600")
+    return int(text)
+
+
+def _choice(choice: choices.Choice) -> Argument:
+    return Argument("", choice.description, _one_of(*choice.values))
+
+
+ARGUMENTS = {
+    "scenario": Argument(None, "The scenario file: the same as the base station's."),
+    "collector": Argument(None, "This robot's id in the scenario, which is also its namespace."),
+    "radio_port": Argument("", "The radio: a device path or pyserial URL."),
+    "charger_port": Argument("", "The charger: a device path or pyserial URL."),
+    "radio_baud": Argument("", "The radio's line rate.", _baud),
+    "charger_baud": Argument("", "The charger's line rate.", _baud),
+    "store": Argument("", "Where records on board are kept. Empty: ~/.dcem/COLLECTOR.sqlite."),
+    "base_namespace": Argument(
+        "", "Where the robot's own topics are. Empty: under its id.", check_namespace
+    ),
+    **{choice.name: _choice(choice) for choice in choices.ALL},
+    "battery_cutoff": Argument(
+        "",
+        "The reported charge, from 0 to 1, at which the robot stops. Empty: the preset's.",
+        lambda text: check_cutoff(_number(text)),
+    ),
+    "guard": Argument("true", "Whether commands go through the guard.", _flag),
+    "scan_x_m": Argument("", "How far ahead the lidar sits. Empty: the preset's.", _number),
+    "scan_yaw_rad": Argument("", "Where its zero points. Empty: the preset's.", _number),
+    "use_sim_time": Argument("false", "Whether to follow /clock.", _flag),
+}
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, str]:
+    given = {}
+    for setting in settings:
+        name, mark, given[name] = setting.partition(":=")
+        if not mark or name not in ARGUMENTS:
+            raise InputError(f"{setting!r} is no NAME:=VALUE; {suggest(name, ARGUMENTS)}")
+    return given
+
+
+def processes_from(given: Mapping[str, str]) -> list[Process]:
+    values: dict[str, Any] = {}
+    for name, argument in ARGUMENTS.items():
+        text = given.get(name) or argument.default
+        if text is None:
+            raise InputError(f"give {name}. {argument.meaning}")
+        try:
+            values |= {name: argument.parse(text)} if text else {}
+        except ValueError as error:
+            raise InputError(f"{name} cannot be {text!r}; {error}") from None
+
+    path, collector = find_scenario(values.pop("scenario")).resolve(), values.pop("collector")
+    scenario = load_scenario(path)
+    fleet = [robot.id for robot in scenario.collectors]
+    if collector not in fleet:
+        raise InputError(f"{path.name} has no collector {collector!r}; {suggest(collector, fleet)}")
+    parts = scenario.hardware.of(collector)
+    for name in ("radio_port", "charger_port", "localisation", "navigation"):
+        if values.setdefault(name, getattr(parts, name)) is None:
+            raise InputError(f"give {name}, here or under the scenario's hardware.collectors")
+    values.setdefault("base_namespace", parts.namespace)
+    choices.check(scenario.sink, values["localisation"], values["navigation"])
+    fleet_key(scenario)
+    store = Path(values.pop("store", f"{STORES}/{collector}.sqlite")).expanduser().resolve()
+    return robot_processes(collector, scenario=path, store=store, **values)

@@ -1,0 +1,61 @@
+"""The processes that run for one collector."""
+
+from pathlib import Path
+
+from dcem_bringup.process import Process, node
+
+_GUARD_PARAMETERS = ("cmd_vel_type", "scan_x_m", "scan_yaw_rad", "use_sim_time")
+_ACTION_PARTS = ("send_goal", "cancel_goal", "get_result", "feedback", "status")
+_BASE_NAMES = (
+    "cmd_vel",
+    "odom",
+    "battery_state",
+    "scan",
+    "amcl_pose",
+    "gps/fix",
+    "tf",
+    "nav2_cmd_vel",
+    # Jazzy cannot remap an action by its own name.
+    *(f"navigate_to_pose/_action/{part}" for part in _ACTION_PARTS),
+)
+
+
+def robot_processes(
+    collector: str,
+    *,
+    scenario: Path,
+    store: Path,
+    guard: bool = False,
+    base_namespace: str | None = None,
+    **parameters: object,
+) -> list[Process]:
+    """The driver, and with `guard` the guard. Each gets those of `parameters` that are its own."""
+    remaps = {}
+    if base_namespace is not None:
+        remaps = {name: f"{base_namespace.rstrip('/')}/{name}" for name in _BASE_NAMES}
+    driver = node(
+        collector,
+        "dcem_mdc_driver.ros.node",
+        namespace=collector,
+        remaps=remaps,
+        essential=False,
+        scenario=str(scenario),
+        store=str(store),
+        guarded=guard,
+        **parameters,
+    )
+    if not guard:
+        return [driver]
+    return [
+        driver,
+        node(
+            f"{collector}-guard",
+            "dcem_mdc_driver.ros.guard_node",
+            namespace=collector,
+            remaps=remaps,
+            essential=False,
+            scenario=str(scenario),
+            stop_file=str(store.with_suffix(".stop")),
+            **{name: parameters[name] for name in _GUARD_PARAMETERS if name in parameters},
+        ),
+    ]

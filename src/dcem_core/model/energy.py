@@ -1,0 +1,88 @@
+"""The energy and time model. Numbers in brackets are the paper's equations."""
+
+import math
+
+from dcem_core.scenario.schema import Collector, Scenario, Sensor
+
+CONTROL_PERIOD_S = 0.2
+"""The longest gap between odometry messages that the driver is tuned for."""
+
+
+def transmit_j_per_bit(scenario: Scenario) -> float:
+    """What a sensor spends to send one bit across the charging range (1)."""
+    radio = scenario.radio
+    return radio.tx_j_per_bit + radio.amp_j_per_bit_m2 * scenario.charging.range_m**2
+
+
+def sensing_w(sensor: Sensor) -> float:
+    """A sensor's steady drain between visits."""
+    return sensor.idle_w + sensor.data_rate_bps * sensor.sense_j_per_bit
+
+
+def drain_w(scenario: Scenario, sensor: Sensor) -> float:
+    """A sensor's mean drain, sending included: the last two terms of (5), per second."""
+    return sensing_w(sensor) + sensor.data_rate_bps * transmit_j_per_bit(scenario)
+
+
+def received_w(scenario: Scenario) -> float:
+    """What reaches a sensor's battery while it is charged: the first term of (5), per second."""
+    return scenario.charging.power_w * scenario.charging.efficiency
+
+
+def pull_time_s(scenario: Scenario, bits: float) -> float:
+    return bits / (scenario.radio.rate_bps * scenario.radio.payload_share)
+
+
+def leg_overhead_s(collector: Collector) -> float:
+    """What a leg takes beyond its length at full speed; 0 for the paper's point robots.
+
+    Every leg is allowed an eighth of a turn on the spot, whatever its true turn. That keeps a
+    tour's time a sum over its legs, which the exact solvers rely on. Only speeding up counts: the
+    driver sets off while the turn slows, and starts the visit while the wheels do.
+    """
+    turning_s = (math.pi / 4) / collector.turn_radps
+    if math.isfinite(collector.turn_radps):
+        turning_s += collector.turn_radps / (2 * collector.turn_accel_radps2)
+    return turning_s + collector.speed_mps / (2 * collector.accel_mps2)
+
+
+def travel_time_s(collector: Collector, distance_m: float, legs: int = 1) -> float:
+    return distance_m / collector.speed_mps + legs * leg_overhead_s(collector)
+
+
+def collector_energy_j(
+    scenario: Scenario,
+    collector: Collector,
+    *,
+    distance_m: float = 0.0,
+    time_s: float = 0.0,
+    charging_s: float = 0.0,
+    received_bits: float = 0.0,
+) -> float:
+    """Charging, moving and receiving (4), plus the robot's own draw while away from its berth."""
+    return (
+        scenario.charging.power_w * charging_s
+        + collector.move_j_per_m * distance_m
+        + scenario.radio.rx_j_per_bit * received_bits
+        + collector.idle_w * time_s
+    )
+
+
+def buffer_records(sensor: Sensor) -> float:
+    """How many whole records a sensor holds."""
+    if math.isinf(sensor.buffer_bytes):
+        return math.inf
+    return sensor.buffer_bytes // sensor.record_bytes
+
+
+def with_margin_j(collector: Collector, needed_j: float) -> float:
+    """What a collector wants in hand to set out on something that should take `needed_j`.
+
+    The fixed part covers the driving between two looks at the battery, there and back.
+    """
+    top_w = collector.idle_w + collector.move_j_per_m * collector.speed_mps
+    return 1.03 * needed_j + 2 * top_w
+
+
+def lasts_s(amount: float, rate_per_s: float) -> float:
+    return amount / rate_per_s if rate_per_s else math.inf

@@ -1,0 +1,1 @@
+"""What a run keeps and says: its folder, stores, trace and messages."""

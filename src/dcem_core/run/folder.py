@@ -1,0 +1,201 @@
+"""The folder that holds everything about one run."""
+
+import itertools
+import json
+import math
+import os
+import shutil
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import yaml
+
+from dcem_core.errors import InputError
+from dcem_core.scenario.digest import digests
+from dcem_core.scenario.loading import dump_scenario, load_scenario
+from dcem_core.scenario.schema import Scenario
+from dcem_core.text_file import read_text
+
+RUN_VERSION = 1
+MAX_SIMULATED_RECORDS_PER_S = 10_000
+RUNS = Path("runs")
+PARENT_VARIABLE = "DCEM_PARENT_PID"
+"""Names the launcher that a run's processes must not outlive."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    simulated: bool
+    started_s: float = 0.0
+    """The fleet's clock at the start. A simulated clock starts at 0."""
+    rounds: int | None = None
+    duration_s: float | None = None
+    speed: float = 1.0
+    domain_id: int | None = None
+    real_robots: bool = False
+    """Whether a simulation has one in the loop."""
+
+    @property
+    def is_isolated(self) -> bool:
+        """Whether discovery is kept to this host and this run."""
+        return self.simulated and not self.real_robots
+
+    def __post_init__(self) -> None:
+        if self.rounds is not None and self.rounds < 1:
+            raise InputError(f"rounds must be 1 or more, not {self.rounds}")
+        for name, value in (("duration", self.duration_s), ("speed", self.speed)):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} must be a finite number above 0, not {value:g}")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @classmethod
+    def create(cls, out: Path | None, scenario: Scenario, settings: RunSettings) -> "RunFolder":
+        """A new run in `out`, or under `runs/`. An old run is never overwritten."""
+        records_per_s = sum(s.data_rate_bps / (8 * s.record_bytes) for s in scenario.sensors)
+        if settings.simulated and records_per_s > MAX_SIMULATED_RECORDS_PER_S:
+            raise InputError(
+                f"the sensors make {records_per_s:,.0f} records a second, and a simulation takes "
+                f"{MAX_SIMULATED_RECORDS_PER_S:,}; lower data_rate_bps or raise record_bytes"
+            )
+        try:
+            if out is None:
+                out = _make_unused_folder(RUNS / time.strftime("%Y%m%d-%H%M%S"))
+            out.mkdir(parents=True, exist_ok=True)
+            folder = cls(out.resolve())
+            if any(out.iterdir()):
+                raise InputError(
+                    f"{out} is not empty, and a run never overwrites anything; name a new folder"
+                )
+            # Exclusive, in case two runs were given the same empty folder.
+            with folder.scenario_file.open("x") as file:
+                map_name = _copy_map(Path(scenario.map), out) if scenario.map else None
+                json.dump(dump_scenario(scenario) | {"map": map_name}, file, indent=1)
+            write_json(out / "run.json", {"version": RUN_VERSION, **asdict(settings)})
+        except OSError as error:
+            raise InputError(f"{out or RUNS}: cannot hold a run: {error.strerror}") from error
+        return folder
+
+    @classmethod
+    def open(cls, path: Path | None) -> "RunFolder":
+        """The run in `path`, or the newest under `runs/`."""
+        if path is None:
+            runs = list(RUNS.glob("*/run.json"))
+            if not runs:
+                raise InputError(f"no run under {RUNS.resolve()}; name a run's folder")
+            path = max(runs, key=os.path.getmtime).parent
+        if not (path / "run.json").is_file():
+            inner = sorted(path.glob("*/run.json"))
+            hint = f"did you mean {inner[-1].parent}?" if inner else "it has no run.json"
+            raise InputError(f"{path}: not a run's folder; {hint}")
+        return cls(path.resolve())
+
+    def resume(self, scenario: Scenario) -> None:
+        """Makes a real fleet's run ready to go on, as after a power cut at the base station."""
+        if self.settings().simulated:
+            raise InputError(f"{self.path}: a simulated run cannot be resumed")
+        then, now = digests(self.scenario()), digests(scenario)
+        if changed := [part for part in now if now[part] != then[part]]:
+            raise InputError(
+                f"{self.path}: its run has another scenario, in: {', '.join(changed)}; "
+                "name a new folder"
+            )
+        self.summary_file.unlink(missing_ok=True)
+
+    def settings(self) -> RunSettings:
+        file = self.path / "run.json"
+        text = read_text(file)
+        try:
+            data = json.loads(text)
+            if (version := data.pop("version")) == RUN_VERSION:
+                return RunSettings(**data)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{file}: damaged: {error}") from error
+        raise InputError(f"{file}: this dcem reads version {RUN_VERSION}, not {version}")
+
+    def scenario(self) -> Scenario:
+        return load_scenario(self.scenario_file)
+
+    @property
+    def scenario_file(self) -> Path:
+        return self.path / "scenario.json"
+
+    @property
+    def plan_file(self) -> Path:
+        return self.path / "plan.json"
+
+    @property
+    def truth_file(self) -> Path:
+        return self.path / "truth.json"
+
+    @property
+    def summary_file(self) -> Path:
+        return self.path / "summary.json"
+
+    @property
+    def records_file(self) -> Path:
+        return self.path / "records.sqlite"
+
+    @property
+    def trace_file(self) -> Path:
+        return self.path / "trace.sqlite"
+
+    @property
+    def address_file(self) -> Path:
+        """Holds the live page's address while the run is going."""
+        return self.path / "dashboard.url"
+
+    def state_file(self, process: str) -> Path:
+        """What `process` resumes from after a kill."""
+        return self._inside("state") / f"{process}.sqlite"
+
+    def log_file(self, process: str) -> Path:
+        return self._inside("logs") / f"{process}.log"
+
+    def port(self, owner: str, device: str) -> Path:
+        """A link to the pseudo-terminal that stands in for a serial device."""
+        return self._inside("ports") / f"{owner}.{device}"
+
+    def _inside(self, name: str) -> Path:
+        (self.path / name).mkdir(exist_ok=True)
+        return self.path / name
+
+
+def write_json(path: Path, data: object) -> None:
+    """Replaces `path` in one step, so that no reader sees half a file."""
+    draft = path.with_suffix(".draft")
+    draft.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n")
+    draft.replace(path)
+
+
+def write_private(path: Path, text: str) -> None:
+    """For a key or a token: no other user can read the file."""
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+        file.write(text)
+
+
+def _copy_map(path: Path, out: Path) -> str:
+    """So that the run still opens when it has been moved, or the map redrawn."""
+    from dcem_core.space.floor import read_map_keys
+
+    keys, image = read_map_keys(path)
+    copy = shutil.copyfile(image, out / f"map-image{image.suffix}")
+    (out / "map.yaml").write_text(yaml.safe_dump(asdict(keys) | {"image": copy.name}))
+    return "map.yaml"
+
+
+def _make_unused_folder(wanted: Path) -> Path:
+    names = (f"{wanted.name}-{count}" for count in itertools.count(2))
+    folder = wanted
+    wanted.parent.mkdir(parents=True, exist_ok=True)
+    while True:
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            folder = wanted.with_name(next(names))
+        else:
+            return folder

@@ -1,0 +1,1 @@
+"""A scenario's schema, its presets, and loading it from a file."""

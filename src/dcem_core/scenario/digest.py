@@ -1,0 +1,38 @@
+"""Whether two computers have the same scenario, and if not, where it differs."""
+
+import dataclasses
+import hashlib
+import json
+from pathlib import Path
+
+from dcem_core.scenario.loading import dump_scenario
+from dcem_core.scenario.schema import Scenario
+
+_SHARED_PARTS = (
+    "preset",
+    "deadline_s",
+    "deadline_applies_to",
+    "sink",
+    "map",
+    "sensors",
+    "collectors",
+    "charging",
+    "radio",
+)
+"""Ports and paths are each computer's own, and the rest concerns the base station alone."""
+
+
+def digests(scenario: Scenario) -> dict[str, str]:
+    keys = dump_scenario(scenario) | {"map": scenario.map and _map_content(Path(scenario.map))}
+    return {part: _digest(json.dumps(keys[part]).encode()) for part in _SHARED_PARTS}
+
+
+def _map_content(path: Path) -> dict[str, object]:
+    from dcem_core.space.floor import read_map_keys
+
+    keys, image = read_map_keys(path)
+    return dataclasses.asdict(keys) | {"image": _digest(image.read_bytes())}
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

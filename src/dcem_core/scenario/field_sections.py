@@ -1,0 +1,148 @@
+"""The sections of a scenario file that say where things are: the sink, the map and the sensors."""
+
+import dataclasses
+import itertools
+import math
+import random
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from dcem_core.scenario.document import Document, field_names, require_unique_ids, take
+from dcem_core.scenario.presets import Preset
+from dcem_core.scenario.schema import (
+    MAX_SENSORS,
+    MAX_SENSORS_ON_A_MAP,
+    Amount,
+    Collector,
+    Seed,
+    Sensor,
+    SensorModel,
+    Sink,
+)
+from dcem_core.space.geometry import Point, offset
+from dcem_site.format import SiteFormat
+
+_DRAWS_PER_SENSOR = 200
+_SOURCES = ("list", "random", "file")
+
+
+@dataclass(frozen=True)
+class _RandomField:
+    count: Annotated[int, Field(ge=0, le=MAX_SENSORS)]
+    radius_m: Annotated[Amount, Field(le=1e7)]
+    seed: Seed
+
+
+class Ground(NamedTuple):
+    sink: Sink | None
+    holds: Callable[[Point], bool]
+    """Whether a robot can get there."""
+    nearest: Callable[[Point | None], Point]
+    """The nearest such place; for None, the middle."""
+    is_map: bool = False
+
+
+def ground_of(
+    map_path: Path | None, collectors: tuple[Collector, ...], sink: Sink | None
+) -> Ground:
+    point = (sink.x, sink.y) if sink else None
+    if map_path is None:
+        return Ground(sink, holds=lambda _: True, nearest=lambda place: place or (0.0, 0.0))
+    # These load SciPy, which open ground can do without.
+    from dcem_core.space.floor import read_floor
+    from dcem_core.space.map_layout import ReachableFloor
+
+    floor = ReachableFloor(read_floor(map_path), max(c.radius_m for c in collectors), point)
+    return Ground(sink, floor.holds, floor.nearest, is_map=True)
+
+
+def read_sink(document: Document, value: object) -> Sink | None:
+    if value is None or value == "":
+        return None
+    given = document.mapping(("sink",), value, field_names(Sink))
+    keys = {key for key in given if given[key] is not None}
+    if keys not in ({"x", "y"}, {"lat", "lon"}, {"x", "y", "lat", "lon"}):
+        raise document.error(("sink",), "give both x and y, or both lat and lon")
+    return document.build(Sink, ("sink",), given, {})
+
+
+def read_sensors(
+    document: Document,
+    value: object,
+    preset: Preset,
+    folder: Path,
+    ground: Ground,
+    notes: list[str],
+) -> tuple[tuple[Sensor, ...], Sink, str | None]:
+    """The sensors, the sink, and the coordinate system of the site file."""
+    key = ("sensors",)
+    section = document.mapping(key, value, [*_SOURCES, "format", *field_names(SensorModel)])
+    if section.get("format") and "file" not in section:
+        raise document.error((*key, "format"), "says how to read sensors.file, and there is none")
+    site_format = document.build(SiteFormat, (*key, "format"), section.pop("format", None), {})
+    sources = take(section, list(_SOURCES)) or {"random": None}
+    if len(sources) > 1:
+        raise document.error(key, f"has {' and '.join(sources)}; keep one of them")
+    shared = dataclasses.asdict(document.build(SensorModel, key, section, preset["sensors"]))
+
+    middle, sink, crs = None, ground.sink, None
+    if "list" in sources:
+        entries = document.entries((*key, "list"), sources["list"])
+    elif "file" in sources:
+        from dcem_site.reader import read_site  # It loads PROJ.
+
+        site = read_site(document.file((*key, "file"), sources["file"], folder), site_format, sink)
+        if site.crs and ground.is_map and (sink is None or sink.lat is None):
+            raise document.error(
+                ("sink",), "give its x, y, lat and lon, to place the site on the map"
+            )
+        notes += site.notes
+        entries, sink, crs = (
+            [(row, (), row.data) for row in site.sensors],
+            site.sink,
+            site.crs,
+        )
+    else:
+        field = document.build(_RandomField, (*key, "random"), sources["random"], preset["random"])
+        middle = (sink.x, sink.y) if sink else ground.nearest(None)
+        places = list(itertools.islice(filter(ground.holds, _scatter(field, middle)), field.count))
+        if len(places) < field.count:
+            raise document.error(
+                (*key, "random"), "too little of that disc is free floor; change radius_m"
+            )
+        entries = [(document, key, {"x": x, "y": y}) for x, y in places]
+    limit = MAX_SENSORS_ON_A_MAP if ground.is_map else MAX_SENSORS
+    if len(entries) > limit:
+        raise document.error(key, f"{len(entries):,} sensors; the limit is {limit:,}")
+
+    sensors = []
+    for number, (source, at, item) in enumerate(entries, start=1):
+        own = source.mapping(at, item, field_names(Sensor))
+        defaults = {**shared, "id": f"s{number}"}
+        if "initial_j" in own or "initial_j" in section:
+            sensors.append(source.build(Sensor, at, own, defaults))
+            continue
+        # The preset's first charge has to fit the user's battery.
+        empty = source.build(Sensor, at, own, {**defaults, "initial_j": 0})
+        initial_j = min(shared["initial_j"], empty.battery_j)
+        sensors.append(dataclasses.replace(empty, initial_j=initial_j))
+    require_unique_ids(entries, [sensor.id for sensor in sensors])
+
+    if middle is None and sensors:
+        middle = (fmean(sensor.x for sensor in sensors), fmean(sensor.y for sensor in sensors))
+    x, y = ground.nearest(middle)
+    return tuple(sensors), sink or Sink(x=round(x, 3), y=round(y, 3)), crs
+
+
+def _scatter(field: _RandomField, centre: Point) -> Iterator[Point]:
+    """Positions uniform over the disc's area. `random()` keeps its sequence across Pythons."""
+    generator = random.Random(field.seed)
+    for _ in range(_DRAWS_PER_SENSOR * field.count):
+        distance_m = field.radius_m * math.sqrt(generator.random())
+        x, y = offset(centre, math.tau * generator.random(), distance_m)
+        yield round(x, 6), round(y, 6)

@@ -1,0 +1,119 @@
+"""The sections of a scenario file on the collectors, their radio, and what is real or simulated."""
+
+import dataclasses
+import math
+import os
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from dcem_core.errors import suggest
+from dcem_core.model.radios import RADIOS, allowances
+from dcem_core.scenario.document import Document, field_names, require_unique_ids, take
+from dcem_core.scenario.presets import Preset
+from dcem_core.scenario.schema import (
+    MAX_COLLECTORS,
+    Collector,
+    CollectorModel,
+    Fault,
+    Radio,
+    RealCollector,
+    RealParts,
+    RealSensor,
+    Sensor,
+    Simulation,
+)
+
+
+@dataclass(frozen=True)
+class _Fleet:
+    count: Annotated[int, Field(ge=1, le=MAX_COLLECTORS)]
+    use_all: bool
+
+
+def read_collectors(
+    document: Document, value: object, preset: Preset
+) -> tuple[tuple[Collector, ...], bool]:
+    key = ("collectors",)
+    fleet_keys = field_names(_Fleet)
+    section = document.mapping(key, value, [*fleet_keys, "list", *field_names(CollectorModel)])
+    if "count" in section and "list" in section:
+        raise document.error(key, "has count and list; keep one of them")
+    defaults = dict(preset["collectors"])
+    fleet = document.build(_Fleet, key, take(section, fleet_keys), take(defaults, fleet_keys))
+    entries = document.entries((*key, "list"), section.pop("list", [{}] * fleet.count))
+    if not 1 <= len(entries) <= MAX_COLLECTORS:
+        raise document.error((*key, "list"), f"give 1 to {MAX_COLLECTORS:,} collectors")
+    shared = dataclasses.asdict(document.build(CollectorModel, key, section, defaults))
+    collectors = tuple(
+        document.build(Collector, at, item, {**shared, "id": f"mdc{number}"})
+        for number, (_, at, item) in enumerate(entries, start=1)
+    )
+    require_unique_ids(entries, [collector.id for collector in collectors])
+    return collectors, fleet.use_all
+
+
+def read_radio(
+    document: Document, value: object, preset: Preset, sensors: tuple[Sensor, ...]
+) -> Radio:
+    key = ("radio",)
+    section = document.mapping(key, value, ["preset", *field_names(Radio)])
+    describes_modem = not section.keys().isdisjoint(("preset", "packet_bytes", "latency_s"))
+    name = section.pop("preset", None)
+    if name is not None and str(name) not in RADIOS:
+        raise document.error((*key, "preset"), f"{name!r} is unknown; {suggest(str(name), RADIOS)}")
+    defaults = preset["radio"] | RADIOS.get(name, {})
+    radio = document.build(Radio, key, section, defaults)
+    if "baud" in section and "rate_bps" not in section:
+        # Below a preset's own rate, the line is the limit. With no preset, it is all there is.
+        air_bps = RADIOS[name]["rate_bps"] if name else math.inf
+        defaults["rate_bps"] = min(air_bps, 0.8 * radio.baud)
+        radio = document.build(Radio, key, section, defaults)
+    if describes_modem:
+        record_bytes = min((sensor.record_bytes for sensor in sensors), default=1)
+        radio = document.build(Radio, key, section, defaults | allowances(radio, record_bytes))
+    return radio
+
+
+def read_hardware(
+    document: Document,
+    value: object,
+    folder: Path,
+    sensors: tuple[Sensor, ...],
+    collectors: tuple[Collector, ...],
+) -> RealParts:
+    key = ("hardware",)
+    section = document.mapping(key, value, field_names(RealParts))
+    if isinstance(section.get("key_file"), str) and section["key_file"]:
+        section["key_file"] = os.path.abspath(folder / os.path.expanduser(section["key_file"]))
+    for part, kind, known in (
+        ("sensors", RealSensor, [sensor.id for sensor in sensors]),
+        ("collectors", RealCollector, [collector.id for collector in collectors]),
+    ):
+        entries = document.entries((*key, part), section.get(part) or [])
+        section[part] = [document.build(kind, at, item, {}) for _, at, item in entries]
+        for (_, at, _), real in zip(entries, section[part], strict=True):
+            if real.id not in known:
+                problem = f"{real.id!r} is not among the {part}; {suggest(real.id, known):.200}"
+                raise document.error((*at, "id"), problem)
+        require_unique_ids(entries, [real.id for real in section[part]])
+    return document.build(RealParts, key, section, {})
+
+
+def read_simulation(
+    document: Document,
+    value: object,
+    sensors: tuple[Sensor, ...],
+    collectors: tuple[Collector, ...],
+) -> Simulation:
+    key = ("simulation",)
+    section = document.mapping(key, value, field_names(Simulation))
+    faults = []
+    for _, at, item in document.entries((*key, "faults"), section.pop("faults", None) or []):
+        fault = document.build(Fault, at, item, {})
+        if objection := fault.objection(sensors, collectors):
+            raise document.error((*at, "target"), objection)
+        faults.append(fault)
+    return document.build(Simulation, key, section, {"faults": faults})

@@ -1,0 +1,138 @@
+"""Scenario files: laying the user's keys over a preset, and writing the result back."""
+
+import contextlib
+import dataclasses
+import math
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic.dataclasses import dataclass
+
+from dcem_core.errors import InputError, suggest
+from dcem_core.scenario.document import Document, field_names, take
+from dcem_core.scenario.field_sections import ground_of, read_sensors, read_sink
+from dcem_core.scenario.fleet_sections import (
+    read_collectors,
+    read_hardware,
+    read_radio,
+    read_simulation,
+)
+from dcem_core.scenario.presets import DEFAULT_PRESET, PRESETS
+from dcem_core.scenario.schema import (
+    Charging,
+    Limit,
+    Scenario,
+)
+from dcem_core.space.layout import lay_out
+
+SCENARIO_VERSION = 1
+
+_SECTIONS = ("sink", "sensors", "collectors", "charging", "radio", "simulation", "hardware")
+
+
+@dataclass(frozen=True)
+class _Rules:
+    deadline_s: Limit
+    deadline_applies_to: Literal["tour", "packet"]
+    telemetry: Literal["live", "on_contact"]
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Reads a YAML or JSON scenario. Raises `InputError` if it is wrong."""
+    return _resolve(Document.read(Path(path)), Path(path).parent)
+
+
+def parse_scenario(data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> Scenario:
+    """A scenario from the keys that a file would hold, with paths relative to `folder`."""
+    return _resolve(Document.of(data), Path(folder))
+
+
+def dump_scenario(scenario: Scenario) -> dict[str, Any]:
+    """JSON-ready keys that parse back to the same scenario. They name no file but map and key."""
+    data = dataclasses.asdict(
+        scenario,
+        dict_factory=lambda pairs: {key: None if val == math.inf else val for key, val in pairs},
+    )
+    del data["notes"], data["site_file"]
+    data["sensors"] = {"list": data["sensors"]}
+    data["collectors"] = {"use_all": data.pop("use_all"), "list": data["collectors"]}
+    return {"version": SCENARIO_VERSION, **data}
+
+
+def _resolve(document: Document, folder: Path) -> Scenario:
+    if document.data is None or document.data == "":
+        raise document.error((), "empty; a scenario starts with 'version: 1'")
+    if isinstance(document.data, dict):
+        version = document.data.get("version", str(SCENARIO_VERSION))
+        if version not in (f"{SCENARIO_VERSION}", f"{SCENARIO_VERSION}.0"):
+            raise document.error(
+                ("version",), f"this dcem reads version {SCENARIO_VERSION}, not {version!r}"
+            )
+    rule_keys = field_names(_Rules)
+    top = document.mapping(
+        (), document.data, ["version", "preset", *rule_keys, "map", "export_crs", *_SECTIONS]
+    )
+    name = str(top.get("preset") or DEFAULT_PRESET)
+    if name not in PRESETS:
+        raise document.error(("preset",), f"{name!r} is unknown; {suggest(name, PRESETS)}")
+    preset = PRESETS[name]
+
+    notes = list(document.notes)
+    rules = document.build(_Rules, (), take(top, rule_keys), take(dict(preset), rule_keys))
+    given_sink = read_sink(document, top.get("sink"))
+    collectors, use_all = read_collectors(document, top.get("collectors"), preset)
+    map_path = document.file(("map",), top["map"], folder) if top.get("map") else None
+    with _blaming(document):
+        ground = ground_of(map_path, collectors, given_sink)
+    sensors, sink, crs = read_sensors(document, top.get("sensors"), preset, folder, ground, notes)
+    if given_sink is None:
+        place = (
+            f"({sink.x:.10g}, {sink.y:.10g})"
+            if sink.lat is None
+            else f"lat {sink.lat}, lon {sink.lon}"
+        )
+        notes.append(f"No sink was given: it is amid the sensors, at {place}.")
+    site_file = (top.get("sensors") or {}).get("file")
+    scenario = Scenario(
+        preset=name,
+        **dataclasses.asdict(rules),
+        sink=sink,
+        map=os.path.abspath(map_path) if map_path else None,
+        sensors=sensors,
+        collectors=collectors,
+        use_all=use_all,
+        charging=document.build(Charging, ("charging",), top.get("charging"), preset["charging"]),
+        radio=read_radio(document, top.get("radio"), preset, sensors),
+        simulation=read_simulation(document, top.get("simulation"), sensors, collectors),
+        hardware=read_hardware(document, top.get("hardware"), folder, sensors, collectors),
+        export_crs=_export_crs(document, top.get("export_crs")) or crs,
+        site_file=os.path.realpath(folder / site_file) if site_file else None,
+        notes=tuple(notes),
+    )
+    if map_path:
+        with _blaming(document):
+            lay_out(scenario)
+    return scenario
+
+
+@contextlib.contextmanager
+def _blaming(document: Document) -> Iterator[None]:
+    """Gives the file and line to an error that starts with a key, as 'sink: ...' does."""
+    try:
+        yield
+    except InputError as error:
+        key, _, problem = str(error).partition(": ")
+        raise document.error((key,), problem) if key in ("map", "sink") else error from None
+
+
+def _export_crs(document: Document, value: object) -> str | None:
+    if value is not None:
+        from dcem_core.space.geo import name_of
+
+        try:
+            name_of(str(value))
+        except InputError as error:
+            raise document.error(("export_crs",), str(error)) from None
+    return None if value is None else str(value)

@@ -1,0 +1,1 @@
+"""Geometry, maps, roadmaps, and where berths and stops are."""

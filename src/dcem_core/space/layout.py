@@ -1,0 +1,153 @@
+"""Where collectors park at the sink and where they stop for each sensor.
+
+Point robots, as in the paper, park on the sink and stop on the sensor. Robots with a footprint
+get a berth each and stop beside the sensor. Neither depends on the order of the stops, so the
+length of a leg is known before any tour is.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dcem_core.scenario.schema import Collector, Scenario
+from dcem_core.space.geometry import Point, bearing_rad, offset
+
+if TYPE_CHECKING:
+    from dcem_core.space.roadmap import Roadmap
+
+SENSOR_CLEARANCE_M = 0.1
+"""Between a collector's rim and a sensor's position."""
+
+_STANDOFF_M = 0.25
+_REACTION_S = 0.6
+_STOP_DIRECTIONS = 12
+
+
+@dataclass(frozen=True)
+class Layout:
+    berths: tuple[Point, ...]
+    """One for each collector, in the scenario's order."""
+    stops: tuple[Point, ...]
+    """One for each sensor, in the scenario's order."""
+    separation_m: float
+    """What collectors keep between their centres; 0 for point robots."""
+    roadmap: "Roadmap | None" = None
+    """None on open ground."""
+    unreachable: frozenset[int] = frozenset()
+    """The sensors with no reachable spot in range. Their entries in `stops` mean nothing."""
+
+    @property
+    def way_m(self) -> Callable[[Point, Point], float]:
+        """Gives how far it is to drive from anywhere to a stop or a berth."""
+        return self.roadmap.way_m if self.roadmap else math.dist
+
+    def path(self, places: Sequence[Point]) -> list[Point]:
+        """The line to draw through `places`. All but the first are stops or berths."""
+        roadmap, points = self.roadmap, [places[0]]
+        for start, end in itertools.pairwise(places):
+            if roadmap and not roadmap.is_clear(start, end):
+                points += map(roadmap.point, roadmap.descend(start, end))
+            points.append(end)
+        return points
+
+
+class PointGrid:
+    """Finds the points near a place without looking at all of them."""
+
+    def __init__(self, points: Iterable[Point], reach_m: float) -> None:
+        self._reach_m = reach_m
+        self._cells: dict[tuple[int, int], list[tuple[int, Point]]] = defaultdict(list)
+        for index, point in enumerate(points):
+            self._cells[self._cell(point)].append((index, point))
+
+    def near(self, place: Point) -> Iterator[int]:
+        """The indices of the points within reach of `place`."""
+        column, row = self._cell(place)
+        for cell in itertools.product(range(column - 1, column + 2), range(row - 1, row + 2)):
+            for index, point in self._cells.get(cell, ()):
+                if math.dist(point, place) <= self._reach_m:
+                    yield index
+
+    def is_clear(self, place: Point) -> bool:
+        return next(self.near(place), None) is None
+
+    def _cell(self, point: Point) -> tuple[int, int]:
+        return (math.floor(point[0] / self._reach_m), math.floor(point[1] / self._reach_m))
+
+
+def service_range_m(scenario: Scenario) -> float:
+    """How near a collector must be both to charge a sensor and to talk to it."""
+    return min(scenario.charging.range_m, scenario.radio.range_m)
+
+
+def berth_reach_m(layout: Layout) -> float:
+    """How far from its berth a collector may park when a stalled one is standing on it."""
+    return 1.6 * layout.separation_m
+
+
+def lay_out(scenario: Scenario) -> Layout:
+    sink = (scenario.sink.x, scenario.sink.y)
+    sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
+    radius_m = max(collector.radius_m for collector in scenario.collectors)
+    separation_m = standoff_m = 0.0
+    if radius_m:
+        separation_m = 2 * (radius_m + max(map(_stopping_distance_m, scenario.collectors)))
+        standoff_m = min(radius_m + _STANDOFF_M, 0.75 * service_range_m(scenario))
+    if scenario.map:
+        # These load SciPy, which open ground can do without.
+        from dcem_core.space.floor import read_floor
+        from dcem_core.space.map_layout import lay_out_on
+
+        layout = lay_out_on(
+            read_floor(Path(scenario.map)),
+            sink,
+            tuple(sensors),
+            collectors=len(scenario.collectors),
+            radius_m=radius_m,
+            separation_m=separation_m,
+            standoff_m=standoff_m,
+            range_m=service_range_m(scenario),
+        )
+        return Layout(*layout)
+    if not radius_m:
+        return Layout((sink,) * len(scenario.collectors), tuple(sensors), separation_m)
+
+    occupied = PointGrid(sensors, radius_m + SENSOR_CLEARANCE_M)
+    # Berths leave room for a robot to pass between two parked ones, and to serve any sensor.
+    served_from = PointGrid(sensors, separation_m)
+    places = filter(served_from.is_clear, _grid_outwards(sink, spacing_m=2.3 * separation_m))
+    berths = tuple(itertools.islice(places, len(scenario.collectors)))
+    parked = PointGrid(berths, 1.1 * separation_m)
+
+    def stop_for(sensor: Point) -> Point:
+        """The free spot beside `sensor` that is nearest to the sink."""
+        homeward_rad = bearing_rad(sensor, sink)
+        turns = sorted(range(1 - _STOP_DIRECTIONS // 2, 1 + _STOP_DIRECTIONS // 2), key=abs)
+        fallback = None
+        for turn in turns:
+            spot = offset(sensor, homeward_rad + turn * math.tau / _STOP_DIRECTIONS, standoff_m)
+            if parked.is_clear(spot):
+                if occupied.is_clear(spot):
+                    return spot
+                fallback = fallback or spot
+        return fallback or sensor
+
+    return Layout(berths, tuple(map(stop_for, sensors)), separation_m)
+
+
+def _stopping_distance_m(collector: Collector) -> float:
+    speed_mps = collector.speed_mps
+    return speed_mps * _REACTION_S + speed_mps**2 / (2 * collector.accel_mps2)
+
+
+def _grid_outwards(centre: Point, spacing_m: float) -> Iterator[Point]:
+    """Grid points in ever larger squares, leaving `centre` itself free."""
+    for ring in itertools.count():
+        steps = [step + 0.5 for step in range(-ring - 1, ring + 1)]
+        cells = [(u, v) for u in steps for v in steps if max(abs(u), abs(v)) > ring]
+        for u, v in sorted(cells, key=lambda cell: (math.hypot(*cell), -cell[1], -cell[0])):
+            yield (centre[0] + u * spacing_m, centre[1] + v * spacing_m)

@@ -1,0 +1,111 @@
+"""Berths and stops among walls: nodes of a roadmap that can all reach each other."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dcem_core.errors import InputError
+from dcem_core.space.floor import Floor
+from dcem_core.space.geometry import Point, bearing_rad, offset
+from dcem_core.space.map_berths import Parking, floor_around
+from dcem_core.space.roadmap import Mask, Roadmap
+
+_WALL_MARGIN_M = 0.06
+_RANGE_SHARE = 0.9
+"""The rest of the range allows for stopping a little off the spot."""
+_MOUNTING_DEPTH_M = 0.15
+"""How far into a wall a sensor may seem to be and still count as on this side of it."""
+
+
+class MapLayout(NamedTuple):
+    berths: tuple[Point, ...]
+    stops: tuple[Point, ...]
+    separation_m: float
+    roadmap: Roadmap
+    unreachable: frozenset[int]
+
+
+def _clearance_needed_m(floor: Floor, radius_m: float) -> float:
+    return radius_m + _WALL_MARGIN_M + floor.resolution_m / 2
+
+
+@functools.lru_cache(maxsize=2)
+def lay_out_on(
+    floor: Floor,
+    sink: Point,
+    sensors: tuple[Point, ...],
+    *,
+    collectors: int,
+    radius_m: float,
+    separation_m: float,
+    standoff_m: float,
+    range_m: float,
+) -> MapLayout:
+    reach_m = _RANGE_SHARE * range_m
+
+    def attempt(posts: tuple[Point, ...]) -> MapLayout:
+        roadmap = Roadmap(floor, _clearance_needed_m(floor, radius_m), posts)
+        berths, open_floor = Parking(roadmap, separation_m, sensors, reach_m).place(
+            sink, collectors
+        )
+        roadmap.keep_to(berths[0])
+        stops = [_stop(roadmap, open_floor, berths[0], s, standoff_m, reach_m) for s in sensors]
+        return MapLayout(
+            berths,
+            tuple(stop or sensor for stop, sensor in zip(stops, sensors, strict=True)),
+            separation_m,
+            roadmap,
+            unreachable=frozenset(index for index, stop in enumerate(stops) if stop is None),
+        )
+
+    # Sensors are driven around, unless they stand so thick that they would shut each other in.
+    plain = functools.cache(lambda: attempt(posts=()))
+    try:
+        careful = attempt(sensors if radius_m else ())
+    except InputError:
+        return plain()
+    if careful.unreachable and len(plain().unreachable) < len(careful.unreachable):
+        return plain()
+    return careful
+
+
+def _stop(
+    roadmap: Roadmap,
+    open_floor: Mask,
+    home: Point,
+    sensor: Point,
+    standoff_m: float,
+    reach_m: float,
+) -> Point | None:
+    """The best spot in range: beside the sensor, on its side of any wall, and towards home."""
+    from_sensor_m = roadmap.distances_m(sensor)
+    nodes = np.flatnonzero(open_floor & (from_sensor_m <= reach_m))
+    costs_m = np.abs(from_sensor_m[nodes] - standoff_m) + 0.3 * roadmap.field_m(home)[nodes]
+    spots = [roadmap.point(node) for node in nodes[costs_m.argsort()]]
+
+    def in_sight(spot: Point) -> bool:
+        gap_m = max(0.0, math.dist(spot, sensor) - _MOUNTING_DEPTH_M)
+        steps = np.linspace(0, gap_m, 2 + int(2 * gap_m / roadmap.floor.resolution_m))
+        towards_rad = bearing_rad(spot, sensor)
+        return all(roadmap.floor.clearance_m(offset(spot, towards_rad, m)) > 0 for m in steps)
+
+    return next(filter(in_sight, spots), spots[0] if spots else None)
+
+
+class ReachableFloor:
+    """Where a robot can get to from the sink or, with no sink yet, the largest such area."""
+
+    def __init__(self, floor: Floor, radius_m: float, sink: Point | None) -> None:
+        self._map = Roadmap(floor, _clearance_needed_m(floor, radius_m))
+        self._nodes = floor_around(self._map, sink)
+
+    def holds(self, point: Point) -> bool:
+        fits = self._map.floor.clearance_m(point) >= self._map.needed_m
+        return fits and bool(self._nodes[self._map.entry(point)])
+
+    def nearest(self, point: Point | None) -> Point:
+        """To `point`, or to the middle of the area."""
+        x, y = point or self._map.points[self._nodes].mean(axis=0)
+        return self._map.nearest((x, y), self._nodes)

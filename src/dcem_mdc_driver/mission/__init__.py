@@ -1,0 +1,1 @@
+"""What a collector does with an order: driving, visiting and turning back."""

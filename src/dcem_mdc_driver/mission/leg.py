@@ -1,0 +1,65 @@
+"""The drive to one destination: when to give it up, and what it shows of the robot's pace."""
+
+from typing import Protocol
+
+from dcem_core.run.messages import Outcome
+from dcem_core.space.geometry import Pose
+from dcem_mdc_driver.mission.endurance import Budget
+from dcem_mdc_driver.motion.follower import STILL, Velocity
+from dcem_mdc_driver.motion.navigator import Navigator
+from dcem_mdc_driver.motion.way import Destination
+
+_PATIENCE = 3.0
+_MOST_GIVEN_WAY_TO = 4
+_GRACE_S = 60.0
+
+
+class Pilot(Protocol):
+    """A navigation back end."""
+
+    @property
+    def underway(self) -> bool: ...
+
+    def drive(
+        self, now_s: float, pose: Pose, destination: Destination
+    ) -> Velocity | Outcome | None:
+        """The velocity to command; None on arrival; or why it has given up."""
+
+
+class Leg:
+    def __init__(
+        self,
+        now_s: float,
+        pose: Pose,
+        destination: Destination,
+        navigator: Navigator,
+        budget: Budget,
+        other_collectors: int,
+    ) -> None:
+        self.destination = destination
+        self._navigator = navigator
+        self._budget = budget
+        self._seen_s = now_s
+        self._left_m = navigator.way_m(pose.point, destination.spot)
+        # It may have to back out of a passage once for each of the others.
+        patience = _PATIENCE + min(other_collectors, _MOST_GIVEN_WAY_TO)
+        self.give_up_s = now_s + patience * budget.time_s(self._left_m, 1) + _GRACE_S
+
+    def drive(
+        self, now_s: float, pose: Pose, velocity: Velocity, pilot: Pilot
+    ) -> Velocity | Outcome | None:
+        """The pilot's answer, except that rolling through the destination is no arrival."""
+        was_underway = pilot.underway
+        answer = pilot.drive(now_s, pose, self.destination)
+        # Any other pilot does its own braking.
+        arriving = answer is None and pilot is self._navigator
+        if arriving and self._navigator.overshoots(pose, velocity, self.destination):
+            answer = STILL
+        left_m = self._navigator.way_m(pose.point, self.destination.spot)
+        # Waiting for another robot says nothing about this one's pace.
+        if was_underway:
+            self._budget.measure_driving(
+                now_s - self._seen_s, self._left_m - left_m, legs_ended=int(answer is None)
+            )
+        self._seen_s, self._left_m = now_s, left_m
+        return answer

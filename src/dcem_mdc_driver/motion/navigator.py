@@ -1,0 +1,189 @@
+"""The built-in follower: getting to a stop or a berth among other collectors.
+
+A `Way` says where to head for. Whatever it says, a collector
+
+- waits for an earlier one (in the scenario's order) that is under way close ahead;
+- never drives towards one that is too near, or into a wall that it could not brake for.
+"""
+
+import math
+from dataclasses import dataclass
+
+from dcem_core.model.energy import CONTROL_PERIOD_S
+from dcem_core.run.messages import CollectorState, FleetState
+from dcem_core.scenario.schema import Scenario
+from dcem_core.space.geometry import Point, Pose, bearing_rad, offset
+from dcem_core.space.layout import (
+    SENSOR_CLEARANCE_M,
+    Layout,
+    PointGrid,
+    berth_reach_m,
+    service_range_m,
+)
+from dcem_mdc_driver.motion.detour import Disc
+from dcem_mdc_driver.motion.follower import STILL, Velocity, steer
+from dcem_mdc_driver.motion.open_way import OpenWay
+from dcem_mdc_driver.motion.way import Destination, Other, Way
+
+# In multiples of the separation.
+_TOO_NEAR = 0.85
+_GIVE_WAY_AT = 2.0
+_PASSES_WITHIN = 6.0
+_COMPANY_WITHIN = 4.0
+
+_PEER_TIMEOUT_S = 3.0
+_SETTLED_AFTER_S = 10.0
+
+
+@dataclass
+class _Sighting:
+    state: CollectorState
+    seen_s: float
+    had_goal_s: float
+
+
+class Navigator:
+    def __init__(self, scenario: Scenario, layout: Layout, index: int) -> None:
+        self._robot = scenario.collectors[index]
+        self._layout = layout
+        self._berth = layout.berths[index]
+        self._service_range_m = service_range_m(scenario)
+        self._earlier = {collector.id for collector in scenario.collectors[:index]}
+        self._sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
+        self._separation_m = layout.separation_m
+        self._sensor_grid = PointGrid(self._sensors, max(2 * layout.separation_m, 1.0))
+        self._peers: dict[str, _Sighting] = {}
+        self._tolerance_m = max(0.05, 0.25 * self._robot.speed_mps * CONTROL_PERIOD_S)
+        if layout.roadmap:
+            self._tolerance_m = min(self._tolerance_m, layout.roadmap.needed_m / 2)
+        self._leg: tuple[Destination, Way] | None = None
+        self._waited_since_s = math.inf
+        self.underway = False
+        self.goal: Point = (math.nan, math.nan)
+        """Where the last `drive` was making for."""
+
+    def home(self) -> Destination:
+        return Destination(self._berth, self._berth, berth_reach_m(self._layout), self._tolerance_m)
+
+    def stop_at(self, sensor: int) -> Destination:
+        spot, centre = self._layout.stops[sensor], self._sensors[sensor]
+        tolerance_m = min(self._tolerance_m, (self._service_range_m - math.dist(spot, centre)) / 2)
+        return Destination(spot, centre, self._service_range_m - 2 * tolerance_m, tolerance_m)
+
+    def way_m(self, here: Point, spot: Point) -> float:
+        """How far it is to drive to `spot`, which is a stop or a berth."""
+        return self._layout.way_m(here, spot)
+
+    def see(self, now_s: float, peer: CollectorState) -> None:
+        """Notes where a collector is. A silent one stays an obstacle where it was last seen."""
+        if self._separation_m and peer.collector != self._robot.id:
+            before = self._peers.get(peer.collector)
+            had_goal_s = before.had_goal_s if before else -math.inf
+            had_goal_s = now_s if math.isfinite(peer.goal_x_m) else had_goal_s
+            self._peers[peer.collector] = _Sighting(peer, now_s, had_goal_s)
+
+    def hear_of(self, now_s: float, fleet: FleetState) -> None:
+        """Learns where the collectors stand that fell silent before this one started."""
+        for peer in fleet.collectors:
+            if peer.collector in fleet.silent and peer.collector not in self._peers:
+                self.see(now_s - _SETTLED_AFTER_S, peer)
+
+    def has_company(self, here: Point) -> bool:
+        reach_m = _COMPANY_WITHIN * self._separation_m
+        states = (sighting.state for sighting in self._peers.values())
+        return any(math.dist(here, (state.x_m, state.y_m)) < reach_m for state in states)
+
+    def drive(self, now_s: float, pose: Pose, destination: Destination) -> Velocity | None:
+        """The velocity to command, or None on arrival."""
+        self.underway = False
+        here = pose.point
+        if math.dist(here, destination.spot) <= destination.tolerance_m:
+            return None
+        if self._leg is None or self._leg[0] is not destination:
+            self._leg, self._waited_since_s = (destination, self._way_to(destination)), math.inf
+        way, others = self._leg[1], self._others(now_s)
+        target = way.next_corner(now_s, here, others)
+        self.goal = way.goal
+        if math.dist(here, way.goal) <= destination.tolerance_m:
+            return STILL if way.waiting else None
+        if target is None or self._must_give_way(now_s, here, target, others):
+            return STILL
+
+        self.underway = True
+        # Among walls a corner has to be taken where it is, so the robot slows for it.
+        stop_at = target if self._layout.roadmap else way.goal
+        velocity = steer(self._robot, pose, target, math.dist(here, stop_at))
+        too_near_m = _TOO_NEAR * self._separation_m
+        if any(_is_ahead(here, pose.yaw_rad, other.point, too_near_m) for other in others) or (
+            self._veers_into_wall(pose, target, velocity.linear_mps)
+        ):
+            return Velocity(0.0, velocity.angular_radps)
+        return velocity
+
+    def overshoots(self, pose: Pose, velocity: Velocity, destination: Destination) -> bool:
+        """Whether braking from `velocity` would carry it away from the destination."""
+        rest = offset(pose.point, pose.yaw_rad, self._braking_m(velocity.linear_mps))
+        allowed_m = max(destination.tolerance_m, math.dist(pose.point, destination.spot))
+        return math.dist(rest, destination.spot) > allowed_m
+
+    def _braking_m(self, speed_mps: float) -> float:
+        return speed_mps**2 / (2 * self._robot.accel_mps2)
+
+    def _way_to(self, destination: Destination) -> Way:
+        other_berths = [berth for berth in self._layout.berths if berth != self._berth]
+        if self._layout.roadmap:
+            from dcem_mdc_driver.motion.map_way import MapWay  # It loads SciPy.
+
+            return MapWay(destination, self._separation_m, other_berths, self._layout.roadmap)
+        return OpenWay(destination, self._separation_m, other_berths, self._sensors_near)
+
+    def _sensors_near(self, here: Point) -> list[Disc]:
+        keep_off_m = self._robot.radius_m + SENSOR_CLEARANCE_M
+        return [Disc(self._sensors[index], keep_off_m) for index in self._sensor_grid.near(here)]
+
+    def _others(self, now_s: float) -> list[Other]:
+        others = []
+        for name, sighting in self._peers.items():
+            state, fresh = sighting.state, now_s - sighting.seen_s < _PEER_TIMEOUT_S
+            has_goal = fresh and math.isfinite(state.goal_x_m)
+            others.append(
+                Other(
+                    name,
+                    (state.x_m, state.y_m),
+                    (state.goal_x_m, state.goal_y_m) if has_goal else None,
+                    earlier=name in self._earlier,
+                    moving=fresh and state.underway,
+                    settled=now_s - sighting.had_goal_s >= _SETTLED_AFTER_S,
+                )
+            )
+        return others
+
+    def _must_give_way(self, now_s: float, here: Point, target: Point, others: list[Other]) -> bool:
+        reach_m = _GIVE_WAY_AT * self._separation_m
+        if not any(
+            _is_ahead(here, bearing_rad(here, target), other.point, reach_m)
+            for other in others
+            if other.earlier and other.moving
+        ):
+            self._waited_since_s = math.inf
+            return False
+        # One that has not passed by now is not getting anywhere, perhaps because of this one.
+        self._waited_since_s = min(self._waited_since_s, now_s)
+        patience_s = _PASSES_WITHIN * self._separation_m / self._robot.speed_mps
+        return now_s - self._waited_since_s < patience_s
+
+    def _veers_into_wall(self, pose: Pose, target: Point, speed_mps: float) -> bool:
+        """The line to `target` is clear, but the robot may not be pointing along it yet."""
+        roadmap = self._layout.roadmap
+        if roadmap is None or math.cos(bearing_rad(pose.point, target) - pose.yaw_rad) > 0.999:
+            return False
+        braking_m = speed_mps * 2 * CONTROL_PERIOD_S + self._braking_m(speed_mps)
+        ahead = offset(pose.point, pose.yaw_rad, braking_m)
+        return not roadmap.is_clear(pose.point, ahead)
+
+
+def _is_ahead(here: Point, heading_rad: float, other: Point, within_m: float) -> bool:
+    return (
+        math.dist(here, other) < within_m
+        and math.cos(bearing_rad(here, other) - heading_rad) > 0.05
+    )

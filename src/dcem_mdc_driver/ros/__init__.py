@@ -1,0 +1,1 @@
+"""The driver's and the guard's nodes."""

@@ -1,0 +1,136 @@
+"""Carries a `Nav2Pilot`'s goals to `navigate_to_pose`, and Nav2's answers and velocities back."""
+
+import dataclasses
+import functools
+import math
+import uuid
+from typing import Any
+
+from action_msgs.msg import GoalStatus, GoalStatusArray
+from rclpy.action import ActionClient
+from rclpy.qos import qos_profile_action_status_default
+from unique_identifier_msgs.msg import UUID
+
+from dcem_core.run.messages import Outcome
+from dcem_mdc_driver.choices import check_nav2
+from dcem_mdc_driver.motion.nav2 import Goal, Nav2Pilot
+from dcem_mdc_driver.ros.wheels import types_among, velocity_of
+from dcem_ros import topics
+from dcem_ros.poses import map_pose
+from dcem_ros.runtime import FleetNode
+
+_LOOK_EVERY_WALL_S = 0.2
+_CANCEL_WITHIN_S = 2.0
+_ACTIVE = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING)
+
+
+class Nav2Client:
+    def __init__(self, node: FleetNode) -> None:
+        check_nav2()
+        from nav2_msgs.action import NavigateToPose
+
+        self.pilot = Nav2Pilot()
+        self._node = node
+        self._action = NavigateToPose
+        self._client = ActionClient(node, NavigateToPose, topics.NAVIGATE_ACTION)
+        self._goal: Goal | None = None
+        self._goal_id: bytes | None = None
+        self._handle: Any = None
+        self._cancelled_s = -math.inf
+        self._relaying = False
+        node.create_subscription(
+            GoalStatusArray,
+            f"{topics.NAVIGATE_ACTION}/_action/status",
+            self._on_statuses,
+            qos_profile_action_status_default,
+        )
+        self._search = node.every_wall(_LOOK_EVERY_WALL_S, self._find_velocities)
+
+    @property
+    def has_the_wheels(self) -> bool:
+        """Whether Nav2 is commanding the base itself, so that the driver must keep quiet."""
+        return self._goal_id is not None and not self._relaying
+
+    @property
+    def trouble(self) -> str:
+        if not self._client.server_is_ready():
+            return f"no server for {self._node.resolve_topic_name(topics.NAVIGATE_ACTION)}"
+        if not self._relaying:
+            return f"nothing on {topics.NAV2_CMD_VEL.name}, so Nav2's commands are not guarded"
+        return ""
+
+    def follow_pilot(self, now_s: float) -> None:
+        """To be called once after each of the collector's steps."""
+        wanted = self.pilot.wanted_goal()
+        if wanted is not self._goal:
+            if self.let_go():
+                self._cancelled_s = now_s
+            self._goal = wanted
+        # Nav2 ends a waiting goal along with a cancelled one, so the old must be gone first.
+        free = now_s - self._cancelled_s > _CANCEL_WITHIN_S
+        if wanted and self._goal_id is None and free and self._client.server_is_ready():
+            self._send(wanted)
+
+    def let_go(self) -> bool:
+        """Whether there was a goal to cancel. One that is not yet accepted goes when it is."""
+        goal = self._goal
+        running = bool(goal and self._goal_id and not (goal.succeeded or goal.failure))
+        if running and self._handle:
+            self._handle.cancel_goal_async()
+        self._goal = self._goal_id = self._handle = None
+        return running
+
+    def _send(self, goal: Goal) -> None:
+        def on_feedback(_: Any) -> None:
+            goal.heard = True
+
+        self._goal_id = uuid.uuid4().bytes
+        sent = self._client.send_goal_async(
+            self._action.Goal(pose=map_pose(goal.pose)), on_feedback, UUID(uuid=list(self._goal_id))
+        )
+        sent.add_done_callback(functools.partial(self._on_answer, goal))
+
+    def _on_answer(self, goal: Goal, sent: Any) -> None:
+        handle, goal.heard = sent.result(), True
+        if not handle.accepted:
+            goal.failure = Outcome.NAVIGATION_REJECTED
+            return
+        handle.get_result_async().add_done_callback(self._on_result)
+        if goal is self._goal:
+            self._handle = handle
+        else:
+            handle.cancel_goal_async()
+
+    def _on_statuses(self, message: Any) -> None:
+        """Unlike a goal's result, this shows whether another goal has taken its place."""
+        statuses = {bytes(s.goal_info.goal_id.uuid): s.status for s in message.status_list}
+        goal, status = self._goal, statuses.get(self._goal_id or b"")
+        if goal is None or goal.failure:
+            return
+        if status == GoalStatus.STATUS_SUCCEEDED:
+            goal.succeeded = True
+        elif status == GoalStatus.STATUS_CANCELED:
+            goal.failure = Outcome.NAVIGATION_PREEMPTED
+        elif status == GoalStatus.STATUS_ABORTED:
+            replaced = any(other in _ACTIVE for other in statuses.values())
+            goal.failure = Outcome.NAVIGATION_PREEMPTED if replaced else Outcome.NAVIGATION_ABORTED
+
+    def _on_result(self, ended: Any) -> None:
+        if ended.result().status == GoalStatus.STATUS_CANCELED:
+            self._cancelled_s = -math.inf
+        result = ended.result().result
+        if code := getattr(result, "error_code", 0):
+            text = getattr(result, "error_msg", "")
+            self._node.get_logger().warning(f"Nav2 gave up with error {code} {text}")
+
+    def _find_velocities(self) -> None:
+        node, topic = self._node, topics.NAV2_CMD_VEL
+        if kinds := types_among(
+            node.get_publishers_info_by_topic(node.resolve_topic_name(topic.name))
+        ):
+            self._search.cancel()
+            self._relaying = True
+            node.subscribe(dataclasses.replace(topic, type=kinds[0]), self._on_velocity)
+
+    def _on_velocity(self, message: Any) -> None:
+        self.pilot.take_command(self._node.steady_s() or 0.0, velocity_of(message))

@@ -1,0 +1,1 @@
+"""The guard, and what it needs to know of each robot."""

@@ -1,0 +1,104 @@
+"""The last word on a robot's velocity: commands and scans in, what the base may do out."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dcem_core.scenario.schema import Collector
+from dcem_mdc_driver.motion.follower import STILL, Velocity
+from dcem_mdc_driver.safety.hardware import Hardware
+
+COMMAND_TIMEOUT_S = 0.5
+SCAN_TIMEOUT_S = 1.0
+CLEARANCE_M = 0.05
+"""What is left between the robot's rim and an obstacle ahead, once it has stopped."""
+QUIET_AFTER_S = 2.0
+"""A robot that has stood this long gets no more zeros, so that a joystick can move it."""
+
+_REACTION_S = 0.4
+"""Two turns of the slowest lidar."""
+_SIDE_CLEARANCE_M = 0.02
+_CREEP_MPS = 0.01
+
+
+class Guard:
+    def __init__(self, robot: Collector, hardware: Hardware) -> None:
+        self.emergency = False
+        self._robot = robot
+        self._hardware = hardware
+        self._wanted = STILL
+        self._commanded_s = -math.inf
+        self._scanned_s: float | None = None
+        self._ahead_m = self._behind_m = math.inf
+        self._moved_s: float | None = None
+
+    @property
+    def has_lidar(self) -> bool:
+        return self._scanned_s is not None
+
+    def command(self, now_s: float, velocity: Velocity) -> None:
+        self._wanted = velocity if all(map(math.isfinite, velocity)) else STILL
+        self._commanded_s = now_s
+
+    def see(
+        self,
+        now_s: float,
+        ranges_m: Sequence[float],
+        *,
+        first_rad: float,
+        step_rad: float,
+        least_m: float,
+        most_m: float,
+    ) -> None:
+        """Takes a scan, and works out how far the robot could roll each way without touching."""
+        # Minus infinity means too near to measure; any other range out of bounds means nothing.
+        ranges = np.where(np.isneginf(ranges_m), least_m, ranges_m)
+        (beams,) = np.nonzero((ranges > 0) & (ranges >= least_m) & (ranges < most_m))
+        angles = self._hardware.scan_yaw_rad + first_rad + step_rad * beams
+        x = self._hardware.scan_x_m + ranges[beams] * np.cos(angles)
+        y = ranges[beams] * np.sin(angles)
+        half_width_m = self._robot.radius_m + _SIDE_CLEARANCE_M
+        # What lies within the footprint is the robot's own posts and cables.
+        in_lane = (np.abs(y) < half_width_m) & (np.hypot(x, y) > self._robot.radius_m)
+        x, y = x[in_lane], y[in_lane]
+        gaps = np.abs(x) - np.sqrt(np.maximum(self._robot.radius_m**2 - y**2, 0.0))
+        self._ahead_m = float(gaps.min(where=x > 0, initial=math.inf))
+        self._behind_m = float(gaps.min(where=x < 0, initial=math.inf))
+        self._scanned_s = now_s
+
+    def ban(self, now_s: float) -> str:
+        """Why the robot may not move at all, if it may not."""
+        if self.emergency:
+            return "the emergency stop is on"
+        if self._scanned_s is not None and now_s - self._scanned_s > SCAN_TIMEOUT_S:
+            return "the lidar has fallen silent"
+        return ""
+
+    def decide(self, now_s: float) -> tuple[Velocity, str]:
+        """What the base may do, and why if that is not what it was last told to."""
+        if ban := self.ban(now_s):
+            return STILL, ban
+        if now_s - self._commanded_s > COMMAND_TIMEOUT_S:
+            return STILL, "" if self._wanted == STILL else "the driver's commands have stopped"
+        linear_mps, angular_radps = self._wanted
+        limit_mps = self._safe_mps(self._ahead_m if linear_mps > 0 else self._behind_m)
+        if abs(linear_mps) <= limit_mps:
+            return self._wanted, ""
+        # It may still turn, which is how it gets away.
+        return Velocity(math.copysign(limit_mps, linear_mps), angular_radps), "an obstacle is near"
+
+    def is_worth_sending(self, now_s: float, velocity: Velocity) -> bool:
+        """To be asked only while the base listens, so that its first zeros are not lost."""
+        if velocity != STILL or self.emergency or self._moved_s is None:
+            self._moved_s = now_s
+        return now_s - self._moved_s < QUIET_AFTER_S
+
+    def _safe_mps(self, gap_m: float) -> float:
+        """The top speed from which it can notice, brake and still be clear."""
+        room_m, accel_mps2 = max(0.0, gap_m - CLEARANCE_M), self._robot.accel_mps2
+        speed_mps = room_m / _REACTION_S
+        if math.isfinite(accel_mps2):
+            lag_mps = accel_mps2 * _REACTION_S
+            speed_mps = math.sqrt(lag_mps**2 + 2 * accel_mps2 * room_m) - lag_mps
+        return speed_mps if speed_mps >= _CREEP_MPS else 0.0

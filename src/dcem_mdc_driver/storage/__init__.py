@@ -1,0 +1,1 @@
+"""What a collector keeps on its disk."""

@@ -1,0 +1,38 @@
+"""What a collector needs to go on with its tour after a kill."""
+
+import contextlib
+import sqlite3
+from dataclasses import dataclass, field
+
+from pydantic import ConfigDict, TypeAdapter
+
+from dcem_core.run.messages import StopReport, TourOrder
+from dcem_mdc_driver.storage.cargo import Cargo
+
+
+@dataclass
+class Journal:
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
+    order: TourOrder = field(default_factory=lambda: TourOrder(id=0))
+    home_by_s: float | None = None
+    reports: list[StopReport] = field(default_factory=list)
+    finished: bool = True
+    cancelled: bool = False
+    pace: float = 1.0
+    thirst: float = 1.0
+    clock_error_s: float = 0.0
+    """How far this computer's date is ahead of the fleet's, for a restart out of contact."""
+
+    @staticmethod
+    def load(cargo: Cargo) -> "Journal":
+        saved = cargo.read_journal()
+        return _JSON.validate_json(saved) if saved else Journal()
+
+    def save(self, cargo: Cargo) -> None:
+        # A full disk must not keep the robot from getting home. At worst a stop is repeated.
+        with contextlib.suppress(sqlite3.OperationalError):
+            cargo.write_journal(_JSON.dump_json(self))
+
+
+_JSON = TypeAdapter(Journal)

@@ -1,0 +1,203 @@
+"""The planner node: plans, then joins the supervisor to topics, actions and services."""
+
+import functools
+import math
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from dcem.action import RunTour
+from dcem.srv import SetInService
+from rclpy.action import ActionClient
+from std_srvs.srv import Trigger
+
+from dcem_core.errors import InputError
+from dcem_core.run.messages import (
+    Beacon,
+    CollectorState,
+    SensorState,
+    SinkState,
+    TourOrder,
+    TourProgress,
+)
+from dcem_core.run.trace import TraceWriter
+from dcem_core.scenario.digest import digests
+from dcem_planner.ros import display
+from dcem_planner.schedule.forecast import Schedule
+from dcem_planner.supervisor.fleet import first_memory
+from dcem_planner.supervisor.memory import MemoryStore, Mode
+from dcem_planner.supervisor.recorder import Recorder, field_state
+from dcem_planner.supervisor.start import first_plan
+from dcem_planner.supervisor.supervisor import Supervisor
+from dcem_ros import topics
+from dcem_ros.convert import from_ros, to_ros
+from dcem_ros.links import Links
+from dcem_ros.runtime import FleetNode, run
+
+_STEP_EVERY_WALL_S = 0.05
+_STEP_EVERY_SIMULATED_S = 0.4
+"""A simulated clock waits for these steps, so they have to keep its pace."""
+_TELL_EVERY_WALL_S = 0.25
+_BROADCAST_EVERY_WALL_S = 0.5
+_SAMPLE_EVERY_S = 1.0
+_MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "recall": Mode.RECALLED}
+
+
+class PlannerNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("planner")
+        folder = self.run_folder()
+        self._scenario, self._settings = folder.scenario(), folder.settings()
+        self.lock(folder.state_file("planner"))
+        self._store = MemoryStore(folder.state_file("planner"))
+        self._memory = self._store.load() or first_memory(
+            first_plan(self._scenario, folder), self._settings.started_s
+        )
+        self._links = Links(self, simulated=self._settings.simulated)
+        self._worker = ThreadPoolExecutor(max_workers=1)
+        self._replan: Future[Schedule | None] | None = None
+        self._unsent: dict[str, TourOrder] = {}
+        self._goals: dict[str, Any] = {}
+        self._shown: object = None
+        self._supervisor: Supervisor | None = None
+        self._recorder: Recorder | None = None
+        self._trace = TraceWriter(folder.trace_file)
+        self._sampled_s = -math.inf
+        self._digests = digests(self._scenario)
+
+        self._plan = self.publisher(topics.PLAN)
+        self._markers = self.publisher(topics.MARKERS)
+        self._alerts = self.publisher(topics.ALERTS)
+        self._fleet = self.publisher(topics.FLEET)
+        self._field = self.publisher(topics.FIELD)
+        self._beacon = self.publisher(topics.BEACON)
+        self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self._drivers = {
+            robot.id: ActionClient(self, RunTour, f"/{robot.id}/{topics.RUN_TOUR_ACTION}")
+            for robot in self._scenario.collectors
+        }
+        self.every_wall(_STEP_EVERY_WALL_S, self._step)
+        self._pending = self.publisher(topics.PENDING) if self._settings.simulated else None
+        if self._pending:
+            self.create_timer(_STEP_EVERY_SIMULATED_S, self._step)
+
+    def wind_down(self) -> None:
+        if self._supervisor:
+            self._supervisor.save(self._now_s)
+        if self._recorder:
+            self._recorder.close(self._now_s)
+        self._store.close()
+
+    @property
+    def _now_s(self) -> float:
+        return self.now_s() or 0.0
+
+    def _begin(self, now_s: float) -> Supervisor:
+        """Starts listening, which has to wait for the clock."""
+        supervisor = Supervisor(self._scenario, self._settings, self._store, self._memory, now_s)
+        fleet, self._recorder = supervisor.fleet, Recorder(supervisor, self._trace)
+
+        def hear_state(state: CollectorState) -> None:
+            if state.collector not in self._links.down:
+                fleet.hear_collector(self._now_s, state)
+
+        def hear_progress(progress: TourProgress) -> None:
+            if progress.collector not in self._links.down:
+                fleet.hear_progress(self._now_s, progress)
+
+        def hear_sensors(message: Any) -> None:
+            fleet.hear_sensors(message.at_s, [from_ros(SensorState, s) for s in message.sensors])
+
+        for name in self._drivers:
+            self.listen(topics.STATE.of(name), CollectorState, hear_state)
+            self.listen(topics.PROGRESS.of(name), TourProgress, hear_progress)
+        self.listen(topics.SINK, SinkState, fleet.hear_sink)
+        self.subscribe(topics.SENSORS, hear_sensors)
+
+        for name, mode in _MODES.items():
+            self._offer(Trigger, name, lambda _, mode=mode: supervisor.set_mode(self._now_s, mode))
+        self._offer(Trigger, "replan", lambda _: supervisor.request_replan())
+        self._offer(
+            SetInService,
+            "set_in_service",
+            lambda r: supervisor.set_in_service(
+                r.in_service, collector=r.collector, sensor=r.sensor
+            ),
+        )
+        self.every_wall(_TELL_EVERY_WALL_S, functools.partial(self._tell, supervisor))
+        self.every_wall(_BROADCAST_EVERY_WALL_S, functools.partial(self._broadcast, supervisor))
+        self.every_wall(1.0, functools.partial(self._diagnose, supervisor))
+        if self._settings.simulated:
+            # The supervisor repeats a lost order by the clock, which is standing still for it.
+            self.every_wall(1.0, lambda: self._unsent.update(supervisor.orders_not_taken()))
+        return supervisor
+
+    def _offer(self, kind: Any, name: str, command: Callable[..., None]) -> None:
+        def serve(request: Any, response: Any) -> Any:
+            try:
+                command(request)
+                self._step()  # So that it is on disk before it is confirmed.
+                response.success = True
+            except InputError as error:
+                response.message = str(error)
+            return response
+
+        self.create_service(kind, f"/dcem/{name}", serve)
+
+    def _step(self) -> None:
+        now_s = self.now_s()
+        if now_s is None:
+            return
+        supervisor = self._supervisor = self._supervisor or self._begin(now_s)
+        if self._replan and self._replan.done():
+            supervisor.adopt(now_s, self._replan.result())
+            self._replan = None
+        decisions = supervisor.step(now_s)
+        if decisions.replan:
+            self._replan = self._worker.submit(decisions.replan)
+        for alert in decisions.alerts:
+            self.get_logger().warning(alert.message)
+            self._alerts.publish(to_ros(alert))
+        self._unsent.update(decisions.orders)
+        for name in list(self._unsent):
+            if self._drivers[name].server_is_ready() and name not in self._links.down:
+                self._send(name, self._unsent.pop(name))
+        if self._recorder and now_s - self._sampled_s >= _SAMPLE_EVERY_S:
+            self._sampled_s = now_s
+            self._recorder.sample(now_s)
+        if self._pending:
+            self._pending.publish(to_ros(supervisor.pending(now_s)))
+        if decisions.finished:
+            self._broadcast(supervisor)
+            self._tell(supervisor)
+
+    def _send(self, collector: str, order: TourOrder) -> None:
+        """The answer is not awaited: `state` and `progress` say more, and survive restarts."""
+        if earlier := self._goals.get(collector):
+            earlier.cancel()
+        goal = RunTour.Goal(order=to_ros(order))
+        self._goals[collector] = self._drivers[collector].send_goal_async(goal)
+
+    def _tell(self, supervisor: Supervisor) -> None:
+        self._fleet.publish(to_ros(supervisor.state(self._now_s)))
+        routes = supervisor.fleet.schedule().standing
+        if routes != self._shown:
+            self._shown, plan = routes, supervisor.plan()
+            self._plan.publish(display.plan_message(plan))
+            self._markers.publish(display.plan_markers(plan, supervisor.fleet.evaluator.layout))
+
+    def _broadcast(self, supervisor: Supervisor) -> None:
+        parts, values = tuple(self._digests), tuple(self._digests.values())
+        self._beacon.publish(to_ros(Beacon(self._now_s, parts, values)))
+        self._field.publish(to_ros(field_state(supervisor, self._now_s)))
+
+    def _diagnose(self, supervisor: Supervisor) -> None:
+        message = display.diagnostics(
+            supervisor.state(self._now_s), supervisor.board.active.values()
+        )
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+
+if __name__ == "__main__":
+    run(PlannerNode)

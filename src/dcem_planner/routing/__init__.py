@@ -1,0 +1,1 @@
+"""Finds routes: `auto`, the paper's algorithms, and what they share."""

@@ -1,0 +1,1 @@
+"""Forecasts the promises under a schedule, and searches for a better one."""

@@ -1,0 +1,61 @@
+"""Turns forecasts and faults, which every review sees again, into alerts that are said once."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from dcem_core.run.messages import Alert
+from dcem_planner.schedule.forecast import Promise, Risk
+
+_CLEAR_AFTER_S = 60.0
+
+_CONSEQUENCES = {
+    Promise.E_MIN: "sensor {} {} fall below e_min: its charge comes",
+    Promise.BUFFER: "sensor {}'s buffer {} overflow: its pull comes",
+    Promise.DEADLINE: "sensor {}'s oldest record {} miss the deadline: it gets home",
+}
+_LATE_TOUR = "{}'s tour {} miss the deadline: it gets home"
+
+
+class Concern(NamedTuple):
+    kind: str
+    subject: str
+    message: str
+    shortfall: float = 0.0
+
+
+def concern_about(risk: Risk, subject: str) -> Concern:
+    if risk.promise is Promise.HOME:
+        message = f"{subject} is {-risk.slack:.0f} J short of finishing its tour with a margin"
+    else:
+        text = _LATE_TOUR if risk.sensor is None else _CONSEQUENCES[risk.promise]
+        if risk.slack < 0:
+            message = f"{text.format(subject, 'will')} {-risk.slack:.0f} s too late"
+        else:
+            message = f"{text.format(subject, 'may')} with only {risk.slack:.0f} s to spare"
+    return Concern(risk.promise.value, subject, message, -risk.slack)
+
+
+class AlertBoard:
+    """An alert is said when it appears, and again if a risk turns into a certainty."""
+
+    def __init__(self, now_s: float, standing: Iterable[Alert]) -> None:
+        self.active = {(alert.kind, alert.subject): alert for alert in standing}
+        self._seen_s = dict.fromkeys(self.active, now_s)
+
+    def post(self, now_s: float, concerns: Iterable[Concern]) -> list[Alert]:
+        """The new alerts among `concerns`."""
+        raised = []
+        for kind, subject, message, shortfall in sorted(concerns, key=lambda c: -c.shortfall):
+            key = (kind, subject)
+            self._seen_s[key] = now_s
+            if key not in self.active or self.active[key].shortfall <= 0 < shortfall:
+                self.active[key] = Alert(now_s, kind, subject, shortfall, message)
+                raised.append(self.active[key])
+        return raised
+
+    def sweep(self, now_s: float) -> list[tuple[str, str]]:
+        """Clears the alerts whose cause has been gone for a while, and gives their keys."""
+        cleared = [key for key, seen_s in self._seen_s.items() if now_s - seen_s > _CLEAR_AFTER_S]
+        for key in cleared:
+            del self.active[key], self._seen_s[key]
+        return cleared

@@ -1,0 +1,163 @@
+"""Everything the supervisor knows, as plain data that it can resume from."""
+
+import math
+import sqlite3
+from contextlib import closing
+from dataclasses import astuple, dataclass, field
+from enum import StrEnum
+from pathlib import Path
+
+from pydantic import ConfigDict, TypeAdapter
+
+from dcem_core.run.database import open_for_reading, open_for_writing
+from dcem_core.run.messages import Alert, CollectorState, TourOrder
+
+_SCHEMA = """
+    CREATE TABLE memory (id INTEGER PRIMARY KEY, json BLOB);
+    CREATE TABLE alerts (
+        at_s REAL, kind TEXT, subject TEXT, shortfall REAL, message TEXT, cleared_s REAL
+    );
+    CREATE INDEX open_alerts ON alerts (kind, subject) WHERE cleared_s IS NULL
+"""
+
+
+class Mode(StrEnum):
+    RUNNING = "running"
+    PAUSED = "paused"
+    RECALLED = "recalled"
+    ENDING = "ending"
+    FINISHED = "finished"
+
+
+@dataclass(slots=True)
+class Pull:
+    """A sensor's records below `seq`, which are all that it had made by `at_s`."""
+
+    at_s: float
+    seq: int
+
+
+@dataclass(slots=True)
+class SensorTrack:
+    level_j: float
+    level_at_s: float
+    drain_w: float
+    made: Pull
+    delivered: Pull
+    carried: dict[str, Pull] = field(default_factory=dict)
+    """By collector."""
+    receipt_seq: int = 0
+    dropped: int = 0
+    visits: int = 0
+    """Those that count towards rounds."""
+    failures: int = 0
+    """Visits in a row at which it did not answer."""
+    owed: bool = False
+    """Its last visit was left out or failed."""
+    in_service: bool = True
+
+
+@dataclass(slots=True)
+class Trip:
+    began_s: float
+    home_by_s: float
+    stops: list[int]
+    """Those not yet reported."""
+    planned_time_s: float
+    planned_energy_j: float
+    cut_short: bool = False
+
+
+@dataclass(slots=True)
+class CollectorTrack:
+    planned_route: list[int]
+    route: list[int]
+    """The sensors that it answers for, in the order of its next tour."""
+    period_s: float
+    left_s: float = -math.inf
+    home_s: float = -math.inf
+    trip: Trip | None = None
+    order: TourOrder = field(default_factory=lambda: TourOrder(id=0))
+    order_taken: bool = True
+    reports_seen: tuple[int, int] = (0, 0)
+    """An order's id, and how many of its reports have been taken in."""
+    state: CollectorState | None = None
+    failed_charges: int = 0
+    benched_until_s: float = -math.inf
+    in_service: bool = True
+    cancelled: bool = False
+
+
+@dataclass
+class Memory:
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
+    started_s: float
+    progress_s: float
+    """When a visit last counted towards a round."""
+    sensors: list[SensorTrack]
+    collectors: list[CollectorTrack]
+    mode: Mode = Mode.RUNNING
+    rounds: int = 0
+    replans: int = 0
+    orders: int = 0
+    planned_time_s: float = 0.0
+    planned_energy_j: float = 0.0
+    saved_s: float = 0.0
+
+    def close_trip(self, track: CollectorTrack, now_s: float) -> None:
+        """Adds the trip to the planned totals: in proportion, if it was cut short."""
+        if trip := track.trip:
+            share = 1.0
+            if trip.cut_short and trip.planned_time_s:
+                share = min(1.0, (now_s - trip.began_s) / trip.planned_time_s)
+            self.planned_time_s += share * trip.planned_time_s
+            self.planned_energy_j += share * trip.planned_energy_j
+            track.trip, track.home_s = None, now_s
+
+
+_MEMORY = TypeAdapter(Memory)
+
+
+class MemoryStore:
+    def __init__(self, path: Path, *, fsync: bool = True) -> None:
+        self._database = open_for_writing(path, _SCHEMA, fsync=fsync)
+
+    def load(self) -> Memory | None:
+        return _memory(self._database)
+
+    def open_alerts(self) -> list[Alert]:
+        return [alert for alert, cleared_s in _alerts(self._database) if math.isinf(cleared_s)]
+
+    def save(self, memory: Memory, raised: list[Alert], cleared: list[tuple[str, str]]) -> None:
+        with self._database as database:
+            database.execute("REPLACE INTO memory VALUES (0, ?)", (_MEMORY.dump_json(memory),))
+            database.executemany(
+                "UPDATE alerts SET cleared_s = ?"
+                " WHERE kind = ? AND subject = ? AND cleared_s IS NULL",
+                ((memory.saved_s, *key) for key in cleared),
+            )
+            database.executemany(
+                "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, NULL)", map(astuple, raised)
+            )
+
+    def close(self) -> None:
+        self._database.close()
+
+
+def read_history(path: Path) -> tuple[Memory | None, list[tuple[Alert, float]]]:
+    """The last memory saved, and every alert with the time that it cleared (inf: it has not)."""
+    with closing(open_for_reading(path, _SCHEMA)) as database:
+        return _memory(database), _alerts(database)
+
+
+def _memory(database: sqlite3.Connection) -> Memory | None:
+    row = database.execute("SELECT json FROM memory").fetchone()
+    return _MEMORY.validate_json(row[0]) if row else None
+
+
+def _alerts(database: sqlite3.Connection) -> list[tuple[Alert, float]]:
+    return [
+        (Alert(*row), math.inf if cleared_s is None else cleared_s)
+        for *row, cleared_s in database.execute("SELECT * FROM alerts ORDER BY rowid")
+    ]

@@ -1,0 +1,139 @@
+"""Decides when to replan, so that the fleet does not thrash, and applies the answer."""
+
+import math
+from collections.abc import Callable
+
+from dcem_planner.schedule.costing import CostedSchedule
+from dcem_planner.schedule.forecast import Schedule, Situation
+from dcem_planner.schedule.search import repair
+from dcem_planner.supervisor.dispatcher import Dispatcher
+from dcem_planner.supervisor.fleet import Fleet
+
+Replan = Callable[[], Schedule | None]
+"""The slow part. It touches no state, so any thread can run it."""
+
+_WORTHWHILE = 0.5
+"""A smaller gain in cost is not worth disturbing the fleet for."""
+# The least time between replans: for a new risk, and for one that the last could not mend.
+_ALARM_S = 5.0
+_CALM_S = 30.0
+_LONGEST_CALM_S = 240.0
+
+
+class Replanner:
+    def __init__(self, fleet: Fleet, dispatcher: Dispatcher) -> None:
+        self._fleet = fleet
+        self._dispatcher = dispatcher
+        self._roster: tuple[tuple[bool, ...], frozenset[int]] | None = None
+        self._worries: set[tuple[str, str]] = set()
+        self._calm_s = _CALM_S
+        self._alarm_s = _ALARM_S
+        self._tried_s = -math.inf
+        self._restored_s = fleet.memory.started_s
+        self._basis: Schedule | None = None
+        self.requested = False
+        """Replan at the next review, whatever the forecast."""
+
+    @property
+    def busy(self) -> bool:
+        return self._basis is not None
+
+    def note_departure(self) -> None:
+        """A tour that sets out at risk may be mended at once, before it has gone the wrong way."""
+        self._tried_s = -math.inf
+
+    def job(self, situation: Situation, worries: set[tuple[str, str]]) -> Replan | None:
+        """A replan, if the fleet has changed, a new promise is at risk, or an old one still is."""
+        if self.busy:
+            return None
+        now_s, schedule = situation.now_s, self._fleet.schedule()
+        roster = (tuple(start.available for start in situation.starts), situation.in_service)
+        changed = roster != self._roster or self.requested
+        planned = self._within(situation, self._as_planned(schedule))
+        strayed = planned.standing != schedule.standing and all(roster[0])
+        try_plan = changed or (strayed and now_s - self._restored_s > self._fleet.longest_period_s)
+        alarmed = not worries <= self._worries
+        if not alarmed and now_s - self._tried_s >= _CALM_S:
+            self._alarm_s = _ALARM_S
+        wait_s = self._alarm_s if alarmed else self._calm_s
+        if not (try_plan or (worries and now_s - self._tried_s >= wait_s)):
+            return None
+
+        # In a fleet with too much to do, each mend uncovers another risk: ease off.
+        self._alarm_s = min(2 * self._alarm_s, _LONGEST_CALM_S / 2) if alarmed else self._alarm_s
+        self._calm_s = min(2 * self._calm_s, _LONGEST_CALM_S) if not alarmed else _CALM_S
+        worthwhile = 0.0 if self.requested else _WORTHWHILE
+        self._roster, self._worries, self.requested = roster, worries, False
+        self._tried_s, self._basis = now_s, schedule
+        self._restored_s = now_s if try_plan else self._restored_s
+        present = self._within(situation, schedule)
+
+        def replan() -> Schedule | None:
+            effort = 0.5 if try_plan and planned != present else 1.0
+            best = _mended(situation, present, effort, worthwhile)
+            if effort < 1:
+                # The planner's tours had the better solver, and give a rejoined collector work.
+                fresh = _mended(situation, planned, effort, worthwhile)
+                as_safe = fresh.risk_cost <= best.risk_cost + _WORTHWHILE
+                if as_safe and (changed or fresh.cost < best.cost - _WORTHWHILE):
+                    best = fresh
+            return best.schedule if best.schedule != schedule else None
+
+        return replan
+
+    def adopt(self, situation: Situation, schedule: Schedule | None) -> None:
+        """Applies `schedule`, less whatever collectors have done while it was worked out."""
+        basis, self._basis = self._basis, None
+        if schedule is None or basis is None:
+            return
+        fleet = self._fleet
+        fleet.memory.replans += 1
+        fleet.has_news = True
+        done = {
+            sensor
+            for before, now in zip(basis.current, fleet.schedule().current, strict=True)
+            for sensor in set(before).difference(now)
+        }
+        for index, track in enumerate(fleet.memory.collectors):
+            route = [
+                sensor for sensor in schedule.standing[index] if sensor in situation.in_service
+            ]
+            if route and route != track.route:
+                track.period_s = fleet.evaluator.tour(index, route).period_s
+            track.route = route
+            if (
+                schedule.current[index] != basis.current[index]
+                and situation.starts[index].available
+            ):
+                stops = tuple(sensor for sensor in schedule.current[index] if sensor not in done)
+                self._dispatcher.redirect(situation, index, stops)
+
+    def _as_planned(self, schedule: Schedule) -> Schedule:
+        planned = tuple(tuple(track.planned_route) for track in self._fleet.memory.collectors)
+        return Schedule(schedule.current, planned)
+
+    @staticmethod
+    def _within(situation: Situation, schedule: Schedule) -> Schedule:
+        """`schedule` without the collectors and sensors that are out of action, or served twice."""
+        taken: set[int] = set()
+        current, standing = [], []
+        for start, stops, route in zip(situation.starts, *schedule, strict=True):
+            if start.available:
+                stops = tuple(s for s in stops if s in situation.in_service and s not in taken)
+                taken.update(stops)
+            current.append(stops)
+            standing.append(
+                tuple(s for s in route if start.available and s in situation.in_service)
+            )
+        return Schedule(tuple(current), tuple(standing))
+
+
+def _mended(
+    situation: Situation, schedule: Schedule, effort: float, worthwhile: float
+) -> CostedSchedule:
+    """`schedule` as it is, unless a promise is at stake or a search was asked for, and it gains."""
+    before = CostedSchedule(situation, schedule)
+    if worthwhile and before.risk_cost <= worthwhile:
+        return before
+    after = repair(situation, schedule, effort)
+    return after if before.cost - after.cost > worthwhile else before

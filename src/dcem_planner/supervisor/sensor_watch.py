@@ -1,0 +1,138 @@
+"""What each sensor needs and by when, from its published state and from what visits read."""
+
+import math
+from collections.abc import Collection
+
+from dcem_core.model import energy
+from dcem_core.model.evaluator import Demand
+from dcem_core.run.messages import Outcome, SensorState, StopReport
+from dcem_core.scenario.schema import Scenario, Sensor
+from dcem_planner.schedule.forecast import Need
+from dcem_planner.supervisor.memory import Pull, SensorTrack
+
+MAX_FAILURES = 2
+"""After this many silent visits in a row, a sensor gets no more extra visits, only its turn."""
+
+_HEARD_WITHIN_S = 20.0
+_DRAIN_WINDOW_S = 9.0
+_PERIODS_OF_CHARGE = 1.5
+
+
+class SensorWatch:
+    def __init__(self, scenario: Scenario, sensor: Sensor, demand: Demand, track: SensorTrack):
+        self.sensor = sensor
+        self.track = track
+        self._demand = demand
+        self._received_w = energy.received_w(scenario)
+        self._sending_w = energy.drain_w(scenario, sensor) - energy.sensing_w(sensor)
+        self._buffer_bits = energy.buffer_records(sensor) * sensor.record_bytes * 8
+        # The paper's rule bounds a record's age only by twice the deadline.
+        by_packet = scenario.deadline_applies_to == "packet"
+        self._age_limit_s = scenario.deadline_s * (1 if by_packet else 2)
+        if not sensor.data_rate_bps:
+            self._age_limit_s = math.inf
+        self._live = scenario.telemetry == "live"
+        self._anchor: tuple[float, float, int] | None = None
+        self._heard_s = -math.inf
+
+    def hear(self, at_s: float, state: SensorState) -> None:
+        track = self.track
+        if at_s < track.level_at_s or not math.isfinite(state.level_j):
+            return
+        back_after_silence = at_s - self._heard_s > _HEARD_WITHIN_S
+        if back_after_silence:
+            track.failures = 0
+        # Only an undisturbed fall shows the drain: charging raises the level and sending dents it.
+        anchor = self._anchor
+        if not anchor or back_after_silence or state.level_j > track.level_j:
+            self._anchor = (at_s, state.level_j, state.pulled_seq)
+        elif anchor[2] != state.pulled_seq or at_s - anchor[0] >= _DRAIN_WINDOW_S:
+            if anchor[2] == state.pulled_seq:
+                self._learn_drain(anchor[1] - state.level_j, at_s - anchor[0])
+            self._anchor = (at_s, state.level_j, state.pulled_seq)
+        self._heard_s = at_s
+        track.level_j, track.level_at_s = state.level_j, at_s
+        track.made, track.dropped = Pull(at_s, state.next_seq), state.dropped
+
+    def take_report(self, collector: str, report: StopReport) -> bool:
+        """Whether the visit counts towards a round at once, having nothing to bring home."""
+        track = self.track
+        track.owed = not report.outcome.pulled_all
+        if math.isfinite(report.level_after_j) and report.ended_s >= track.level_at_s:
+            if report.began_s - self._heard_s > _HEARD_WITHIN_S:
+                fall_j = track.level_j - report.level_before_j
+                self._learn_drain(fall_j, report.began_s - track.level_at_s)
+            track.level_j, track.level_at_s = report.level_after_j, report.ended_s
+            self._anchor = None
+        if report.outcome.pulled_all:
+            track.failures = 0
+            track.carried[collector] = Pull(report.began_s, report.stored_seq)
+            if report.stored_seq > track.made.seq:
+                track.made = track.carried[collector]
+        elif report.outcome is Outcome.STORE_FULL and report.records:
+            # The newest record taken is at least this much younger than the last at the sink.
+            span_s = energy.lasts_s(
+                (report.records - 1) * 8 * self.sensor.record_bytes, self.sensor.data_rate_bps
+            )
+            at_s = min(report.began_s, track.delivered.at_s + span_s)
+            track.carried[collector] = Pull(at_s, report.stored_seq)
+        elif report.outcome.blames_sensor:
+            known_dead = self._live and report.ended_s - self._heard_s > _HEARD_WITHIN_S
+            track.failures += MAX_FAILURES if known_dead else 1
+            return track.failures >= MAX_FAILURES
+        return False
+
+    def take_delivery(self, collector: str) -> bool:
+        """Notes that `collector` has handed over all it had. Whether any of it was from here."""
+        pull = self.track.carried.pop(collector, None)
+        if pull and pull.at_s > self.track.delivered.at_s:
+            self.track.delivered = pull
+        return pull is not None
+
+    @property
+    def cargo_due_s(self) -> float:
+        """When the oldest record that is not at the sink expires."""
+        return self.track.delivered.at_s + self._age_limit_s
+
+    def need(self, now_s: float, period_s: float, in_contact: Collection[str], rounds: int) -> Need:
+        """Records on a collector that is not `in_contact` count as still to be fetched."""
+        track, sensor = self.track, self.sensor
+        safe = track.delivered
+        for collector, pull in track.carried.items():
+            if pull.at_s > safe.at_s and collector in in_contact:
+                safe = pull
+        drain_w, bits_per_s = track.drain_w, sensor.data_rate_bps
+        level_j = track.level_j - drain_w * (now_s - track.level_at_s)
+        # One more for the record that is being made.
+        records = track.made.seq - max(safe.seq, track.receipt_seq) + 1
+        backlog_bits = records * sensor.record_bytes * 8 + bits_per_s * (now_s - track.made.at_s)
+        room_bits = self._buffer_bits + sensor.record_bytes * 8 - backlog_bits
+        period_j = drain_w * period_s
+        restore_s = period_j / self._received_w if self._received_w else 0.0
+        fill_s = sensor.battery_j / self._received_w if self._received_w else 0.0
+        return Need(
+            charge_by_s=now_s + energy.lasts_s(level_j - sensor.e_min_j, drain_w),
+            pull_by_s=now_s + energy.lasts_s(room_bits, bits_per_s),
+            deliver_by_s=safe.at_s + self._age_limit_s,
+            battery_lasts_s=energy.lasts_s(sensor.battery_j - sensor.e_min_j, drain_w),
+            buffer_lasts_s=self._demand.buffer_lasts_s,
+            level_j=level_j,
+            target_j=min(sensor.e_min_j + _PERIODS_OF_CHARGE * period_j, sensor.battery_j),
+            drain_w=drain_w,
+            backlog_bits=min(backlog_bits, self._buffer_bits),
+            bits_per_s=bits_per_s,
+            stay_s=max(
+                sensor.dwell_s,
+                self._demand.base_pull_s,
+                self._demand.base_charge_s + min(restore_s, fill_s),
+            ),
+            answers=track.failures < MAX_FAILURES,
+            owed=track.owed,
+            had_its_turn=track.visits > rounds or safe is not track.delivered,
+        )
+
+    def _learn_drain(self, fall_j: float, over_s: float) -> None:
+        """A rise in drain is believed at once, and a fall gradually: the errors are not equal."""
+        if over_s >= _DRAIN_WINDOW_S and fall_j >= 0:
+            measured_w = fall_j / over_s + self._sending_w
+            self.track.drain_w = max(measured_w, (measured_w + self.track.drain_w) / 2)

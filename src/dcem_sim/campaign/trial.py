@@ -1,0 +1,94 @@
+"""Runs random fault schedules and holds each run to the promises, by the simulator's truth."""
+
+import math
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dcem_audit.audit import Audit
+from dcem_core.run.folder import RunFolder, RunSettings
+from dcem_core.scenario.loading import parse_scenario
+from dcem_core.scenario.schema import Scenario
+from dcem_planner.schedule.forecast import Promise
+from dcem_planner.supervisor.memory import Mode
+from dcem_planner.supervisor.start import first_plan
+from dcem_sensor_node.device import measurement
+from dcem_sim.campaign.schedules import PERIODS, random_schedule
+from dcem_sim.virtual import VirtualFleet
+from dcem_sink.store import read_records
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    failures: list[str]
+    summary: dict[str, Any]
+
+
+def run_seed(seed: int, *, enforce: bool = True, out: Path | None = None) -> Trial:
+    scenario = parse_scenario(random_schedule(seed))
+    with tempfile.TemporaryDirectory(prefix="dcem-") as scratch:
+        return run_trial(
+            scenario, PERIODS * scenario.deadline_s, out or Path(scratch), enforce=enforce
+        )
+
+
+def run_trial(scenario: Scenario, duration_s: float, out: Path, *, enforce: bool = True) -> Trial:
+    """Runs for `duration_s`, then recalls the fleet and gives it as long again to get home."""
+    folder = RunFolder.create(out, scenario, RunSettings(simulated=True))
+    fleet = VirtualFleet(scenario, folder, first_plan(scenario, folder), enforce=enforce)
+    world = fleet.world
+    with closing(fleet):
+        while world.now_s < duration_s or fleet.supervisor is None:
+            fleet.step()
+        fleet.supervisor.set_mode(world.now_s, Mode.RECALLED)
+        while (away := [r.model.id for r in world.robots if r.trip and not r.lost]) and (
+            world.now_s < 2 * duration_s
+        ):
+            fleet.step()
+    audit = Audit(folder)
+    failures = [
+        *_custody_failures(audit, folder),
+        *(f"stranded: {name} did not get home" for name in away),
+        *_unannounced(audit),
+    ]
+    if audit.truth and audit.truth.collisions:
+        failures.append(f"collision: collectors touched {audit.truth.collisions} times")
+    return Trial(scenario.simulation.seed, failures, audit.summary())
+
+
+def _custody_failures(audit: Audit, folder: RunFolder) -> Iterator[str]:
+    """Only a buffer that overflowed, as announced, excuses a missing record."""
+    warned = {alert.subject for alert, _ in audit.alerts if alert.kind == Promise.BUFFER}
+    for sensor, missing in audit.custody.missing.items():
+        if missing < 0:
+            yield f"doubled: sensor {sensor} has {-missing} more records than it made"
+        elif missing > (audit.custody.overflowed[sensor] if sensor in warned else 0):
+            yield f"lost: {missing} records of sensor {sensor} are nowhere"
+    sensors = {sensor.id: sensor for sensor in audit.scenario.sensors}
+    with closing(read_records(folder.records_file)) as sink:
+        rows = sink.execute("SELECT sensor, seq, payload FROM records").fetchall()
+    for (sensor, seq), copies in Counter((sensor, seq) for sensor, seq, _ in rows).items():
+        if copies > 1:
+            yield f"doubled: record {seq} of sensor {sensor} is at the sink {copies} times"
+    for sensor, seq, payload in rows:
+        if payload != measurement(sensors[sensor], seq):
+            yield f"damaged: record {seq} of sensor {sensor}"
+
+
+def _unannounced(audit: Audit) -> Iterator[str]:
+    """Each broken promise needs an alert of its own kind and subject, standing at that moment."""
+    broken = [
+        *((Promise.E_MIN, *breach) for breach in (audit.truth.breaches if audit.truth else ())),
+        *((Promise.DEADLINE, *late) for late in (*audit.custody.expiries, *audit.late_trips)),
+    ]
+    for promise, subject, at_s in broken:
+        if not any(
+            (alert.kind, alert.subject) == (promise, subject) and alert.at_s <= at_s <= cleared_s
+            for alert, cleared_s in audit.alerts
+        ):
+            yield f"unannounced: {promise} of {subject} broke at {math.floor(at_s)} s"

@@ -1,0 +1,51 @@
+"""A robot whose body is in Gazebo. Its battery, charger and trips are as in the built-in world."""
+
+import math
+
+from dcem_core.scenario.schema import Collector, Scenario
+from dcem_core.space.geometry import Point, Pose, wrapped_rad
+from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
+from dcem_sim.world.robot import Robot
+
+_TREMOR = 1e-4
+"""What the contact solver may move a standing robot by in a step, in metres or radians."""
+
+
+class GazeboRobot(Robot):
+    command_timeout_s = math.inf
+    """As on a TurtleBot 3, and as Gazebo's own drive does: stopping it is the guard's job."""
+
+    def __init__(self, scenario: Scenario, model: Collector, berth: Point) -> None:
+        super().__init__(scenario, model, berth)
+        self.true_pose = self._stepped_pose = self.pose
+        self.wheel_odometry = Pose(0.0, 0.0, 0.0)
+        self._wheel_velocity = STILL
+
+    @property
+    def odometry(self) -> Pose:
+        return self.wheel_odometry
+
+    @property
+    def at_rest(self) -> bool:
+        # Another robot can push it.
+        return super().at_rest and self._motion() == (0, 0)
+
+    def drive_wheels(self, now_s: float, step_s: float) -> Velocity:
+        """What the motors do next. The limits are here since Fortress has one for both axes."""
+        self._wheel_velocity = ramp(self.model, self._wheel_velocity, self._wanted(now_s), step_s)
+        return self._wheel_velocity
+
+    def _move(self, now_s: float, step_s: float) -> float:
+        distance_m, turn_rad = self._motion()
+        self.velocity = Velocity(distance_m / step_s, turn_rad / step_s)
+        self.pose = self._stepped_pose = self.true_pose
+        return abs(distance_m)
+
+    def _motion(self) -> tuple[float, float]:
+        """How far it has driven, forwards, and turned since the last step."""
+        before, after = self._stepped_pose, self.true_pose
+        distance_m = math.dist(before.point, after.point)
+        turn_rad = wrapped_rad(after.yaw_rad - before.yaw_rad)
+        if max(distance_m, abs(turn_rad)) < _TREMOR:
+            return 0.0, 0.0
+        return math.copysign(distance_m, self._wheel_velocity.linear_mps), turn_rad

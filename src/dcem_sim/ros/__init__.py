@@ -1,0 +1,1 @@
+"""The simulator's node, with its topics and pseudo-terminals."""

@@ -1,0 +1,65 @@
+"""What a driver sees of a simulated robot: `cmd_vel`, `odom` and `battery_state`."""
+
+import math
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import BatteryState
+
+from dcem_mdc_driver.ros.wheels import velocity_of
+from dcem_ros import topics
+from dcem_ros.poses import Transforms, map_pose
+from dcem_ros.runtime import FleetNode
+from dcem_sim.world.robot import Robot
+from dcem_sim.world.world import World
+
+
+class RosBase:
+    def __init__(self, node: FleetNode, world: World, robot: Robot) -> None:
+        self.name = robot.model.id
+        self.robot = robot
+        self.driven = False
+        """Whether a driver is answering, and so is worth waiting for."""
+        self._world = world
+        self._odometry = Odometry(child_frame_id=f"{self.name}/base_link")
+        self._odometry.header.frame_id = f"{self.name}/odom"
+        self._answered = False
+        self._odometry_publisher = node.publisher(topics.ODOM.of(self.name))
+        self._battery_publisher = node.publisher(topics.BATTERY.of(self.name))
+        self._transforms = Transforms(node, "/tf")
+        node.subscribe(topics.CMD_VEL.of(self.name), self._on_command)
+
+    @property
+    def awaited(self) -> bool:
+        return self.driven and self.robot.powered and not self._answered
+
+    def publish_odometry(self, stamp: Any) -> None:
+        if not self.robot.powered:
+            return
+        message, pose = self._odometry, self.robot.odometry
+        self._answered &= message.header.stamp == stamp
+        message.header.stamp = stamp
+        message.pose.pose, twist = map_pose(pose).pose, message.twist.twist
+        twist.linear.x, twist.angular.z = self.robot.velocity
+        self._odometry_publisher.publish(message)
+        self._transforms.send(stamp, message.header.frame_id, message.child_frame_id, pose)
+
+    def publish_battery(self, stamp: Any) -> None:
+        if not self.robot.powered:
+            return
+        unmeasured = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
+        message = BatteryState(
+            percentage=self.robot.battery_j / self.robot.model.battery_j,
+            present=True,
+            **dict.fromkeys(unmeasured, math.nan),
+        )
+        message.header.stamp = stamp
+        self._battery_publisher.publish(message)
+
+    def _on_command(self, message: Any) -> None:
+        self.robot.command(self._world.now_s, velocity_of(message))
+        self._note_answer(message)
+
+    def _note_answer(self, message: Any) -> None:
+        self.driven = True
+        self._answered |= message.header.stamp == self._odometry.header.stamp

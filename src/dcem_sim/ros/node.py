@@ -1,0 +1,196 @@
+"""The simulator node: the world behind `/clock`, robots' topics and pseudo-terminals.
+
+The clock takes a step only when every driver has answered its odometry, the sensors have answered
+the radio and the base station has caught up. So `speed` is a ceiling: a busy computer slows a run
+down without changing it. With real parts in the loop the clock keeps to real time, so it does not
+wait for the base station, and bytes also move between steps.
+"""
+
+import dataclasses
+import math
+import time
+
+from builtin_interfaces.msg import Time
+from dcem.msg import WorldState
+from rosgraph_msgs.msg import Clock
+
+from dcem_core.run.folder import write_json
+from dcem_core.run.messages import CollectorState, FaultRequest, FleetState, PendingWork
+from dcem_core.run.process_lock import ProcessLock
+from dcem_core.scenario.schema import Fault, FaultKind
+from dcem_ros import topics
+from dcem_ros.convert import to_ros
+from dcem_ros.runtime import FleetNode, run
+from dcem_sim.ros.base import RosBase
+from dcem_sim.ros.base_station_wait import BaseStationWait
+from dcem_sim.ros.ports import CollectorPorts
+from dcem_sim.ros.terminal import Terminal
+from dcem_sim.world.real_robot import RealRobot
+from dcem_sim.world.robot import Robot
+from dcem_sim.world.world import STEP_S, World
+
+# All in wall time.
+_REPEAT_EVERY_S = 0.1
+_PATIENCE_S = 3.0
+_CATCH_UP_S = 0.5
+_RELAY_EVERY_S = 0.02
+
+_STEPS_PER_S = round(1 / STEP_S)
+_STEPS_PER_FULL_SUPPLY = 2 * _STEPS_PER_S
+
+
+class SimulatorNode(FleetNode):
+    robot_kind = Robot
+    base_kind = RosBase
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._folder = self.run_folder()
+        self._speed = self._folder.settings().speed
+        self.lock(self._folder.state_file("simulator"))
+        self._scenario = scenario = self._folder.scenario()
+        self._world = world = World(scenario, self.robot_kind)
+        self._has_hardware = scenario.hardware.in_the_loop
+        self._bases: list[RosBase] = []
+        for robot in world.robots:
+            if isinstance(robot, RealRobot):
+                self.listen(topics.STATE.of(robot.model.id), CollectorState, robot.follow)
+            else:
+                self._bases.append(self.base_kind(self, world, robot))
+        self._ports = [
+            CollectorPorts(self._folder, scenario, world, index, self.get_logger().warning)
+            for index in range(len(world.robots))
+        ]
+        self._sensor_radio = Terminal(self._folder.port("sensors", "radio"))
+        self._clock_publisher = self.publisher(topics.CLOCK)
+        self._world_publisher = self.publisher(topics.WORLD)
+        self._unready = {"planner", "sink", "sensors"}
+        self._base_station = BaseStationWait()
+        self._held: dict[str, ProcessLock] = {}
+        self._links_down: set[str] = set()
+        self._finished = False
+        self._steps = 0
+        self._step_due_s = 0.0
+        self._stepped_s = self._published_s = 0.0
+        self.subscribe(topics.SINK, lambda _: self._unready.discard("sink"))
+        self.subscribe(topics.SENSORS, lambda _: self._unready.discard("sensors"))
+        self.listen(topics.FLEET, FleetState, self._on_fleet)
+        self.listen(topics.PENDING, PendingWork, self._base_station.hear)
+        self.listen(topics.FAULTS, FaultRequest, self._on_fault)
+
+    def turn(self) -> None:
+        now_s = time.monotonic()
+        starting = self._steps == 0 and (self._unready or not all(b.driven for b in self._bases))
+        awaited = [base for base in self._bases if base.awaited]
+        if starting or self._finished or awaited or self._base_station_is_behind():
+            if not starting and now_s - self._stepped_s > _PATIENCE_S:
+                for base in awaited:
+                    base.driven = False
+            if now_s - self._published_s >= _REPEAT_EVERY_S:
+                self._publish()
+                self._exchange_bytes()
+            self.executor.spin_once(_REPEAT_EVERY_S)
+        elif now_s < self._step_due_s and self._has_hardware:
+            self.executor.spin_once(min(self._step_due_s - now_s, _RELAY_EVERY_S))
+            self._exchange_bytes()
+        elif now_s < self._step_due_s:
+            self.executor.spin_once(min(self._step_due_s - now_s, _REPEAT_EVERY_S))
+        else:
+            catch_up_s = _RELAY_EVERY_S if self._has_hardware else _CATCH_UP_S
+            self._step_due_s = max(self._step_due_s, now_s - catch_up_s) + STEP_S / self._speed
+            self._step()
+            self.executor.spin_once(0)
+
+    def wind_down(self) -> None:
+        self._finish()
+        self._sensor_radio.plug(False)
+        for ports in self._ports:
+            ports.close()
+
+    def _base_station_is_behind(self) -> bool:
+        down = self._held.keys() | self._links_down
+        return not self._has_hardware and self._base_station.holds_clock(self._world.now_s, down)
+
+    def _on_fault(self, request: FaultRequest) -> None:
+        try:
+            kind, for_s = FaultKind(request.kind), request.for_s or math.inf
+            fault = Fault(at_s=self._world.now_s, kind=kind, target=request.target, for_s=for_s)
+            objection = fault.objection(self._scenario.sensors, self._scenario.collectors)
+        except ValueError:
+            objection = f"{request.kind!r} for {request.for_s:g} s is no fault"
+        if objection:
+            self.get_logger().error(objection)
+        else:
+            self._world.faults.add(fault)
+
+    def _on_fleet(self, state: FleetState) -> None:
+        if len(state.collectors) == len(self._world.robots):
+            self._unready.discard("planner")
+        if state.finished:
+            self._finish()
+
+    def _finish(self) -> None:
+        if not self._finished:
+            self._finished = True
+            write_json(self._folder.truth_file, dataclasses.asdict(self._world.truth()))
+
+    def _step(self) -> None:
+        world = self._world
+        self._exchange_bytes()
+        for _ in range(self._move_bodies()):
+            world.step()
+            self._steps += 1
+        self._hold_down(world.faults.processes_down)
+        for ports in self._ports:
+            ports.deliver()
+        self._publish()
+        self._stepped_s = time.monotonic()
+
+    def _move_bodies(self) -> int:
+        """Gives how many steps the world is to take. Built-in robots move as it takes them."""
+        return 1
+
+    def _publish(self) -> None:
+        world = self._world
+        # One nanosecond on, since a ROS time of zero means that no clock has been heard.
+        seconds, nanoseconds = divmod(round(world.now_s * 1e9) + 1, 10**9)
+        stamp = Time(sec=seconds, nanosec=nanoseconds)
+        self._clock_publisher.publish(Clock(clock=stamp))
+        supplies = world.take_supplies(every_sensor=self._steps % _STEPS_PER_FULL_SUPPLY == 0)
+        if supplies or world.links_down != self._links_down:
+            self._links_down = world.links_down
+            self._world_publisher.publish(
+                WorldState(
+                    supplies=list(map(to_ros, supplies)), links_down=sorted(world.links_down)
+                )
+            )
+        for base in self._bases:
+            if self._steps % _STEPS_PER_S == 0:
+                base.publish_battery(stamp)
+            base.publish_odometry(stamp)
+        self._published_s = time.monotonic()
+
+    def _exchange_bytes(self) -> None:
+        air, now_s = self._world.air, self._world.now_s
+        for ports in self._ports:
+            self._sensor_radio.write(ports.take_requests())
+        air.from_sensors(now_s, self._sensor_radio.read())
+        give_up_s = time.monotonic() + (0 if "sensors" in self._held else _PATIENCE_S)
+        while air.unanswered and time.monotonic() < give_up_s and not self.done:
+            air.from_sensors(now_s, self._sensor_radio.read(wait_s=_REPEAT_EVERY_S))
+        air.unanswered.clear()
+
+    def _hold_down(self, processes: set[str]) -> None:
+        """Kills each process, and holds its store's lock so that its successor has to wait."""
+        for name in self._held.keys() - processes:
+            self._held.pop(name).release()
+        for name in processes - self._held.keys():
+            lock = self._held[name] = ProcessLock(self._folder.state_file(name))
+            while not lock.seize() and not self.done:
+                time.sleep(0.01)
+            for base in self._bases:
+                base.driven &= base.name != name
+
+
+if __name__ == "__main__":
+    run(SimulatorNode)

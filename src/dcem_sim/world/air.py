@@ -1,0 +1,147 @@
+"""The air between collectors and sensors: range, rate, delay, packets, loss and collisions.
+
+Radios that listen before they talk take turns. Others send at once, and a frame is lost wherever
+another is heard at the same time, the listener's own included.
+"""
+
+import math
+import random
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from dcem_core.scenario.schema import Scenario
+from dcem_core.space.geometry import Point
+from dcem_link.frames import FrameReader
+from dcem_sim.world.robot import Robot
+from dcem_sim.world.sensor_battery import SensorBattery
+
+_REMEMBERED_S = 30.0
+
+
+class _Burst(NamedTuple):
+    """One frame's time on the air."""
+
+    point: Point
+    began_s: float
+    ended_s: float
+
+
+class _Modem:
+    """A collector's half-duplex radio."""
+
+    def __init__(self, robot: Robot, seed: int) -> None:
+        self.robot = robot
+        self.chance = random.Random(f"{seed}:{robot.model.id}")
+        self.reader = FrameReader()
+        self.busy_until_s = 0.0
+        self.in_flight: deque[tuple[_Burst, bytes]] = deque()
+
+
+class Air:
+    def __init__(
+        self, scenario: Scenario, robots: Sequence[Robot], sensors: dict[bytes, SensorBattery]
+    ) -> None:
+        self._radio = scenario.radio
+        self._simulation = scenario.simulation
+        self._modems = [_Modem(robot, scenario.simulation.seed) for robot in robots]
+        self._sensors = sensors
+        self._sensor_reader = FrameReader()
+        self._free_at_s: dict[bytes, float] = {}
+        """When each sensor has its last request, and has sent what it was asked for."""
+        self._bursts: list[_Burst] = []
+        self.unanswered: set[tuple[bytes, int]] = set()
+        """The exchanges that reached a simulated sensor whole and have no full reply yet."""
+
+    def from_collector(self, now_s: float, index: int, data: bytes) -> bytes:
+        """What the sensors hear of `data`."""
+        modem, heard = self._modems[index], b""
+        for frame, sent in modem.reader.feed_keeping_bytes(data):
+            waits = self._radio.carrier_sense
+            burst = self._emit(modem.robot.pose.point, max(now_s, modem.busy_until_s * waits), sent)
+            modem.busy_until_s = burst.ended_s
+            for other in self._in_earshot(burst.point):
+                if other is not modem:
+                    self._send_to(other, burst, sent)
+            sensor = self._sensors.get(frame.address)
+            if not (sensor and sensor.working and modem in self._in_earshot(sensor.point)):
+                continue
+            arrived = b"" if self._is_drowned(burst, sensor.point) else self._weather(modem, sent)
+            if arrived:
+                heard += arrived
+                self._free_at_s[frame.address] = burst.ended_s + self._radio.latency_s
+            if arrived == sent and sensor.level_j > 0 and not sensor.is_real:
+                self.unanswered.add((frame.address, frame.exchange))
+        return heard
+
+    def from_sensors(self, now_s: float, data: bytes) -> None:
+        """Sends `data` to every collector in earshot, whichever of them asked."""
+        replies: dict[bytes, list[bytes]] = {}
+        for frame, sent in self._sensor_reader.feed_keeping_bytes(data):
+            if frame.ends_reply:
+                self.unanswered.discard((frame.address, frame.exchange))
+            if frame.address in self._sensors:
+                replies.setdefault(frame.address, []).append(sent)
+        for address, frames in replies.items():
+            sensor, bits = self._sensors[address], 8 * sum(map(len, frames))
+            sensor.transmit(now_s, bits)
+            modems = list(self._in_earshot(sensor.point))
+            for modem in modems:
+                modem.robot.spend(received_bits=bits)
+            free_at_s = max(now_s, self._free_at_s.get(address, now_s))
+            for sent in frames:
+                burst = self._emit(sensor.point, free_at_s, sent)
+                free_at_s = self._free_at_s[address] = burst.ended_s
+                for modem in modems:
+                    self._send_to(modem, burst, sent)
+
+    def to_collector(self, now_s: float, index: int) -> bytes:
+        modem, data = self._modems[index], b""
+        while modem.in_flight and modem.in_flight[0][0].ended_s + self._radio.latency_s <= now_s:
+            burst, frame = modem.in_flight.popleft()
+            if not self._is_drowned(burst, modem.robot.pose.point):
+                data += frame
+        if self._bursts:
+            self._bursts = [b for b in self._bursts if b.ended_s > now_s - _REMEMBERED_S]
+        return data
+
+    def _in_earshot(self, point: Point) -> Iterator[_Modem]:
+        for modem in self._modems:
+            robot = modem.robot
+            if robot.powered and math.dist(robot.pose.point, point) <= self._radio.range_m:
+                yield modem
+
+    def _emit(self, point: Point, began_s: float, frame: bytes) -> _Burst:
+        burst = _Burst(point, began_s, began_s + 8 * len(frame) / self._radio.rate_bps)
+        if not self._radio.carrier_sense:
+            self._bursts.append(burst)
+        return burst
+
+    def _send_to(self, modem: _Modem, burst: _Burst, frame: bytes) -> None:
+        if self._radio.carrier_sense:
+            burst = self._emit(burst.point, max(burst.began_s, modem.busy_until_s), frame)
+            modem.busy_until_s = burst.ended_s
+        modem.in_flight.append((burst, self._weather(modem, frame)))
+        if len(modem.in_flight) > 1 and modem.in_flight[-2][0].ended_s > burst.ended_s:
+            modem.in_flight = deque(sorted(modem.in_flight, key=lambda item: item[0].ended_s))
+
+    def _is_drowned(self, burst: _Burst, listener: Point) -> bool:
+        return any(
+            other is not burst
+            and other.began_s < burst.ended_s
+            and burst.began_s < other.ended_s
+            and math.dist(other.point, listener) <= self._radio.range_m
+            for other in self._bursts
+        )
+
+    def _weather(self, modem: _Modem, frame: bytes) -> bytes:
+        """A frame that is too long for one packet goes as several, and each takes its chance."""
+        size, arrived = self._radio.packet_bytes, b""
+        for packet in (frame[start : start + size] for start in range(0, len(frame), size)):
+            if modem.chance.random() < self._simulation.radio_loss:
+                continue
+            damaged = bytearray(packet)
+            if modem.chance.random() < self._simulation.radio_corruption:
+                damaged[modem.chance.randrange(len(packet))] ^= 1 << modem.chance.randrange(8)
+            arrived += damaged
+        return arrived

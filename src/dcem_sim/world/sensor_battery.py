@@ -1,0 +1,51 @@
+"""A sensor's battery as it truly is, kept apart from what the sensor node believes."""
+
+from dcem_core.model import energy
+from dcem_core.run.messages import SensorSupply
+from dcem_core.scenario.schema import Scenario, Sensor
+
+
+class SensorBattery:
+    def __init__(self, scenario: Scenario, sensor: Sensor) -> None:
+        self.sensor = sensor
+        self.point = (sensor.x, sensor.y)
+        self.level_j = self.lowest_j = sensor.initial_j
+        self.working = True
+        self.is_real = any(real.id == sensor.id for real in scenario.hardware.sensors)
+        """Then only its place, and the faults played on it, mean anything here."""
+        self.drain_factor = scenario.simulation.drain_factor
+        self.breaches_s = [0.0] if sensor.initial_j < sensor.e_min_j else []
+        """When the level went below `e_min`."""
+        self._sensing_w = energy.sensing_w(sensor)
+        self._transmit_j_per_bit = energy.transmit_j_per_bit(scenario)
+        self._received_j = 0.0
+        self._leaked_j = 0.0
+        self._now_s = 0.0
+
+    def supply(self) -> SensorSupply:
+        return SensorSupply(self.sensor.id, self.working, self._received_j, self._leaked_j)
+
+    def run_until(self, now_s: float) -> None:
+        since_s, self._now_s = self._now_s, now_s
+        if self.working:
+            self._drain(self._sensing_w * (now_s - since_s), since_s)
+
+    def transmit(self, now_s: float, bits: int) -> None:
+        self.run_until(now_s)
+        self._drain(bits * self._transmit_j_per_bit, now_s)
+
+    def charge(self, now_s: float, amount_j: float) -> None:
+        self.run_until(now_s)
+        amount_j = min(amount_j, self.sensor.battery_j - self.level_j)
+        self.level_j += amount_j
+        self._received_j += amount_j
+
+    def _drain(self, modelled_j: float, since_s: float) -> None:
+        wanted_j = modelled_j * self.drain_factor
+        headroom_j = self.level_j - self.sensor.e_min_j
+        if 0 <= headroom_j < wanted_j and self.level_j > 0:
+            self.breaches_s.append(since_s + (self._now_s - since_s) * headroom_j / wanted_j)
+        used_j = min(wanted_j, self.level_j)
+        self.level_j -= used_j
+        self.lowest_j = min(self.lowest_j, self.level_j)
+        self._leaked_j += used_j * (1 - 1 / self.drain_factor)

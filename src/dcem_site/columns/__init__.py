@@ -1,0 +1,1 @@
+"""Works out which columns hold positions, and reads their numbers."""

@@ -1,0 +1,1 @@
+"""Opens each kind of site file as rows of text."""

@@ -1,0 +1,201 @@
+"""One contract for both navigation back ends, and then what only Nav2 can do wrong.
+
+Nav2 is played by `PlayedNav2`. tests/ros/test_nav2.py plays it over the real action.
+"""
+
+import math
+from types import SimpleNamespace
+
+import pytest
+
+from dcem_core.run.messages import Outcome, Phase, TourStop
+from dcem_mdc_driver.motion.follower import STILL, steer
+from dcem_mdc_driver.motion.nav2 import SILENCE_S, Nav2Pilot
+from rig import Rig, Unsupervised
+from support import field
+
+PLACES = [(3, 0), (3, 3)]
+
+
+class PlayedNav2(Unsupervised):
+    """Steers straight to each goal, unless `script` holds something else to do with it."""
+
+    def __init__(self, path, scenario):
+        self.pilot, self.goals, self.script = Nav2Pilot(), [], []
+        self.goal = self._act = None
+        super().__init__(path, scenario)
+        self.logic.pilot = self.pilot
+
+    def _step_collector(self, index, logic):
+        super()._step_collector(index, logic)
+        goal = self.pilot.wanted_goal()
+        if goal and goal is not self.goal:
+            self.goals.append(goal)
+            self._act = self.script.pop(0) if self.script else self.pursue
+        self.goal = goal
+        if goal:
+            self._act(goal)
+
+    def pursue(self, goal):
+        left_m = math.dist(self.robot.pose.point, goal.pose.point)
+        goal.heard, goal.succeeded = True, left_m < 0.25
+        velocity = steer(self.robot.model, self.robot.pose, goal.pose.point, left_m)
+        self.pilot.take_command(self.world.now_s, velocity)
+
+
+def ends(**fields):
+    return lambda goal: vars(goal).update(fields)
+
+
+def outcomes(reports):
+    return [report.outcome for report in reports]
+
+
+def make(kind, path, **keys):
+    return kind(path / "run", field(*PLACES, preset="turtlebot3_burger", **keys))
+
+
+@pytest.fixture(params=[Unsupervised, PlayedNav2], ids=["builtin", "nav2"])
+def kind(request):
+    return request.param
+
+
+@pytest.fixture
+def fleet(kind, tmp_path):
+    return make(kind, tmp_path)
+
+
+@pytest.fixture
+def nav2(tmp_path):
+    return make(PlayedNav2, tmp_path)
+
+
+def is_home(fleet):
+    return fleet.logic.finished and math.dist(fleet.robot.pose.point, fleet.robot.berth) < 0.3
+
+
+def test_it_charges_each_sensor_from_within_range_and_brings_the_records_home(fleet):
+    fleet.wait(100)
+    reports = fleet.tour("s1", "s2")
+    assert outcomes(reports) == [Outcome.SERVED] * 2
+    assert all(report.level_after_j > report.level_before_j for report in reports)
+    assert fleet.sink.state().delivered == sum(report.records for report in reports) > 0
+    assert is_home(fleet)
+
+
+@pytest.mark.parametrize("halt", ["cancel", "hold"])
+def test_a_halt_stops_it_and_a_new_order_sets_it_going_again(fleet, halt):
+    fleet.send("s1")
+    fleet.wait(5)
+    assert fleet.logic.state().underway
+    fleet.logic.cancel() if halt == "cancel" else fleet.send("s1", hold=True)
+    fleet.wait(1)
+    assert (fleet.robot.velocity, fleet.logic.state().underway) == (STILL, False)
+    assert getattr(fleet, "goal", None) is None
+    assert outcomes(fleet.tour("s1")) == [Outcome.SERVED]
+
+
+def test_a_new_order_turns_it_towards_another_sensor(fleet):
+    fleet.send("s1")
+    fleet.wait(3)
+    assert outcomes(fleet.tour("s2")) == [Outcome.SERVED]
+
+
+def test_it_turns_back_in_time_for_its_battery(kind, tmp_path):
+    fleet = make(kind, tmp_path, collectors={"battery_j": 330}, simulation={"drain_factor": 2})
+    assert outcomes(fleet.tour("s2")) == [Outcome.SKIPPED_FOR_BATTERY]
+    assert is_home(fleet)
+    assert fleet.world.truth().stranded == []
+
+
+def test_a_robot_that_gets_nowhere_gives_the_stop_up(fleet):
+    fleet.send("s1")
+    while not fleet.logic.progress().reports:
+        fleet.robot.pose = fleet.robot.pose._replace(x=fleet.robot.berth[0])
+        fleet.step()
+    assert outcomes(fleet.logic.progress().reports) == [Outcome.UNREACHABLE]
+
+
+@pytest.mark.parametrize(("times", "outcome"), [(1, Outcome.SERVED), (2, Outcome.OUT_OF_RANGE)])
+def test_found_to_be_out_of_range_it_stops_charging_and_approaches_once_more(fleet, times, outcome):
+    fleet.send(TourStop("s1", stay_s=10))
+    for _ in range(times):
+        fleet.until_serving()
+        assert fleet.charging
+        fleet.robot.pose = fleet.robot.pose._replace(y=-1.5)
+        fleet.step()
+        assert not fleet.charging
+    fleet.until(lambda: fleet.logic.finished)
+    assert outcomes(fleet.logic.progress().reports) == [outcome]
+
+
+@pytest.mark.parametrize(
+    "failure",
+    [Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_ABORTED, Outcome.NAVIGATION_PREEMPTED],
+)
+def test_a_failed_goal_names_its_stop_and_the_tour_goes_on(nav2, failure):
+    nav2.script = [ends(failure=failure)]
+    assert outcomes(nav2.tour("s1", "s2")) == [failure, Outcome.SERVED]
+
+
+def test_with_no_nav2_at_all_each_stop_is_given_up_and_it_is_still_home(nav2):
+    nav2.script = [ends(), ends()]
+    reports = nav2.tour("s1", "s2")
+    assert outcomes(reports) == [Outcome.NAVIGATION_SILENT] * 2
+    assert reports[0].ended_s == pytest.approx(SILENCE_S, abs=2)
+    assert (len(nav2.goals), is_home(nav2)) == (2, True)
+
+
+def test_a_nav2_that_falls_silent_on_the_way_leaves_the_wheels_still(nav2):
+    nav2.script = [lambda goal: nav2.world.now_s < 5 and nav2.pursue(goal)]
+    nav2.send("s1")
+    nav2.wait(7)
+    assert (nav2.robot.velocity, nav2.logic.phase) == (STILL, Phase.DRIVING)
+    nav2.until(lambda: nav2.logic.finished)
+    assert outcomes(nav2.logic.progress().reports) == [Outcome.NAVIGATION_SILENT]
+
+
+@pytest.mark.parametrize(("lies", "outcome"), [(1, Outcome.SERVED), (2, Outcome.OUT_OF_RANGE)])
+def test_success_without_movement_is_not_believed(nav2, lies, outcome):
+    nav2.script = [ends(succeeded=True)] * lies
+    nav2.send("s1")
+    while not nav2.logic.finished:
+        nav2.step()
+        assert not nav2.charging or math.dist(nav2.robot.pose.point, PLACES[0]) < 0.8
+    assert outcomes(nav2.logic.progress().reports) == [outcome]
+
+
+def test_an_abort_within_range_will_do(nav2):
+    def abort_at_the_end(goal):
+        nav2.pursue(goal)
+        if goal.succeeded:
+            goal.succeeded, goal.failure = False, Outcome.NAVIGATION_ABORTED
+
+    nav2.script = [abort_at_the_end]
+    assert outcomes(nav2.tour("s1")) == [Outcome.SERVED]
+
+
+def test_home_is_asked_for_until_it_is_reached(nav2):
+    failures = [ends(failure=Outcome.NAVIGATION_ABORTED), ends(succeeded=True), ends()]
+    nav2.script = [nav2.pursue, *failures]
+    nav2.tour("s1")
+    assert [goal.pose.point for goal in nav2.goals[1:]] == [nav2.robot.berth] * 4
+    assert is_home(nav2)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "alert", "strikes"),
+    [
+        (Outcome.OUT_OF_RANGE, ("unreachable", "s1"), 1),
+        (Outcome.NAVIGATION_ABORTED, ("unreachable", "s1"), 1),
+        (Outcome.NAVIGATION_REJECTED, ("navigation", "mdc1"), 0),
+        (Outcome.NAVIGATION_PREEMPTED, ("navigation", "mdc1"), 0),
+        (Outcome.NAVIGATION_SILENT, ("navigation", "mdc1"), 0),
+    ],
+)
+def test_the_supervisor_blames_the_place_or_the_robot(tmp_path, outcome, alert, strikes):
+    fleet = Rig(tmp_path / "run", field((30, 0)), {"mdc1": ["s1"]})
+    fleet.collectors["mdc1"].pilot = SimpleNamespace(underway=False, drive=lambda *_: outcome)
+    fleet.until(lambda: fleet.alerted(alert[0]))
+    assert fleet.alerted(alert[0])[0].subject == alert[1]
+    assert fleet.supervisor.fleet.sensors[0].track.failures == strikes

@@ -1,0 +1,97 @@
+"""A slice of the campaign, and proof that each of its checks can fail."""
+
+import dataclasses
+
+import pytest
+
+from dcem_mdc_driver.mission.endurance import Budget
+from dcem_planner.supervisor.alerts import AlertBoard
+from dcem_sensor_node.device import SensorDevice
+from dcem_sim.campaign.trial import run_seed, run_trial
+from dcem_sink import store as sink_store
+from support import field
+
+TWO_SIDES = [(150, 0), (-150, 0)]
+
+
+def faults(*entries):
+    return {
+        "faults": [dict(zip(("at_s", "kind", "target", "for_s"), e, strict=False)) for e in entries]
+    }
+
+
+@pytest.fixture
+def kinds_of_failure(tmp_path_factory):
+    def run(scenario):
+        trial = run_trial(scenario, 600, tmp_path_factory.mktemp("trial"))
+        return {failure.split(":")[0] for failure in trial.failures}
+
+    return run
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_slice_of_the_campaign(seed):
+    assert run_seed(seed).failures == []
+
+
+def test_a_seed_repeats_exactly(tmp_path):
+    first, second = (run_seed(7, out=tmp_path / name).summary for name in "ab")
+    assert first | {"folder": ""} == second | {"folder": ""}
+    assert (tmp_path / "a/truth.json").read_text() == (tmp_path / "b/truth.json").read_text()
+
+
+def test_without_receipts_a_destroyed_robot_loses_records(kinds_of_failure, monkeypatch):
+    lost = faults((40, "collector_lost", "mdc1"))
+    scenario = field(*TWO_SIDES, deadline_s=200, collectors={"count": 2}, simulation=lost)
+    assert kinds_of_failure(scenario) == set()
+    poll = SensorDevice._poll
+    monkeypatch.setattr(
+        SensorDevice,
+        "_poll",
+        lambda self, sent: poll(self, dataclasses.replace(sent, receipt_seq=sent.stored_seq)),
+    )
+    assert kinds_of_failure(scenario) == {"lost"}
+
+
+def test_without_the_sinks_key_a_second_pull_doubles_records(kinds_of_failure, monkeypatch):
+    cut_off = faults((5, "link_down", "mdc1", 450))
+    scenario = field(*TWO_SIDES, deadline_s=200, collectors={"count": 2}, simulation=cut_off)
+    assert kinds_of_failure(scenario) == set()
+    keyless = "CREATE TABLE records (sensor, seq, made_s, delivered_s, collector, payload)"
+    monkeypatch.setattr(sink_store, "_SCHEMA", keyless)
+    assert kinds_of_failure(scenario) == {"doubled"}
+
+
+def test_without_its_own_battery_check_a_robot_out_of_contact_strands(
+    kinds_of_failure, monkeypatch
+):
+    simulation = {"drain_factor": 1.3, **faults((1, "link_down", "mdc1", 300))}
+    scenario = field(*TWO_SIDES, collectors={"battery_j": 5600}, simulation=simulation)
+    assert kinds_of_failure(scenario) == set()
+    monkeypatch.setattr(Budget, "affords", lambda *_: True)
+    assert "stranded" in kinds_of_failure(scenario)
+
+
+@pytest.mark.parametrize(
+    ("promise", "keys"),
+    [
+        (
+            "e_min",
+            {"sensors": {"idle_w": 0.03}, "simulation": faults((1, "charger_fault", "mdc1"))},
+        ),
+        ("deadline", {"deadline_s": 100, "deadline_applies_to": "packet"}),
+        ("deadline", {"deadline_s": 50}),
+    ],
+)
+def test_without_its_alerts_a_broken_promise_is_unannounced(
+    kinds_of_failure, monkeypatch, promise, keys
+):
+    scenario = field(*TWO_SIDES, **keys)
+    assert kinds_of_failure(scenario) == set()
+    post = AlertBoard.post
+    monkeypatch.setattr(
+        AlertBoard,
+        "post",
+        lambda self, now_s, concerns: post(self, now_s, [c for c in concerns if c.kind != promise]),
+    )
+    assert kinds_of_failure(scenario) == {"unannounced"}

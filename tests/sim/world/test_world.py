@@ -1,0 +1,88 @@
+"""The simulator has to be able to catch a bad driver, so these tests play one."""
+
+import pytest
+
+from dcem_link.frames import Frame, Poll, Status, Switch, address_of
+from dcem_mdc_driver.motion.follower import Velocity
+from dcem_sim.world.world import STEP_S, World
+from support import field
+
+S1 = address_of("s1")
+
+
+def drive(world, duration_s, *velocities):
+    for _ in range(round(duration_s / STEP_S)):
+        for robot, velocity in zip(world.robots, velocities, strict=False):
+            robot.command(world.now_s, velocity)
+        world.step()
+
+
+def test_a_robot_keeps_to_its_top_speed_and_pays_by_the_metre():
+    world = World(field(simulation={"drain_factor": 1.5, "speed_factor": 0.8}))
+    drive(world, 10, Velocity(99, 0))
+    assert world.robots[0].pose.x == pytest.approx(40)
+    assert world.truth().spent_j == pytest.approx(40 * 8.27 * 1.5)
+
+
+def test_a_robot_stops_when_commands_do():
+    world = World(field())
+    drive(world, STEP_S, Velocity(5, 0))
+    drive(world, 10)
+    assert world.robots[0].pose.x == pytest.approx(3)
+
+
+def test_a_false_start_and_a_last_shuffle_on_the_berth_are_no_trips():
+    """A robot that turned and then gave way was once reported as a tour of a second."""
+    world = World(field())
+    for speed_mps, duration_s in ((0.05, 1), (0, 1), (1, 3), (-1, 3), (0, 1), (-0.05, 1), (0, 1)):
+        drive(world, duration_s, Velocity(speed_mps, 0))
+    (trip,) = world.truth().trips
+    assert (trip.began_s, trip.time_s, trip.distance_m, trip.home) == pytest.approx((2, 6, 6, True))
+
+
+def test_a_flat_battery_strands_a_robot():
+    world = World(field(collectors={"battery_j": 827}))
+    drive(world, 60, Velocity(5, 0))
+    assert world.robots[0].pose.x == pytest.approx(100, abs=1.1)
+    assert world.truth().stranded == ["mdc1"]
+
+
+def test_one_crash_counts_once():
+    world = World(field(preset="turtlebot3_burger", collectors={"count": 2}))
+    drive(world, 20, Velocity(0, 0), Velocity(0.2, 0))
+    assert world.truth().collisions == 1
+
+
+@pytest.mark.parametrize(("distance_m", "gain_j"), [(1.99, 4), (2.01, 0)])
+def test_the_charger_works_only_in_range_but_always_costs(distance_m, gain_j):
+    world = World(field((distance_m, 0), sensors={"data_rate_bps": 0}))
+    world.robots[0].charger.receive(0, Frame(S1, 1, Switch(lease_ms=2000)).encode())
+    drive(world, 5)
+    assert world.sensors[S1].level_j == pytest.approx(10 + gain_j)
+    assert world.truth().spent_j == pytest.approx(10)
+
+
+@pytest.mark.parametrize(("distance_m", "heard"), [(9.99, True), (10.01, False)])
+def test_the_radio_works_only_in_range(distance_m, heard):
+    air = World(field((distance_m, 0))).air
+    request = Frame(S1, 1, Poll(0, 0, 0))
+    assert bool(air.from_collector(0, 0, request.encode())) == heard
+    air.from_sensors(0, request.reply(Status(1, 0, 0)).encode())
+    assert bool(air.to_collector(0, 0)) == heard
+
+
+def test_loss_and_corruption_strike_their_share_of_frames():
+    air = World(field((0, 0), simulation={"radio_loss": 0.25, "radio_corruption": 0.2})).air
+    sent = Frame(S1, 1, Poll(0, 0, 0)).encode()
+    heard = [air.from_collector(0, 0, sent) for _ in range(4000)]
+    assert heard.count(b"") / 4000 == pytest.approx(0.25, abs=0.03)
+    assert heard.count(sent) / 4000 == pytest.approx(0.75 * 0.8, abs=0.03)
+
+
+def test_a_breach_is_timed_from_the_true_drain():
+    leak = {"at_s": 10, "kind": "sensor_drain", "target": "s1", "factor": 4}
+    world = World(
+        field((50, 0), sensors={"idle_w": 0.1, "data_rate_bps": 0}, simulation={"faults": [leak]})
+    )
+    drive(world, 60)
+    assert world.truth().breaches == [("s1", pytest.approx(30))]
