@@ -7,9 +7,9 @@ import struct
 import board
 import wire
 from clock import Clock
-from gate import Gate
 from measure import measure
 from record_log import RecordLog
+from sessions import Authenticator
 
 _CHUNKS_PER_REPLY = 32
 _CHUNK_BYTES = (32, 227)
@@ -21,7 +21,7 @@ class Sensor:
         self._config = config
         self._address = binascii.unhexlify(config["address"])
         self._key = binascii.unhexlify(config["key"] or "")
-        self._gate = Gate(self._key)
+        self._authenticator = Authenticator(self._key)
         self._line, self._reader = board.Line(config["baud"]), wire.Reader()
         self._log = log = RecordLog(
             config["address"], config["record_bytes"], config["buffer_records"]
@@ -64,7 +64,7 @@ class Sensor:
 
     def _answer(self, now_ms: int, request: wire.Request) -> None:
         nonce = os.urandom(8)
-        session = self._gate.admit(now_ms, request, nonce)
+        session = self._authenticator.admit(now_ms, request, nonce)
         if session is None:
             self._line.write(request.reply(wire.REFUSED, bytes([bool(self._key)])))
             return

@@ -54,7 +54,7 @@ class Unsupervised(Rig):
     def __init__(self, path, scenario):
         self._order_ids = itertools.count(1)
         super().__init__(path, scenario, {})
-        self.logic, self.robot = self.collectors["mdc1"], self.world.robots[0]
+        self.mission, self.robot = self.collectors["mdc1"], self.world.robots[0]
 
     def _step_supervisor(self, supervisor):
         return []
@@ -66,11 +66,11 @@ class Unsupervised(Rig):
     def tour(self, *stops, **order):
         """Has mdc1 drive a whole tour, and gives its reports."""
         self.send(*stops, **order)
-        self.until(lambda: self.logic.finished)
-        return self.logic.progress().reports
+        self.until(lambda: self.mission.finished)
+        return self.mission.progress().reports
 
     def until_serving(self):
-        self.until(lambda: self.logic.phase is Phase.SERVING)
+        self.until(lambda: self.mission.phase is Phase.SERVING)
         self.wait(0.6)
 
     @property

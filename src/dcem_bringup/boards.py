@@ -16,7 +16,7 @@ from dcem_link.frames import address_of
 from dcem_link.keys import fleet_key, sensor_key
 
 _SHARED_FILES = ("main.py", "board.py", "wire.py")
-_SENSOR_FILES = ("sensor.py", "gate.py", "record_log.py", "clock.py", "measure.py")
+_SENSOR_FILES = ("sensor.py", "sessions.py", "record_log.py", "clock.py", "measure.py")
 _CHARGER_FILES = ("charger.py",)
 _USERS_FILES = ("board.py", "measure.py")
 _MOST_BUFFER_BYTES = 512 * 1024

@@ -10,7 +10,7 @@ from rich import box
 from rich.table import Table
 
 from dcem_cli.plots import writing
-from dcem_planner.experiments import COMPARED, EXPERIMENTS, Metrics, Run, Setting, mean
+from dcem_planner.experiments import COMPARED, EXPERIMENTS, Metrics, Sample, Setting, mean
 
 _PANELS = {
     "total_energy_j": ("Total energy (kJ)", 1e-3),
@@ -21,14 +21,14 @@ _AXES = {"collectors": "Collectors", "sensors": "Sensors", "radius_m": "Radius (
 _MARKERS = "*os^vDx"
 
 
-def write_csv(runs: Sequence[Run], path: Path) -> None:
+def write_csv(runs: Sequence[Sample], path: Path) -> None:
     with writing(path), path.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow([*Setting._fields, "seed", "algorithm", *Metrics._fields])
         writer.writerows([*run.setting, run.seed, run.algorithm, *run.metrics] for run in runs)
 
 
-def mean_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
+def mean_rows(runs: Sequence[Sample]) -> list[dict[str, Any]]:
     figure = runs[0].figure
     return [
         {"figure": figure, **setting._asdict(), "algorithm": name}
@@ -38,7 +38,7 @@ def mean_rows(runs: Sequence[Run]) -> list[dict[str, Any]]:
     ]
 
 
-def table_of(runs: Sequence[Run]) -> Table:
+def table_of(runs: Sequence[Sample]) -> Table:
     varied, settings = EXPERIMENTS[runs[0].figure]
     table = Table(
         title=f"{_title(runs)}: total energy in kJ",
@@ -55,7 +55,7 @@ def table_of(runs: Sequence[Run]) -> Table:
     return table
 
 
-def draw_figure(runs: Sequence[Run], path: Path) -> None:
+def draw_figure(runs: Sequence[Sample], path: Path) -> None:
     varied, settings = EXPERIMENTS[runs[0].figure]
     figure = Figure(figsize=(12, 4.2), layout="constrained")
     for axes, (metric, (label, scale)) in zip(figure.subplots(1, 3), _PANELS.items(), strict=True):
@@ -77,7 +77,7 @@ def draw_figure(runs: Sequence[Run], path: Path) -> None:
         figure.savefig(path, dpi=90)
 
 
-def _title(runs: Sequence[Run]) -> str:
+def _title(runs: Sequence[Sample]) -> str:
     figure = runs[0].figure
     fields = len(runs) // (len(COMPARED) * len(EXPERIMENTS[figure].settings))
     return f"Figure {figure}, mean of {fields} field{'s' * (fields > 1)}"

@@ -50,11 +50,11 @@ def doctor(
     from rich.console import Console
     from rich.text import Text
 
-    from dcem_bringup.doctor.examine import Request, examine
+    from dcem_bringup.doctor.examine import Checkup, examine
 
     field = open_scenario(scenario) if scenario else None
     console, findings = Console(soft_wrap=True, quiet=as_json), []
-    for finding in examine(field, Request(collector, sensor, radio_port, charger_port, wait)):
+    for finding in examine(field, Checkup(collector, sensor, radio_port, charger_port, wait)):
         findings.append(finding)
         console.print(Text.assemble(_MARKS[finding.status], f"  {finding.check}: {finding.detail}"))
         if finding.remedy:

@@ -5,15 +5,17 @@ from typing import Annotated
 
 import typer
 
-Run = Annotated[
+RunArgument = Annotated[
     Path | None,
     typer.Argument(metavar="[DIR]", help="The run's folder; by default the newest under runs/."),
 ]
-Collector = Annotated[str, typer.Option(metavar="ID", help="A collector.", show_default=False)]
-Sensor = Annotated[str, typer.Option(metavar="ID", help="A sensor.", show_default=False)]
+CollectorOption = Annotated[
+    str, typer.Option(metavar="ID", help="A collector.", show_default=False)
+]
+SensorOption = Annotated[str, typer.Option(metavar="ID", help="A sensor.", show_default=False)]
 
 
-def pause(run: Run = None) -> None:
+def pause(run: RunArgument = None) -> None:
     """Stop every collector where it is, with its charger off.
 
     Example: dcem pause
@@ -21,7 +23,7 @@ def pause(run: Run = None) -> None:
     _command(run, "pause", "Paused. `dcem resume` goes on.")
 
 
-def resume(run: Run = None) -> None:
+def resume(run: RunArgument = None) -> None:
     """Go on after a pause, a recall or a cancelled tour.
 
     Example: dcem resume
@@ -29,7 +31,7 @@ def resume(run: Run = None) -> None:
     _command(run, "resume", "Resumed.")
 
 
-def recall(run: Run = None) -> None:
+def recall(run: RunArgument = None) -> None:
     """Bring every collector home, and keep it there.
 
     Example: dcem recall runs/first
@@ -37,7 +39,7 @@ def recall(run: Run = None) -> None:
     _command(run, "recall", "Recalled. `dcem resume` sends them out again.")
 
 
-def replan(run: Run = None) -> None:
+def replan(run: RunArgument = None) -> None:
     """Look for better tours now, from where the collectors are.
 
     Example: dcem replan
@@ -45,7 +47,9 @@ def replan(run: Run = None) -> None:
     _command(run, "replan", "Replanning.")
 
 
-def disable(run: Run = None, collector: Collector = "", sensor: Sensor = "") -> None:
+def disable(
+    run: RunArgument = None, collector: CollectorOption = "", sensor: SensorOption = ""
+) -> None:
     """Take a collector or a sensor out of service.
 
     Example: dcem disable --collector mdc2
@@ -54,7 +58,9 @@ def disable(run: Run = None, collector: Collector = "", sensor: Sensor = "") -> 
     _command(run, "set_in_service", done, collector=collector, sensor=sensor, in_service=False)
 
 
-def enable(run: Run = None, collector: Collector = "", sensor: Sensor = "") -> None:
+def enable(
+    run: RunArgument = None, collector: CollectorOption = "", sensor: SensorOption = ""
+) -> None:
     """Put a collector or a sensor back in service.
 
     Example: dcem enable --sensor pond

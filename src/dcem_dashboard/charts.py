@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dcem_dashboard.report_data import USES, ReportData
 from dcem_dashboard.scene import COLOURS, DASHES, Scene, data_url
-from dcem_dashboard.story import USES, Story
 
 _MOST_NAMED = 12
 _MOST_LABELLED_SENSORS = 60
@@ -29,15 +29,15 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def draw_charts(story: Story, scene: Scene) -> dict[str, str]:
+def draw_charts(run: ReportData, scene: Scene) -> dict[str, str]:
     """Each as a data URL."""
-    collectors = min(len(story.scenario.collectors), 30)
+    collectors = min(len(run.scenario.collectors), 30)
     return {
-        "paths": _chart(6.5, lambda axes: _paths(axes, story, scene)),
-        "energy": _chart(1.3 + 0.3 * collectors, lambda axes: _energy(axes, story)),
-        "levels": _chart(3.4, lambda axes: _levels(axes, story)),
-        "ages": _chart(3.4, lambda axes: _ages(axes, story)),
-        "timeline": _chart(1.7, lambda axes: _timeline(axes, story)),
+        "paths": _chart(6.5, lambda axes: _paths(axes, run, scene)),
+        "energy": _chart(1.3 + 0.3 * collectors, lambda axes: _energy(axes, run)),
+        "levels": _chart(3.4, lambda axes: _levels(axes, run)),
+        "ages": _chart(3.4, lambda axes: _ages(axes, run)),
+        "timeline": _chart(1.7, lambda axes: _timeline(axes, run)),
     }
 
 
@@ -58,16 +58,16 @@ def _columns(points: Sequence[tuple[float, float]]) -> tuple[list[float], list[f
     return [x for x, _ in points], [y for _, y in points]
 
 
-def _paths(axes: Axes, story: Story, scene: Scene) -> None:
-    scenario = story.scenario
+def _paths(axes: Axes, run: ReportData, scene: Scene) -> None:
+    scenario = run.scenario
     if scene.layout.roadmap:
         floor = scene.layout.roadmap.floor
         axes.imshow(floor.greys(), "gray", vmin=0, vmax=255, origin="lower", extent=floor.extent_m)
-    for number, line in enumerate(filter(None, scene.tour_lines(story.first_tours))):
+    for number, line in enumerate(filter(None, scene.tour_lines(run.first_tours))):
         label = None if number else "planned"
         axes.plot(*zip(*line, strict=True), color="#c5ccd6", linewidth=6, label=label)
     for index, robot in enumerate(scenario.collectors):
-        if poses := story.trace.poses.get(robot.id):
+        if poses := run.trace.poses.get(robot.id):
             poses = poses[:: math.ceil(len(poses) / _MOST_POINTS)]
             axes.plot(
                 [pose.x_m for pose in poses],
@@ -88,8 +88,8 @@ def _paths(axes: Axes, story: Story, scene: Scene) -> None:
     axes.set_aspect("equal", adjustable="datalim")
 
 
-def _energy(axes: Axes, story: Story) -> None:
-    names, amounts_j = list(story.energy_j)[:30], np.array(list(story.energy_j.values()))[:30]
+def _energy(axes: Axes, run: ReportData) -> None:
+    names, amounts_j = list(run.energy_j)[:30], np.array(list(run.energy_j.values()))[:30]
     for index, (use, hatch) in enumerate(zip(USES.values(), ("", "//", "..", "xx"), strict=True)):
         before_j = amounts_j[:, :index].sum(axis=1)
         style: dict[str, Any] = {"color": COLOURS[index], "hatch": hatch, "edgecolor": "white"}
@@ -98,11 +98,11 @@ def _energy(axes: Axes, story: Story) -> None:
     axes.set_xlabel("energy (J)")
 
 
-def _levels(axes: Axes, story: Story) -> None:
+def _levels(axes: Axes, run: ReportData) -> None:
     """Of a large field, the sensors that came nearest to `e_min`."""
-    samples = story.trace.levels[:: math.ceil(len(story.trace.levels) / 1000) or 1]
-    index_of = {sensor.id: index for index, sensor in enumerate(story.scenario.sensors)}
-    shown = [sensor for sensor, _ in story.lowest[:_MOST_LINES]]
+    samples = run.trace.levels[:: math.ceil(len(run.trace.levels) / 1000) or 1]
+    index_of = {sensor.id: index for index, sensor in enumerate(run.scenario.sensors)}
+    shown = [sensor for sensor, _ in run.lowest[:_MOST_LINES]]
     for rank, sensor in enumerate(shown):
         levels_j = [sample.levels_j[index_of[sensor.id]] for sample in samples]
         axes.plot(
@@ -118,27 +118,27 @@ def _levels(axes: Axes, story: Story) -> None:
     axes.set(xlabel="time (s)", ylabel="level (J)", ylim=(0, None))
 
 
-def _ages(axes: Axes, story: Story) -> None:
-    scenario = story.scenario
+def _ages(axes: Axes, run: ReportData) -> None:
+    scenario = run.scenario
     by_tour = scenario.deadline_applies_to == "tour"
     # Thinned from the oldest down, so that the worst is always shown.
-    oldest = sorted(story.handovers, key=lambda handover: -handover[1])
+    oldest = sorted(run.handovers, key=lambda handover: -handover[1])
     oldest = oldest[:: math.ceil(len(oldest) / (_MOST_POINTS // 4)) or 1]
     axes.plot(*_columns(oldest), "o", color=COLOURS[0], markersize=3.5, label="record age")
     if by_tour:
-        axes.plot(*_columns(story.tours_s), "^", color=COLOURS[1], label="tour time")
+        axes.plot(*_columns(run.tours_s), "^", color=COLOURS[1], label="tour time")
     if math.isfinite(scenario.deadline_s):
         label = "deadline, for tours" if by_tour else "deadline"
         axes.axhline(scenario.deadline_s, label=label, **_LIMIT)
-    axes.update_datalim([(0, 0), (story.summary["duration_s"], 0)])
+    axes.update_datalim([(0, 0), (run.summary["duration_s"], 0)])
     axes.autoscale_view()
     axes.set(xlabel="arrival at the sink (s)", ylabel="age (s)", xlim=(0, None), ylim=(0, None))
 
 
-def _timeline(axes: Axes, story: Story) -> None:
+def _timeline(axes: Axes, run: ReportData) -> None:
     kinds = {"alert": "^", "replan": "D", "fault": "X"}
     for row, (kind, marker) in enumerate(kinds.items()):
-        times_s = [event.at_s for event in story.events if event.kind == kind]
+        times_s = [event.at_s for event in run.events if event.kind == kind]
         axes.plot(times_s, [row] * len(times_s), marker, color=COLOURS[2 - row], clip_on=False)
     axes.set_yticks(range(len(kinds)), list(kinds))
-    axes.set(xlabel="time (s)", xlim=(0, story.summary["duration_s"] or 1), ylim=(-0.5, 2.5))
+    axes.set(xlabel="time (s)", xlim=(0, run.summary["duration_s"] or 1), ylim=(-0.5, 2.5))

@@ -13,8 +13,8 @@ from dcem_core.errors import InputError
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.trace import TracedPose
 from dcem_dashboard.charts import draw_charts
+from dcem_dashboard.report_data import USES, ReportData
 from dcem_dashboard.scene import Scene, finite
-from dcem_dashboard.story import USES, Story
 
 _STATIC = Path(__file__).parent / "static"
 _MOST_EVENTS = 300
@@ -27,12 +27,12 @@ _SILENT_AFTER_S = 35.0
 
 def render_report(folder: RunFolder) -> str:
     try:
-        story = Story(folder)
+        run = ReportData(folder)
     except InputError:
         raise
     except (sqlite3.DatabaseError, ValueError, KeyError) as error:
         raise InputError(f"{folder.path}: damaged: {error!s:.200}") from error
-    scene = Scene(story.scenario)
+    scene = Scene(run.scenario)
     script = "".join((_STATIC / name).read_text("utf-8") for name in ("map.js", "replay.js"))
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     pages = jinja2.Environment(
@@ -40,20 +40,20 @@ def render_report(folder: RunFolder) -> str:
     )
     return pages.get_template("report.html").render(
         title=folder.path.name,
-        story=story,
+        run=run,
         uses=USES.values(),
         most_events=_MOST_EVENTS,
-        charts=draw_charts(story, scene),
-        replay=_replay(story, scene),
+        charts=draw_charts(run, scene),
+        replay=_replay(run, scene),
         style=(_STATIC / "style.css").read_text("utf-8"),
         script=script,
         script_hash=f"'sha256-{script_hash}'",
     )
 
 
-def _replay(story: Story, scene: Scene) -> dict[str, Any]:
+def _replay(run: ReportData, scene: Scene) -> dict[str, Any]:
     """Thinned, so that a week's run still opens."""
-    scenario, trace = story.scenario, story.trace
+    scenario, trace = run.scenario, run.trace
     pose_step = math.ceil(sum(map(len, trace.poses.values())) / _MOST_POSES) or 1
     level_step = math.ceil(len(trace.levels) * len(scenario.sensors) / _MOST_LEVELS) or 1
 
@@ -63,7 +63,7 @@ def _replay(story: Story, scene: Scene) -> dict[str, Any]:
 
     return {
         "scene": scene.to_json(),
-        "duration_s": story.summary["duration_s"],
+        "duration_s": run.summary["duration_s"],
         "poses": [
             _poses(trace.poses.get(robot.id, []), pose_step) for robot in scenario.collectors
         ],

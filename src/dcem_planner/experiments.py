@@ -58,7 +58,7 @@ class Metrics(NamedTuple):
     """1 or 0 for a run, and so the share of feasible runs for a mean."""
 
 
-class Run(NamedTuple):
+class Sample(NamedTuple):
     figure: int
     setting: Setting
     seed: int
@@ -66,7 +66,7 @@ class Run(NamedTuple):
     metrics: Metrics
 
 
-def run_experiment(figure: int, fields: int, first_seed: int) -> Iterator[Run]:
+def run_experiment(figure: int, fields: int, first_seed: int) -> Iterator[Sample]:
     """Runs every algorithm on `fields` random fields of each setting.
 
     A field that `auto` finds no plan for is skipped. As in the paper, a heuristic's tours count
@@ -74,16 +74,16 @@ def run_experiment(figure: int, fields: int, first_seed: int) -> Iterator[Run]:
     """
     for setting in EXPERIMENTS[figure].settings:
         for seed, best in itertools.islice(_feasible_fields(setting, first_seed), fields):
-            yield Run(figure, setting, seed, "auto", _metrics(best))
+            yield Sample(figure, setting, seed, "auto", _metrics(best))
             problem = Problem(best.scenario, "energy")
             for algorithm in COMPARED[1:]:
                 routes = run_heuristic(problem, algorithm, PaperOptions(), Budget())
-                yield Run(
+                yield Sample(
                     figure, setting, seed, algorithm, _metrics(problem.evaluator.plan(routes))
                 )
 
 
-def mean(runs: Sequence[Run], setting: Setting, algorithm: str) -> Metrics:
+def mean(runs: Sequence[Sample], setting: Setting, algorithm: str) -> Metrics:
     rows = [run.metrics for run in runs if (run.setting, run.algorithm) == (setting, algorithm)]
     return Metrics(*map(fmean, zip(*rows, strict=True)))
 

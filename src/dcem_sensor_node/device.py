@@ -18,7 +18,7 @@ from dcem_core.run.messages import SensorState, SensorSupply
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_link import batches
 from dcem_link.frames import Body, Frame, Hello, Poll, Read, Status, Welcome
-from dcem_link.gate import Gate
+from dcem_link.sessions import Authenticator
 
 Record = tuple[float, bytes]
 """When it was made, and its payload."""
@@ -69,7 +69,7 @@ class SensorDevice:
         self._unsaved_seq = memory.next_seq
         self._uncorrected_seq = memory.next_seq
         self._set_at_s: float | None = None
-        self._gate = Gate(key)
+        self._authenticator = Authenticator(key)
         self._batch_key = (0, 0, 0)
         self._batch = b""
 
@@ -116,7 +116,7 @@ class SensorDevice:
     def answer(self, now_s: float, request: Frame) -> bytes:
         if not self.awake:
             return b""
-        reply = self._gate.pass_through(now_s, request, self._obey)
+        reply = self._authenticator.pass_through(now_s, request, self._obey)
         self._gain(-8 * len(reply) * self._transmit_j_per_bit)
         return reply
 

@@ -14,7 +14,7 @@ from dcem_core.run.folder import RunFolder, write_json
 from dcem_core.run.messages import Alert, FleetState, Phase, TourOrder
 from dcem_core.run.trace import TraceWriter
 from dcem_core.scenario.schema import Scenario
-from dcem_mdc_driver.mission.mission import CollectorLogic, Inputs
+from dcem_mdc_driver.mission.mission import Inputs, Mission
 from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_planner.supervisor.fleet import first_memory
 from dcem_planner.supervisor.memory import MemoryStore
@@ -42,7 +42,7 @@ class VirtualFleet:
         self.supervisor: Supervisor | None = None
         self.sink: RecordStore | None = None
         self.sensors: SensorHost | None = None
-        self.collectors: dict[str, CollectorLogic] = {}
+        self.collectors: dict[str, Mission] = {}
         self._charger_replies = [b""] * len(scenario.collectors)
         self._down: set[str] | None = None
         self._steps = 0
@@ -75,10 +75,10 @@ class VirtualFleet:
         on_the_second = self._steps % _STEPS_PER_S == 0
         self._step_sensors()
         for index, robot in enumerate(world.robots):
-            logic = self.collectors.get(robot.model.id)
+            mission = self.collectors.get(robot.model.id)
             # A parked collector only repeats itself, so once a second is enough for it.
-            if logic and (on_the_second or not logic.idle):
-                self._step_collector(index, logic)
+            if mission and (on_the_second or not mission.idle):
+                self._step_collector(index, mission)
         alerts = self._step_supervisor(self.supervisor) if self.supervisor and on_the_second else []
         if not self.finished:
             world.step()
@@ -105,9 +105,9 @@ class VirtualFleet:
                 if self.supervisor:
                     self.supervisor.fleet.hear_sensors(now_s, states)
 
-    def _step_collector(self, index: int, logic: CollectorLogic) -> None:
+    def _step_collector(self, index: int, mission: Mission) -> None:
         world, now_s = self.world, self.world.now_s
-        robot, name = world.robots[index], logic.robot.id
+        robot, name = world.robots[index], mission.robot.id
         plugged = name not in world.unplugged
         heard = world.air.to_collector(now_s, index)
         inputs = Inputs(
@@ -117,7 +117,7 @@ class VirtualFleet:
             self._charger_replies[index],
             radio_ok=plugged,
         )
-        velocity, radio, charger = logic.step(inputs)
+        velocity, radio, charger = mission.step(inputs)
         robot.command(now_s, velocity)
         self._charger_replies[index] = b""
         if charger and plugged:
@@ -128,21 +128,21 @@ class VirtualFleet:
                 world.air.from_sensors(now_s, self.sensors.receive(now_s, requests))
             world.air.unanswered.clear()
         if self._steps % _STEPS_PER_S == 0 and robot.powered:
-            logic.budget.measure_battery(robot.battery_j)
+            mission.endurance.measure_battery(robot.battery_j)
 
         linked = name not in world.links_down
-        if logic.phase is Phase.DELIVERING and linked and self.sink:
-            handover = logic.cargo.next_handover()
+        if mission.phase is Phase.DELIVERING and linked and self.sink:
+            handover = mission.cargo.next_handover()
             if self.sink.deliver(now_s, name, handover.values()):
-                logic.cargo.release(list(handover))
+                mission.cargo.release(list(handover))
             if self.supervisor:
                 self.supervisor.fleet.hear_sink(self.sink.state())
-        if state := logic.state_if_due(now_s):
+        if state := mission.state_if_due(now_s):
             for other in self.collectors.values():
                 other.navigator.see(now_s, state)
             if self.supervisor and linked:
                 self.supervisor.fleet.hear_collector(now_s, state)
-        if (progress := logic.progress_if_due(now_s)) and self.supervisor and linked:
+        if (progress := mission.progress_if_due(now_s)) and self.supervisor and linked:
             self.supervisor.fleet.hear_progress(now_s, progress)
 
     def _step_supervisor(self, supervisor: Supervisor) -> list[Alert]:
@@ -160,9 +160,9 @@ class VirtualFleet:
             self._recorder.sample(now_s)
         state = supervisor.state(now_s)
         self.finished |= state.finished
-        for name, logic in self.collectors.items() if state.silent else ():
+        for name, mission in self.collectors.items() if state.silent else ():
             if name not in self.world.links_down:
-                logic.navigator.hear_of(now_s, state)
+                mission.navigator.hear_of(now_s, state)
         return alerts
 
     def _send(self, name: str, order: TourOrder) -> None:
@@ -177,7 +177,7 @@ class VirtualFleet:
                 self.collectors.pop(name).cargo.close()
             elif revive and name not in down and name not in self.collectors:
                 cargo = Cargo(folder.state_file(name), fsync=False)
-                self.collectors[name] = CollectorLogic(scenario, name, cargo, self._key)
+                self.collectors[name] = Mission(scenario, name, cargo, self._key)
 
         if "sensors" in down and self.sensors:
             self.sensors.close()

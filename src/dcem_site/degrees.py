@@ -9,7 +9,7 @@ from dcem_core.errors import InputError
 from dcem_core.space.geometry import Point
 from dcem_site.columns import names, numbers
 from dcem_site.columns.choice import Columns
-from dcem_site.entries import Record
+from dcem_site.entries import Entry
 from dcem_site.format import LOCAL, SiteFormat, option
 
 _ORDER_OPTION = option("order", "lat-lon|lon-lat")
@@ -25,9 +25,9 @@ class Degrees(Enum):
     YES = auto()
 
 
-def look_like_degrees(records: list[Record], columns: Columns) -> Degrees:
+def look_like_degrees(entries: list[Entry], columns: Columns) -> Degrees:
     """As metres, such a site would be tiny, measured too finely, and far from its own origin."""
-    cells = [cell for record in records for cell in record.position[:2]]
+    cells = [cell for entry in entries for cell in entry.position[:2]]
     if columns.order in ("lat-lon", "lon-lat") or any(
         map(names.says_degrees, columns.position_names)
     ):
@@ -43,7 +43,7 @@ def look_like_degrees(records: list[Record], columns: Columns) -> Degrees:
     if min(middles) > 90 or max(middles) > 360:
         return Degrees.NO
     # Under the names x and y, it takes more to make degrees the likelier reading.
-    precise = columns.order != "x-y" or (max(decimals) >= 4 and len(records) > 1)
+    precise = columns.order != "x-y" or (max(decimals) >= 4 and len(entries) > 1)
     if precise and max(middles) > 2 and spread < _WIDEST_SITE_DEG:
         return Degrees.YES
     distance = math.hypot(*middles)
@@ -54,18 +54,18 @@ def look_like_degrees(records: list[Record], columns: Columns) -> Degrees:
 
 
 def read_degrees(
-    records: list[Record], columns: Columns, given: SiteFormat
+    entries: list[Entry], columns: Columns, given: SiteFormat
 ) -> tuple[list[Point], str]:
     """Each (longitude, latitude), and how they were read."""
     o_means = names.meaning_of_o(" ".join(columns.position_names))
     pairs = [
         (_angle(r, r.position.first, o_means), _angle(r, r.position.second, o_means))
-        for r in records
+        for r in entries
     ]
-    order, doubt = _stated_order(records[0], columns, given) or _evident_order(pairs), ""
+    order, doubt = _stated_order(entries[0], columns, given) or _evident_order(pairs), ""
     if order is None and not columns.header:
         raise InputError(
-            f"{records[0].source}: {' and '.join(records[0].position[:2])} look like degrees, but "
+            f"{entries[0].source}: {' and '.join(entries[0].position[:2])} look like degrees, but "
             f"nothing says which is the latitude; say with {_ORDER_OPTION}, or if they are metres "
             f"with {option('crs', LOCAL)}"
         )
@@ -75,10 +75,10 @@ def read_degrees(
         doubt = f" (assumed: {_ORDER_OPTION} changes it, and `--crs {LOCAL}` makes them metres)"
 
     points = []
-    for record, pair in zip(records, pairs, strict=True):
+    for entry, pair in zip(entries, pairs, strict=True):
         in_one_cell = len(columns.position) == 1
         own_order = (_order_by_hemisphere(pair) if in_one_cell else None) or order
-        points.append(_checked(record, *(pair if own_order == "lat-lon" else pair[::-1])))
+        points.append(_checked(entry, *(pair if own_order == "lat-lon" else pair[::-1])))
     for axis, name in zip(
         (1, 0) if order == "lat-lon" else (0, 1), columns.position_names, strict=False
     ):
@@ -86,14 +86,14 @@ def read_degrees(
         if len(columns.position) == 2 and names.counts_west_or_south(name):
             points = [(-abs(x), y) if axis == 0 else (x, -abs(y)) for x, y in points]
             doubt += f", with {name!r} as negative"
-    marked = numbers.is_marked_as_angle(records[0].position.first)
+    marked = numbers.is_marked_as_angle(entries[0].position.first)
     if marked and not any(a.hemisphere for a in pairs[0]) and min(map(min, points)) >= 0:
         doubt += ", north and east (assumed: write S or W after any that are not)"
     meaning = "latitude and longitude" if order == "lat-lon" else "longitude and latitude"
     return points, meaning + doubt
 
 
-def _stated_order(first: Record, columns: Columns, given: SiteFormat) -> str | None:
+def _stated_order(first: Entry, columns: Columns, given: SiteFormat) -> str | None:
     if columns.order in ("lat-lon", "lon-lat") and (len(columns.position) == 2 or not given.order):
         return columns.order
     x_first = first.position.x_first or (given.crs and columns.order == "x-y")
@@ -115,21 +115,21 @@ def _order_by_hemisphere(pair: _Angles) -> str | None:
     return "lat-lon" if first in ("N", "S") or second in ("E", "W") else "lon-lat"
 
 
-def _angle(record: Record, cell: str, o_means: str) -> numbers.Angle:
+def _angle(entry: Entry, cell: str, o_means: str) -> numbers.Angle:
     if found := numbers.angle(cell.replace("O", o_means or "O")):
         return found
     raise InputError(
-        f"{record.source}: {cell!r:.60} is not an angle; write it like -73.27425 or 73°16'27.3\"W"
+        f"{entry.source}: {cell!r:.60} is not an angle; write it like -73.27425 or 73°16'27.3\"W"
     )
 
 
-def _checked(record: Record, lat: numbers.Angle, lon: numbers.Angle) -> Point:
-    said = f"{record.source}: latitude {lat.degrees:.10g} and longitude {lon.degrees:.10g}"
+def _checked(entry: Entry, lat: numbers.Angle, lon: numbers.Angle) -> Point:
+    said = f"{entry.source}: latitude {lat.degrees:.10g} and longitude {lon.degrees:.10g}"
     if max(abs(lat.degrees), abs(lon.degrees)) > 360:
         remedy = option("crs", f"EPSG:NUMBER|{LOCAL}")
         raise InputError(f"{said} are not degrees; name their system with {remedy}")
     if lon.hemisphere == "O":
-        raise InputError(f"{record.source}: O is east in German and west in Spanish; write E or W")
+        raise InputError(f"{entry.source}: O is east in German and west in Spanish; write E or W")
     if abs(lat.degrees) > 90 or lat.hemisphere in ("E", "W") or lon.hemisphere in ("N", "S"):
         raise InputError(
             f"{said} seem to be swapped; correct them, or name the right columns with "

@@ -17,22 +17,20 @@ _NO_FIX = re.compile(r"0([.,]0*)?|-9{3,}([.,][09]*)?")
 _MOST_ROWS = MAX_SENSORS + 10_000
 
 
-class Record(NamedTuple):
+class Entry(NamedTuple):
     row: Row
     source: str
     """The file and the place in it."""
     position: numbers.Pair
 
 
-def records_of(
-    rows: Iterable[Row], columns: Columns, source: str, notes: list[str]
-) -> list[Record]:
+def entries_of(rows: Iterable[Row], columns: Columns, source: str, notes: list[str]) -> list[Entry]:
     too_many = InputError(f"more than the limit of {MAX_SENSORS:,} sensors")
     body = list(itertools.islice(rows, columns.skip + _MOST_ROWS + 1))
     titles, body = body[: columns.skip], body[columns.skip :]
     if len(body) > _MOST_ROWS:
         raise too_many
-    records, left_out, overlong = list[Record](), [], []
+    entries, left_out, overlong = list[Entry](), [], []
     if not columns.header:  # Then a title cannot be told from a sensor with no coordinates.
         left_out += [
             f"{r.at(0)!r:.40} ({r.where}, no coordinates)" for r in titles if not r.is_comment
@@ -62,16 +60,16 @@ def records_of(
         if columns.header and any(row.cells[len(columns.header) :]):
             _require_unshifted(row, cells, columns, place)
             overlong.append(row.where)
-        records.append(Record(row, place, _position(place, cells, row.at(*zone_at))))
-    if len(records) > MAX_SENSORS:
+        entries.append(Entry(row, place, _position(place, cells, row.at(*zone_at))))
+    if len(entries) > MAX_SENSORS:
         raise too_many
-    if not records:
+    if not entries:
         raise InputError("no sensor in it has coordinates")
     if left_out:
         notes.append(f"{len(left_out):,} left out: {some(left_out)}")
     if overlong:
         notes.append(f"values beyond the last column are not used: {some(overlong)}")
-    return records
+    return entries
 
 
 def zone_columns(columns: Columns) -> tuple[int, ...]:

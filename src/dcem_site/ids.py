@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dcem_core.errors import InputError, suggest
 from dcem_site.columns import names
 from dcem_site.columns.choice import Columns, index_of
-from dcem_site.entries import Record, zone_columns
+from dcem_site.entries import Entry, zone_columns
 from dcem_site.format import NO_COLUMN, SiteFormat, option, some
 
 _FIRST_WEAK_RANK, _UNNAMED_RANK = 3, 100
@@ -16,8 +16,8 @@ _FIRST_WEAK_RANK, _UNNAMED_RANK = 3, 100
 _LEAST_DISTINCT, _LEAST_DISTINCT_UNNAMED = 0.5, 0.9
 
 
-def id_column(records: list[Record], columns: Columns, given: SiteFormat) -> int | None:
-    header = columns.header or [""] * max(len(record.row.cells) for record in records)
+def id_column(entries: list[Entry], columns: Columns, given: SiteFormat) -> int | None:
+    header = columns.header or [""] * max(len(entry.row.cells) for entry in entries)
     if given.id_column:
         index = index_of(header, given.id_column)
         if index is None and given.id_column != NO_COLUMN:
@@ -26,20 +26,20 @@ def id_column(records: list[Record], columns: Columns, given: SiteFormat) -> int
         return index
 
     def cells(index: int) -> list[str]:
-        return [cell for record in records if (cell := record.row.at(index))]
+        return [cell for entry in entries if (cell := entry.row.at(index))]
 
     def repeats(index: int) -> bool:
         return len(set(cells(index))) < len(cells(index))
 
     def distinct(index: int) -> float:
-        sensors = {(cell, r.position) for r in records if (cell := r.row.at(index))}
+        sensors = {(cell, r.position) for r in entries if (cell := r.row.at(index))}
         return len(set(cells(index))) / len(sensors)
 
     def flaws(index: int) -> tuple[bool, bool, bool, int]:
         # A column that is called "id" is the one, even if it repeats, unless a GIS has filled it
         # with one value. Others have to earn it.
         doubted = repeats(index) and (ranks[index] > 0 or len(set(cells(index))) == 1)
-        mostly_blank = 2 * len(cells(index)) < len(records)
+        mostly_blank = 2 * len(cells(index)) < len(entries)
         return mostly_blank, doubted, doubted and distinct(index) < 1, ranks[index]
 
     taken = {*itertools.chain(*columns.position), *zone_columns(columns)}
@@ -61,49 +61,49 @@ def id_column(records: list[Record], columns: Columns, given: SiteFormat) -> int
 
 
 def each_once(
-    records: list[Record], column: int | None, keys: Collection[int], notes: list[str]
-) -> list[Record]:
+    entries: list[Entry], column: int | None, keys: Collection[int], notes: list[str]
+) -> list[Entry]:
     """A log of visits lists a sensor once for each, with the same id, position and `keys`."""
     if column is None:
-        return records
-    firsts: dict[object, Record] = {}
+        return entries
+    firsts: dict[object, Entry] = {}
     again = []
-    for number, record in enumerate(records):
-        name = record.row.at(column)
-        sensor = (name or number, record.position, *map(record.row.at, keys))
-        if firsts.setdefault(sensor, record) is not record:
-            again.append(f"{name!r} ({record.row.where})")
+    for number, entry in enumerate(entries):
+        name = entry.row.at(column)
+        sensor = (name or number, entry.position, *map(entry.row.at, keys))
+        if firsts.setdefault(sensor, entry) is not entry:
+            again.append(f"{name!r} ({entry.row.where})")
     if again:
         notes.append(f"listed again at the same position, and counted once: {some(again)}")
     return list(firsts.values())
 
 
 def ids_of(
-    records: list[Record], columns: Columns, column: int | None, notes: list[str]
+    entries: list[Entry], columns: Columns, column: int | None, notes: list[str]
 ) -> list[str]:
-    by_id: dict[str, Record] = {}
+    by_id: dict[str, Entry] = {}
     unnamed = []
-    for number, record in enumerate(records, start=1):
-        typed = "" if column is None else " ".join(record.row.at(column).splitlines())
+    for number, entry in enumerate(entries, start=1):
+        typed = "" if column is None else " ".join(entry.row.at(column).splitlines())
         name = typed or f"s{number}"
         if column is not None and not typed:
             unnamed.append(repr(name))
-        if (first := by_id.setdefault(name, record)) is not record:
+        if (first := by_id.setdefault(name, entry)) is not entry:
             raise InputError(
-                f"{record.source}: id: {name!r} is used twice, here and at {first.row.where}; give "
+                f"{entry.source}: id: {name!r} is used twice, here and at {first.row.where}; give "
                 f"each its own, or choose a column with {option('id_column', f'NAME|{NO_COLUMN}')}"
-                + _alternatives(records, columns)
+                + _alternatives(entries, columns)
             )
     if unnamed:
         notes.append(f"given an id, having none: {some(unnamed)}")
     return list(by_id)
 
 
-def _alternatives(records: list[Record], columns: Columns) -> str:
+def _alternatives(entries: list[Entry], columns: Columns) -> str:
     taken = set(itertools.chain(*columns.position))
     unique = [
         columns.label(index)
         for index in range(len(columns.header))
-        if index not in taken and len({r.row.at(index) for r in records} - {""}) == len(records)
+        if index not in taken and len({r.row.at(index) for r in entries} - {""}) == len(entries)
     ]
     return f". No value repeats in {some(unique)}" if unique else ""

@@ -9,7 +9,7 @@ from dcem_core.space.geometry import Point
 from dcem_site.columns import names, numbers
 from dcem_site.columns.choice import Columns
 from dcem_site.degrees import Degrees, look_like_degrees, read_degrees
-from dcem_site.entries import Record
+from dcem_site.entries import Entry
 from dcem_site.format import LOCAL, SiteFormat, option
 
 _ZONE = re.compile(r"(?:utm)?\s*(?:zone)?\s*(\d{1,2})\s*(north|south|[c-hj-np-x])")
@@ -26,13 +26,13 @@ class Positions(NamedTuple):
     meaning: str
 
 
-def interpret(records: list[Record], columns: Columns, given: SiteFormat, mark: str) -> Positions:
+def interpret(entries: list[Entry], columns: Columns, given: SiteFormat, mark: str) -> Positions:
     crs = None if given.crs == LOCAL else given.crs
-    looks = Degrees.NO if given.crs else look_like_degrees(records, columns)
+    looks = Degrees.NO if given.crs else look_like_degrees(entries, columns)
     if looks is Degrees.PERHAPS and given.order:
         looks = Degrees.YES
     if looks is Degrees.YES or (crs and geo.is_in_degrees(crs)):
-        points, meaning = read_degrees(records, columns, given)
+        points, meaning = read_degrees(entries, columns, given)
         return Positions(points, [crs or geo.DEGREES] * len(points), meaning)
 
     points = [
@@ -40,18 +40,18 @@ def interpret(records: list[Record], columns: Columns, given: SiteFormat, mark: 
             value(r.source, "x", r.position.first, mark),
             value(r.source, "y", r.position.second, mark),
         )
-        for r in records
+        for r in entries
     ]
     if "lat-lon" in (columns.order, given.order if columns.order == "pair" else None):
         points = [(y, x) for x, y in points]
     if crs:
         return Positions(points, [crs] * len(points), f"x and y in {geo.name_of(crs)}")
-    zone = next((record.position.zone for record in records if record.position.zone), "")
+    zone = next((entry.position.zone for entry in entries if entry.position.zone), "")
     # A farm has zones too, called 3 or North.
     is_utm = re.fullmatch(r"(utm|zone|\s)*\d+\s*[a-z]+", zone.lower())
     if not given.crs and is_utm and points[0][0] >= _LEAST_EASTING_M:
         systems = [
-            _utm(r, r.position.zone or zone, y) for r, (_, y) in zip(records, points, strict=True)
+            _utm(r, r.position.zone or zone, y) for r, (_, y) in zip(entries, points, strict=True)
         ]
         return Positions(points, systems, f"x and y in {geo.name_of(systems[0])}")
     scales = [names.metres_per_unit(name) or 1.0 for name in columns.position_names]
@@ -92,16 +92,16 @@ def value(source: str, name: str, cell: str, mark: str) -> float:
     )
 
 
-def _utm(record: Record, zone: str, northing_m: float) -> str:
+def _utm(entry: Entry, zone: str, northing_m: float) -> str:
     match = _ZONE.fullmatch(zone.lower())
     if not match or not 1 <= int(match[1]) <= 60:
         remedy = option("crs", "EPSG:NUMBER")
-        raise InputError(f"{record.source}: {zone!r:.40} is no UTM zone; give {remedy}")
+        raise InputError(f"{entry.source}: {zone!r:.40} is no UTM zone; give {remedy}")
     number, side = int(match[1]), match[2]
     if side == "s" and _BAND_S_NORTHINGS_M[0] < northing_m < _BAND_S_NORTHINGS_M[1]:
         either = f"{geo.utm(number, north=True)}|{geo.utm(number, north=False)}"
         raise InputError(
-            f"{record.source}: zone {zone} could be band S, north of the equator, or the southern "
+            f"{entry.source}: zone {zone} could be band S, north of the equator, or the southern "
             f"hemisphere; say which with {option('crs', either)}"
         )
     return geo.utm(number, north=side not in ("s", "south") and side >= "n")

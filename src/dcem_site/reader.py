@@ -12,7 +12,7 @@ from dcem_core.text_file import Text, read_bytes
 from dcem_site import survey
 from dcem_site.columns import names, numbers
 from dcem_site.columns.choice import Columns
-from dcem_site.entries import Record, records_of, zone_columns
+from dcem_site.entries import Entry, entries_of, zone_columns
 from dcem_site.files.table import Table, open_table
 from dcem_site.format import LOCAL, SiteFormat, option, some
 from dcem_site.ids import each_once, id_column, ids_of
@@ -41,25 +41,25 @@ def read_site(path: Path, given: SiteFormat, sink: Sink | None) -> Site:
 
 def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Site:
     columns, given = table.columns, table.given
-    records = records_of(table.rows, columns, source, notes)
-    keys, id_at = _key_columns(columns), id_column(records, columns, given)
-    records = each_once(records, id_at, keys.values(), notes)
-    cells = [cell for r in records for cell in (*r.position[:2], *map(r.row.at, keys.values()))]
+    entries = entries_of(table.rows, columns, source, notes)
+    keys, id_at = _key_columns(columns), id_column(entries, columns, given)
+    entries = each_once(entries, id_at, keys.values(), notes)
+    cells = [cell for r in entries for cell in (*r.position[:2], *map(r.row.at, keys.values()))]
     mark = decimal_mark(cells, table.separator, given)
 
-    positions = interpret(records, columns, given, mark)
+    positions = interpret(entries, columns, given, mark)
     if given.crs != LOCAL:
         positions = survey.guess_zone(positions, sink)
     points = positions.points
     if positions.systems:
         points, sink = survey.project(positions, sink)
 
-    ids = ids_of(records, columns, id_at, notes)
+    ids = ids_of(entries, columns, id_at, notes)
     if not all(map(str.isascii, ids)):
         _settle_the_code_page(table.text, notes)
     sensors = [
-        Document(record.source, {"id": name, "x": x, "y": y, **_own_values(record, keys, mark)})
-        for record, name, (x, y) in zip(records, ids, points, strict=True)
+        Document(entry.source, {"id": name, "x": x, "y": y, **_own_values(entry, keys, mark)})
+        for entry, name, (x, y) in zip(entries, ids, points, strict=True)
     ]
 
     notes = [
@@ -71,7 +71,7 @@ def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Sit
     zone_at = zone_columns(columns) if positions.systems else ()
     used = {id_at, *itertools.chain(keys.values(), zone_at, *columns.position)}
     if not columns.header and any(
-        cell for i, cell in enumerate(records[0].row.cells) if i not in used
+        cell for i, cell in enumerate(entries[0].row.cells) if i not in used
     ):
         surveyed = (
             f"; if it is a surveyor's, with the northing first, give {option('order', 'lat-lon')}"
@@ -94,10 +94,10 @@ def _key_columns(columns: Columns) -> dict[str, int]:
     return keys
 
 
-def _own_values(record: Record, keys: dict[str, int], mark: str) -> dict[str, float]:
-    cells = {key: record.row.at(index) for key, index in keys.items()}
+def _own_values(entry: Entry, keys: dict[str, int], mark: str) -> dict[str, float]:
+    cells = {key: entry.row.at(index) for key, index in keys.items()}
     return {
-        k: value(record.source, k, cell, mark)
+        k: value(entry.source, k, cell, mark)
         for k, cell in cells.items()
         if not numbers.is_blank(cell)
     }

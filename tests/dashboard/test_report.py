@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from browser import open_page, picture
 from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_dashboard.report import render_report
-from dcem_dashboard.story import Story
+from dcem_dashboard.report_data import ReportData
 from support import dcem, field, field_keys, wait_until
 
 HOSTILE = "</script><b>$\\x$ =é池"
@@ -70,10 +70,10 @@ def test_the_report_tells_the_run_and_replays_it_from_one_file(run, tmp_path):
         picture(page, "report")
 
 
-def test_without_the_simulators_truth_the_story_comes_close_from_what_robots_said(run, tmp_path):
+def test_without_the_simulators_truth_the_report_comes_close_from_what_robots_said(run, tmp_path):
     copy = shutil.copytree(run, tmp_path / "run")
     (copy / "truth.json").unlink()
-    true, told = Story(RunFolder(run)), Story(RunFolder(copy))
+    true, told = ReportData(RunFolder(run)), ReportData(RunFolder(copy))
     assert told.energy_j["mdc2"][:2] == pytest.approx(true.energy_j["mdc2"][:2], rel=0.05)
     assert [promise.held for promise in told.promises[:2]] == [None, False]
 

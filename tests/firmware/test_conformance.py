@@ -18,8 +18,8 @@ from dcem_link.frames import (
     Switch,
     address_of,
 )
-from dcem_link.gate import SESSION_IDLE_S
 from dcem_link.keys import fleet_key, sensor_key
+from dcem_link.sessions import SESSION_IDLE_S
 from sensors import ADDRESS, FirmwareSensor, PythonSensor
 from support import field, keyed
 

@@ -17,8 +17,8 @@ import pytest
 from boards import Board
 from dcem_core import dump_scenario, evaluate, load_scenario
 from dcem_core.run.folder import RunFolder
-from dcem_dashboard.story import Story
-from dcem_mdc_driver.mission.mission import CollectorLogic
+from dcem_dashboard.report_data import ReportData
+from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_planner import plan
 from dcem_sensor_node.device import measurement
@@ -59,7 +59,7 @@ def test_a_scenario_means_what_it_did_and_its_plan_has_the_same_figures(stored, 
 
 def test_a_finished_run_has_the_summary_that_it_had_and_a_report(stored):
     then = json.loads((stored / "finished/summary.json").read_text())
-    now = Story(RunFolder.open(stored / "finished")).summary
+    now = ReportData(RunFolder.open(stored / "finished")).summary
     assert_contains(now | {"folder": "finished"}, then)
     assert dcem("report", stored / "finished").returncode == 0
     assert "All promises held" in (stored / "finished/report.html").read_text()
@@ -67,18 +67,18 @@ def test_a_finished_run_has_the_summary_that_it_had_and_a_report(stored):
 
 def test_a_run_opens_whole(stored):
     folder = RunFolder.open(stored / "run")
-    story = Story(folder)
-    sensors = {sensor.id: sensor for sensor in story.scenario.sensors}
-    assert (sensors["s2"].x, story.scenario.radio.packet_bytes) == (-2, 84)
-    assert story.summary["records"] == {"made": 36, "delivered": 5, "waiting": 31, "dropped": 0}
-    assert sorted(story.first_tours["mdc1"]) == ["s1", "s2"]
-    assert story.trace.poses["mdc1"]
+    report = ReportData(folder)
+    sensors = {sensor.id: sensor for sensor in report.scenario.sensors}
+    assert (sensors["s2"].x, report.scenario.radio.packet_bytes) == (-2, 84)
+    assert report.summary["records"] == {"made": 36, "delivered": 5, "waiting": 31, "dropped": 0}
+    assert sorted(report.first_tours["mdc1"]) == ["s1", "s2"]
+    assert report.trace.poses["mdc1"]
 
     rows = list(csv.DictReader(dcem("export", folder.path).stdout.splitlines()))
     assert [row["payload"] for row in rows] == [
         measurement(sensors[row["sensor"]], int(row["seq"])).hex() for row in rows
     ]
-    collector = CollectorLogic(story.scenario, "mdc1", Cargo(folder.state_file("mdc1")))
+    collector = Mission(report.scenario, "mdc1", Cargo(folder.state_file("mdc1")))
     assert (len(rows), collector.cargo.records, collector.finished) == (5, 16, False)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from dcem_bringup.process import node
 from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_core.run.messages import Phase
-from dcem_mdc_driver.mission.mission import CollectorLogic
+from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.storage.cargo import Cargo
 from support import field
 
@@ -34,7 +34,7 @@ def test_a_lost_order_is_repeated_although_the_clock_stands_still_for_it(tmp_pat
         observer.node.create_timer(0.1, lambda: publisher.publish(message))
 
     ActionServer(observer.node, RunTour, "/mdc1/run_tour", lambda _: None, goal_callback=lose)
-    collector = CollectorLogic(scenario, "mdc1", Cargo(folder.state_file("mdc1")), None)
+    collector = Mission(scenario, "mdc1", Cargo(folder.state_file("mdc1")), None)
     repeat(topics.STATE.of("mdc1"), to_ros(replace(collector.state(), phase=Phase.PARKED)))
     repeat(topics.CLOCK, Clock(clock=Time(sec=1)))
     start(

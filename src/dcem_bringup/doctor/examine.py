@@ -19,7 +19,7 @@ _STORED_BYTES_PER_RECORD = 45
 
 
 @dataclass(frozen=True)
-class Request:
+class Checkup:
     collector: str | None = None
     sensor: str | None = None
     radio_port: str | None = None
@@ -27,7 +27,7 @@ class Request:
     wait_s: float = 10.0
 
 
-def examine(scenario: Scenario | None, request: Request) -> Iterator[Finding]:
+def examine(scenario: Scenario | None, request: Checkup) -> Iterator[Finding]:
     _check_request(scenario, request)
     install = list(check_install(plans=not request.collector))
     yield from install
@@ -47,7 +47,7 @@ def examine(scenario: Scenario | None, request: Request) -> Iterator[Finding]:
         yield from check_robots(scenario, fleet, request.wait_s)
 
 
-def _check_request(scenario: Scenario | None, request: Request) -> None:
+def _check_request(scenario: Scenario | None, request: Checkup) -> None:
     if (request.radio_port or request.charger_port) and not request.collector:
         raise InputError("ports belong to a collector; name it with --collector")
     for kind, name in (("collector", request.collector), ("sensor", request.sensor)):
@@ -60,7 +60,7 @@ def _check_request(scenario: Scenario | None, request: Request) -> None:
             raise InputError(f"the scenario has no {kind} {name!r}; {suggest(name, known):.200}")
 
 
-def _devices(scenario: Scenario, request: Request) -> Iterator[Finding]:
+def _devices(scenario: Scenario, request: Checkup) -> Iterator[Finding]:
     try:
         key = fleet_key(scenario)
     except InputError as error:

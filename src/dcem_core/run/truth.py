@@ -6,7 +6,7 @@ TRUTH_VERSION = 1
 
 
 @dataclass
-class Trip:
+class DrivenTrip:
     """From leaving the berth to standing on it again."""
 
     collector: str
@@ -30,7 +30,7 @@ class Truth:
     destroyed: list[str] = field(default_factory=list)
     breaches: list[tuple[str, float]] = field(default_factory=list)
     """Each sensor that went below `e_min`, and when."""
-    trips: list[Trip] = field(default_factory=list)
+    trips: list[DrivenTrip] = field(default_factory=list)
     used: dict[str, dict[str, float]] = field(default_factory=dict)
     """By collector, the amounts that `energy.collector_energy_j` takes."""
     lowest_j: dict[str, float] = field(default_factory=dict)

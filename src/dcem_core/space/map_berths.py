@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dcem_core.errors import InputError
 from dcem_core.space.geometry import Point
-from dcem_core.space.roadmap import Mask, Roadmap
+from dcem_core.space.roadmap import NodeMask, Roadmap
 
 _SINK_REACH_M = 2.0
 _MOST_TRIED = 300
@@ -16,7 +16,7 @@ _SPACING = 1.3
 _PARKED_REACH = 1.2
 
 
-def floor_around(roadmap: Roadmap, sink: Point | None) -> Mask:
+def floor_around(roadmap: Roadmap, sink: Point | None) -> NodeMask:
     """The nodes that can be reached from the sink or, with no sink yet, the largest such area."""
     if not len(roadmap.points):
         raise InputError("map: no free space on it is wide enough for these robots")
@@ -29,7 +29,7 @@ def floor_around(roadmap: Roadmap, sink: Point | None) -> Mask:
                 f"({sink[0]:g}, {sink[1]:g}); move the sink onto free floor"
             )
         candidates = labels[from_sink_m <= from_sink_m.min() + roadmap.needed_m]
-    island: Mask = labels == candidates[np.bincount(labels)[candidates].argmax()]
+    island: NodeMask = labels == candidates[np.bincount(labels)[candidates].argmax()]
     return island
 
 
@@ -42,14 +42,14 @@ class Parking:
         self._sensors = sensors
         self._reach_m = reach_m
 
-    def place(self, sink: Point, count: int) -> tuple[tuple[Point, ...], Mask]:
+    def place(self, sink: Point, count: int) -> tuple[tuple[Point, ...], NodeMask]:
         """The berths, and the floor that stays open with a robot on each."""
         roadmap = self._map
         floor = floor_around(roadmap, sink)
-        gate = roadmap.nearest(sink, floor)
+        entrance = roadmap.nearest(sink, floor)
         if not self._separation_m:
-            return (gate,) * count, floor
-        costs_m = roadmap.field_m(gate) + self._separation_m * self._near(sink, 1.0)
+            return (entrance,) * count, floor
+        costs_m = roadmap.field_m(entrance) + self._separation_m * self._near(sink, 1.0)
         # In a small room the nearest places waste it, and only those along the walls will do.
         for wall_weight in (0, 10):
             berths, left = self._fill(floor, costs_m + wall_weight * roadmap.clearances_m, count)
@@ -61,8 +61,8 @@ class Parking:
         )
 
     def _fill(
-        self, floor: Mask, costs_m: NDArray[np.floating], count: int
-    ) -> tuple[list[Point], Mask]:
+        self, floor: NodeMask, costs_m: NDArray[np.floating], count: int
+    ) -> tuple[list[Point], NodeMask]:
         berths: list[Point] = []
         for _ in range(_MOST_TRIED + count):
             if len(berths) == count or not np.isfinite(costs_m).any():
@@ -74,13 +74,13 @@ class Parking:
                 berths, floor = [*berths, place], left
         return berths, floor
 
-    def _left_open(self, floor: Mask, berths: list[Point]) -> Mask | None:
+    def _left_open(self, floor: NodeMask, berths: list[Point]) -> NodeMask | None:
         """What the last of `berths` leaves of `floor`; None if it is in the way."""
         rest = floor & ~self._near(berths[-1], _PARKED_REACH)
         if not rest.any():
             return None
         labels = self._map.islands(~rest)
-        left: Mask = rest & (labels == np.bincount(labels[rest]).argmax())
+        left: NodeMask = rest & (labels == np.bincount(labels[rest]).argmax())
         cut_off = self._map.points[rest & ~left]
         if len(cut_off) and np.ptp(cut_off, axis=0).max() > self._separation_m:
             return None
@@ -99,5 +99,5 @@ class Parking:
                 return None
         return left
 
-    def _near(self, place: Point, separations: float) -> Mask:
+    def _near(self, place: Point, separations: float) -> NodeMask:
         return self._map.distances_m(place) < separations * self._separation_m

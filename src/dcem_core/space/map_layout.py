@@ -10,7 +10,7 @@ from dcem_core.errors import InputError
 from dcem_core.space.floor import Floor
 from dcem_core.space.geometry import Point, bearing_rad, offset
 from dcem_core.space.map_berths import Parking, floor_around
-from dcem_core.space.roadmap import Mask, Roadmap
+from dcem_core.space.roadmap import NodeMask, Roadmap
 
 _WALL_MARGIN_M = 0.06
 _RANGE_SHARE = 0.9
@@ -73,7 +73,7 @@ def lay_out_on(
 
 def _stop(
     roadmap: Roadmap,
-    open_floor: Mask,
+    open_floor: NodeMask,
     home: Point,
     sensor: Point,
     standoff_m: float,

@@ -19,7 +19,7 @@ from dcem_core.space.floor import Floor
 from dcem_core.space.geometry import Point
 
 Nodes = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+NodeMask = NDArray[np.bool_]
 
 _FINEST_BLOCK_M = 0.15
 _MOST_NODES = 50_000
@@ -60,10 +60,10 @@ class Roadmap:
         lengths_m: NDArray[np.float64] = np.hypot(*(self.points - point).T)
         return lengths_m
 
-    def nearest(self, point: Point, among: Mask) -> Point:
+    def nearest(self, point: Point, among: NodeMask) -> Point:
         return self.point(int(np.where(among, self.distances_m(point), np.inf).argmin()))
 
-    def islands(self, closed: Mask | None = None) -> Nodes:
+    def islands(self, closed: NodeMask | None = None) -> Nodes:
         """For each node, a label that it shares with those that it can reach."""
         labels: Nodes = connected_components(self._without(closed), connection="strong")[1]
         return labels
@@ -123,7 +123,7 @@ class Roadmap:
                     self._known_ways_m[start, end] = self._known_ways_m[end, start] = length_m
 
     def search(
-        self, start: Point, closed: Mask | None = None, limit_m: float = math.inf
+        self, start: Point, closed: NodeMask | None = None, limit_m: float = math.inf
     ) -> "Search":
         """The shortest ways from `start` that enter no `closed` node."""
         lengths_m, previous = dijkstra(
@@ -161,7 +161,7 @@ class Roadmap:
             direct_m if nearly_straight and self.is_clear(start, end) else max(direct_m, length_m)
         )
 
-    def _without(self, closed: Mask | None) -> csr_array:
+    def _without(self, closed: NodeMask | None) -> csr_array:
         if closed is None or not closed.any():
             return self._graph
         graph = self._graph.copy()
@@ -206,7 +206,7 @@ class Roadmap:
         cells = np.column_stack([rows * size + within // size, columns * size + within % size])
         return node_of_block, cells
 
-    def _join_nodes(self, cells: Nodes, fits: Mask) -> csr_array:
+    def _join_nodes(self, cells: Nodes, fits: NodeMask) -> csr_array:
         padded = np.pad(self._node_of_block, 2, constant_values=-1)
         rows, columns = np.nonzero(padded >= 0)
         starts = np.tile(np.arange(len(cells)), len(_STEPS))
@@ -231,7 +231,7 @@ class Search:
         self.lengths_m = lengths_m
         self._previous = previous
 
-    def nearest(self, wanted: Mask | Sequence[int]) -> list[int] | None:
+    def nearest(self, wanted: NodeMask | Sequence[int]) -> list[int] | None:
         """The nodes of the way to the nearest wanted node; None if none can be reached."""
         candidates = np.arange(len(self.lengths_m))[wanted]
         if not np.isfinite(self.lengths_m[candidates]).any():

@@ -34,7 +34,7 @@ class _Ratio:
         self.value = min(max(ratio, _PLAUSIBLE[0]), _PLAUSIBLE[1])
 
 
-class Budget:
+class Endurance:
     def __init__(self, scenario: Scenario, robot: Collector, pace: float, thirst: float) -> None:
         self._scenario = scenario
         self._robot = robot

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from dcem_core.run.messages import Outcome
 from dcem_core.space.geometry import Pose
-from dcem_mdc_driver.mission.endurance import Budget
+from dcem_mdc_driver.mission.endurance import Endurance
 from dcem_mdc_driver.motion.follower import STILL, Velocity
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import Destination
@@ -33,17 +33,17 @@ class Leg:
         pose: Pose,
         destination: Destination,
         navigator: Navigator,
-        budget: Budget,
+        endurance: Endurance,
         other_collectors: int,
     ) -> None:
         self.destination = destination
         self._navigator = navigator
-        self._budget = budget
+        self._endurance = endurance
         self._seen_s = now_s
         self._left_m = navigator.way_m(pose.point, destination.spot)
         # It may have to back out of a passage once for each of the others.
         patience = _PATIENCE + min(other_collectors, _MOST_GIVEN_WAY_TO)
-        self.give_up_s = now_s + patience * budget.time_s(self._left_m, 1) + _GRACE_S
+        self.give_up_s = now_s + patience * endurance.time_s(self._left_m, 1) + _GRACE_S
 
     def drive(
         self, now_s: float, pose: Pose, velocity: Velocity, pilot: Pilot
@@ -58,7 +58,7 @@ class Leg:
         left_m = self._navigator.way_m(pose.point, self.destination.spot)
         # Waiting for another robot says nothing about this one's pace.
         if was_underway:
-            self._budget.measure_driving(
+            self._endurance.measure_driving(
                 now_s - self._seen_s, self._left_m - left_m, legs_ended=int(answer is None)
             )
         self._seen_s, self._left_m = now_s, left_m

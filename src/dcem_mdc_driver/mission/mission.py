@@ -26,7 +26,7 @@ from dcem_core.space.layout import lay_out, service_range_m
 from dcem_link.charger import Charger, LeasedCharger
 from dcem_link.frames import Body
 from dcem_link.requester import Requester
-from dcem_mdc_driver.mission.endurance import Budget
+from dcem_mdc_driver.mission.endurance import Endurance
 from dcem_mdc_driver.mission.leg import Leg, Pilot
 from dcem_mdc_driver.mission.visit import Visit
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
@@ -60,7 +60,7 @@ class Outputs(NamedTuple):
     charger: bytes
 
 
-class CollectorLogic:
+class Mission:
     def __init__(
         self, scenario: Scenario, collector: str, cargo: Cargo, key: bytes | None = None
     ) -> None:
@@ -81,7 +81,7 @@ class CollectorLogic:
         self._journal = Journal.load(cargo)
         self.clock_error_s = self._journal.clock_error_s
         self._fleet_ahead_s = 0.0
-        self.budget = Budget(scenario, self.robot, self._journal.pace, self._journal.thirst)
+        self.endurance = Endurance(scenario, self.robot, self._journal.pace, self._journal.thirst)
         self._leg: Leg | None = None
         self._visit: Visit | None = None
         self._range_m = service_range_m(scenario)
@@ -157,7 +157,7 @@ class CollectorLogic:
             moved_m = (
                 math.dist(rolled_to, self._rolled_to) if rolled_to and self._rolled_to else 0.0
             )
-            self.budget.spend(moved_m, elapsed_s, charging=self._visit is not None)
+            self.endurance.spend(moved_m, elapsed_s, charging=self._visit is not None)
         self._now_s, self._pose, self._radio_ok = now_s, pose or self._pose, inputs.radio_ok
         self._rolled_to, self._fleet_ahead_s = rolled_to, inputs.fleet_ahead_s
         replies = self.radio.receive(now_s, inputs.radio)
@@ -189,9 +189,9 @@ class CollectorLogic:
             *pose,
             self._leg is not None and self.pilot.underway,
             *(self.navigator.goal if self._leg else (math.nan, math.nan)),
-            self.budget.battery_j,
-            self.budget.pace,
-            self.budget.thirst,
+            self.endurance.battery_j,
+            self.endurance.pace,
+            self.endurance.thirst,
             self._radio_ok,
             self.cargo.records,
             self.scenario_differs,
@@ -252,7 +252,7 @@ class CollectorLogic:
         stay_s = max(stop.stay_s, sensor.dwell_s)
 
         outcome = None
-        if not self.budget.affords(round_trip_m, 2, stay_s):
+        if not self.endurance.affords(round_trip_m, 2, stay_s):
             outcome = Outcome.SKIPPED_FOR_BATTERY
         elif setting_out and self._too_late(now_s, pose.point, stop, round_trip_m, stay_s):
             outcome = Outcome.SKIPPED_FOR_DEADLINE
@@ -299,8 +299,8 @@ class CollectorLogic:
         if self._scenario.deadline_applies_to == "packet":
             deadlines_s += [made + self._scenario.deadline_s for made in self.cargo.oldest_made_s()]
         fleet_s = now_s + self._fleet_ahead_s
-        soonest_s = fleet_s + self.budget.time_s(self._home_m(here), 1)
-        after_stop_s = fleet_s + self.budget.time_s(round_trip_m, 2, stay_s)
+        soonest_s = fleet_s + self.endurance.time_s(self._home_m(here), 1)
+        after_stop_s = fleet_s + self.endurance.time_s(round_trip_m, 2, stay_s)
         return any(soonest_s <= deadline_s < after_stop_s for deadline_s in deadlines_s)
 
     def _serve(self, now_s: float, here: Point, visit: Visit, replies: list[Body]) -> None:
@@ -310,7 +310,7 @@ class CollectorLogic:
         outcome = visit.step(now_s, self._fleet_ahead_s, replies)
         if outcome is Outcome.NO_ANSWER and not self._radio_ok:
             outcome = Outcome.PORT_DOWN
-        if outcome is None and not self.budget.affords(self._home_m(here), 1):
+        if outcome is None and not self.endurance.affords(self._home_m(here), 1):
             outcome = Outcome.SKIPPED_FOR_BATTERY
         if outcome is not None:
             self._finish_stop(visit.report(now_s, outcome))
@@ -327,7 +327,7 @@ class CollectorLogic:
         self.phase = Phase.DELIVERING
         if not self.cargo.records:
             self.phase, self._journal.finished = Phase.PARKED, True
-            self.budget.swap_battery()
+            self.endurance.swap_battery()
             self._save()
         return STILL
 
@@ -336,7 +336,7 @@ class CollectorLogic:
 
     def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> Leg:
         others = len(self._scenario.collectors) - 1
-        self._leg = Leg(now_s, pose, destination, self.navigator, self.budget, others)
+        self._leg = Leg(now_s, pose, destination, self.navigator, self.endurance, others)
         return self._leg
 
     def _finish_stop(self, report: StopReport) -> None:
@@ -347,6 +347,6 @@ class CollectorLogic:
 
     def _save(self) -> None:
         self._progress_told_s = -math.inf
-        self._journal.pace, self._journal.thirst = self.budget.pace, self.budget.thirst
+        self._journal.pace, self._journal.thirst = self.endurance.pace, self.endurance.thirst
         self._journal.clock_error_s = self.clock_error_s
         self._journal.save(self.cargo)

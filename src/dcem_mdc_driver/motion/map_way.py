@@ -19,7 +19,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcem_core.space.geometry import Point, distance_to_segment_m
-from dcem_core.space.roadmap import Mask, Roadmap
+from dcem_core.space.roadmap import NodeMask, Roadmap
 from dcem_mdc_driver.motion.detour import Disc
 from dcem_mdc_driver.motion.way import Destination, Other
 
@@ -188,7 +188,7 @@ class MapWay:
         in_reach = self._map.distances_m(self._destination.centre) <= self._destination.reach_m
         return search.nearest(in_reach & ~self._closed(here, self._other_berths))
 
-    def _closed(self, start: Point, robots: Sequence[Point]) -> Mask:
+    def _closed(self, start: Point, robots: Sequence[Point]) -> NodeMask:
         """The nodes too near to `robots`. From too near already, only going nearer is barred."""
         closed = np.zeros(len(self._map.points), dtype=bool)
         entry = self._map.point(self._map.entry(start))

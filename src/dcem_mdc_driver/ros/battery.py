@@ -1,8 +1,8 @@
-"""Feeds `battery_state` to the collector's budget."""
+"""Feeds `battery_state` to the collector's endurance."""
 
 from typing import Any
 
-from dcem_mdc_driver.mission.endurance import Budget
+from dcem_mdc_driver.mission.endurance import Endurance
 from dcem_mdc_driver.mission.gauge import FIELD_RESOLUTION, FIELD_WINDOW_S, Gauge
 from dcem_mdc_driver.safety.hardware import Hardware
 from dcem_ros import topics
@@ -12,7 +12,9 @@ _LOST_AFTER_S = 30.0
 
 
 class Battery:
-    def __init__(self, node: FleetNode, hardware: Hardware, budget: Budget, full_j: float) -> None:
+    def __init__(
+        self, node: FleetNode, hardware: Hardware, endurance: Endurance, full_j: float
+    ) -> None:
         # A simulated battery is exact, and holds `battery_j` and nothing below it.
         simulated = node.simulated_time
         cutoff = node.setting(
@@ -22,7 +24,7 @@ class Battery:
         )
         self._gauge = Gauge(cutoff, 0.0 if simulated else FIELD_WINDOW_S)
         self._resolution_j = 0.0 if simulated else FIELD_RESOLUTION * full_j
-        self._node, self._budget, self._full_j = node, budget, full_j
+        self._node, self._endurance, self._full_j = node, endurance, full_j
         node.subscribe(topics.BATTERY, self._on_battery)
 
     @property
@@ -38,4 +40,4 @@ class Battery:
     def _on_battery(self, message: Any) -> None:
         share = self._gauge.read(self._now_s, message.percentage, message.charge, message.capacity)
         if share is not None:
-            self._budget.measure_battery(share * self._full_j, self._resolution_j)
+            self._endurance.measure_battery(share * self._full_j, self._resolution_j)

@@ -17,7 +17,7 @@ from dcem_core.space.geometry import Pose
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.mission.base_watch import CLOCK_TOLERANCE_S, BaseWatch
-from dcem_mdc_driver.mission.mission import CollectorLogic, Inputs
+from dcem_mdc_driver.mission.mission import Inputs, Mission
 from dcem_mdc_driver.ros.battery import Battery
 from dcem_mdc_driver.ros.handover import Handover
 from dcem_mdc_driver.ros.localisation import Localisation
@@ -48,12 +48,14 @@ class DriverNode(RobotNode):
         store = Path(self.setting("store", f"{name}.sqlite", "Where records on board are kept."))
         self._devices, key = Devices(self), fleet_key(scenario)
         self.lock(store)
-        self._logic = CollectorLogic(scenario, name, Cargo(store), key)
-        self._logic.charger = self._devices.control
+        self._mission = Mission(scenario, name, Cargo(store), key)
+        self._mission.charger = self._devices.control
         self._base = BaseWatch(scenario)
-        self._resumed_order = self._logic.order
+        self._resumed_order = self._mission.order
         self._emergency = False
-        self.get_logger().info("the berth is at x {:.2f} m, y {:.2f} m".format(*self._logic.berth))
+        self.get_logger().info(
+            "the berth is at x {:.2f} m, y {:.2f} m".format(*self._mission.berth)
+        )
         self._odometry_s = -math.inf
         self._odometry_wall_s = -math.inf
         self._stamp: Any = None
@@ -65,16 +67,16 @@ class DriverNode(RobotNode):
             GuardedWheels(self) if guarded else Wheels(self, topics.CMD_VEL, cmd_vel_type)
         )
         self._localisation = Localisation(
-            self, self.choose(choices.LOCALISATION), scenario.sink, self._logic.berth
+            self, self.choose(choices.LOCALISATION), scenario.sink, self._mission.berth
         )
         battery = Battery(
-            self, hardware_of(scenario.preset), self._logic.budget, self.robot.battery_j
+            self, hardware_of(scenario.preset), self._mission.endurance, self.robot.battery_j
         )
         self._state = self.publisher(topics.STATE)
         self._progress = self.publisher(topics.PROGRESS)
         self._path = self.publisher(topics.PATH)
-        self._tours = TourServer(self, self._logic)
-        self._handover = Handover(self, name, self._logic.cargo)
+        self._tours = TourServer(self, self._mission)
+        self._handover = Handover(self, name, self._mission.cargo)
         self.subscribe(topics.ODOM, self._on_odometry)
         self.listen(topics.BEACON, Beacon, self._on_beacon)
         if not guarded:
@@ -87,10 +89,10 @@ class DriverNode(RobotNode):
         self.health.watch("battery", lambda: battery.trouble)
         self.health.watch("scenario", lambda: self._base.trouble, stops_robot=True)
         self.health.watch("clock", self._clock_trouble)
-        self._devices.watch(self._logic)
+        self._devices.watch(self._mission)
         self._nav2 = Nav2Client(self) if self.choose(choices.NAVIGATION) == "nav2" else None
         if nav2 := self._nav2:
-            self._logic.pilot = nav2.pilot
+            self._mission.pilot = nav2.pilot
             self.health.watch("nav2", lambda: nav2.trouble)
 
         # Point robots cannot touch, so they need not hear each other.
@@ -114,7 +116,7 @@ class DriverNode(RobotNode):
         give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
         while time.monotonic() < give_up_s:
             self.executor.spin_once(0.02)
-        self._logic.cargo.close()
+        self._mission.cargo.close()
 
     def _fleet_ahead_s(self) -> float:
         """Of `steady_s`. Until the base station is heard, the date is trusted as it last was."""
@@ -122,23 +124,23 @@ class DriverNode(RobotNode):
             return 0.0
         date_ahead_s, heard_s = time.time() - time.monotonic(), self._base.fleet_ahead_s
         if heard_s is not None:
-            self._logic.clock_error_s = date_ahead_s - heard_s
-        return date_ahead_s - self._logic.clock_error_s
+            self._mission.clock_error_s = date_ahead_s - heard_s
+        return date_ahead_s - self._mission.clock_error_s
 
     def _clock_trouble(self) -> str:
-        error_s = self._logic.clock_error_s
+        error_s = self._mission.clock_error_s
         if abs(error_s) <= CLOCK_TOLERANCE_S or self._base.is_simulated:
             return ""
         off = f"{float(f'{abs(error_s):.2g}'):,.0f} s {'ahead of' if error_s > 0 else 'behind'}"
         return f"this computer's clock is about {off} the base station's, which it goes by instead"
 
     def _on_beacon(self, beacon: Beacon) -> None:
-        logic, is_first = self._logic, self._base.fleet_ahead_s is None
+        mission, is_first = self._mission, self._base.fleet_ahead_s is None
         self._base.hear(time.monotonic(), beacon)
-        logic.scenario_differs = bool(self._base.differing)
-        if logic.scenario_differs and is_first and logic.order is not self._resumed_order:
+        mission.scenario_differs = bool(self._base.differing)
+        if mission.scenario_differs and is_first and mission.order is not self._resumed_order:
             # That order came in ahead of the first beacon, and names other places than it means.
-            logic.accept(dataclasses.replace(logic.order, stops=()))
+            mission.accept(dataclasses.replace(mission.order, stops=()))
 
     def _on_odometry(self, message: Any) -> None:
         stamp = message.header.stamp
@@ -154,7 +156,7 @@ class DriverNode(RobotNode):
         self._odometry_s, self._odometry_wall_s, self._stamp = now_s, time.monotonic(), stamp
         if self._unmet and time.monotonic() < self._meet_by_wall_s:
             # It says where it is, but does not move before it knows where the others are.
-            self._state.publish(to_ros(self._logic.state(pose)))
+            self._state.publish(to_ros(self._mission.state(pose)))
         else:
             self._step(now_s, pose)
 
@@ -175,16 +177,16 @@ class DriverNode(RobotNode):
 
     def _on_peer(self, state: CollectorState) -> None:
         self._unmet.discard(state.collector)
-        self._logic.navigator.see(self._odometry_s, state)
+        self._mission.navigator.see(self._odometry_s, state)
 
     def _on_fleet(self, state: FleetState) -> None:
         self._unmet -= set(state.silent)
-        self._logic.navigator.hear_of(self._odometry_s, state)
+        self._mission.navigator.hear_of(self._odometry_s, state)
 
     def _step(self, now_s: float, pose: Pose | None) -> None:
         if self.done:
             return
-        logic, devices = self._logic, self._devices
+        mission, devices = self._mission, self._devices
         inputs = Inputs(
             now_s,
             pose,
@@ -195,13 +197,13 @@ class DriverNode(RobotNode):
             self._localisation.odometry,
             self._fleet_ahead_s(),
         )
-        velocity, radio, charger = logic.step(inputs)
+        velocity, radio, charger = mission.step(inputs)
         devices.radio.write(radio)
         devices.charger.write(charger)
-        if progress := logic.progress_if_due(now_s):
+        if progress := mission.progress_if_due(now_s):
             self._progress.publish(to_ros(progress))
             self._draw_path()
-        if state := logic.state_if_due(now_s):
+        if state := mission.state_if_due(now_s):
             self._state.publish(to_ros(state))
         if self._nav2:
             self._nav2.follow_pilot(now_s)
@@ -209,14 +211,14 @@ class DriverNode(RobotNode):
             # The base's own stamp: it may drop commands that its clock takes for old.
             self._wheels.command(velocity, self._stamp)
         self._tours.update(state)
-        if logic.phase is Phase.DELIVERING:
+        if mission.phase is Phase.DELIVERING:
             self._handover.push()
 
     def _draw_path(self) -> None:
-        if self._logic.order is self._drawn:
+        if self._mission.order is self._drawn:
             return
-        self._drawn = self._logic.order
-        poses = [map_pose(Pose(x, y, 0.0)) for x, y in self._logic.waypoints()]
+        self._drawn = self._mission.order
+        poses = [map_pose(Pose(x, y, 0.0)) for x, y in self._mission.waypoints()]
         self._path.publish(PathMessage(header=poses[0].header, poses=poses))
 
 

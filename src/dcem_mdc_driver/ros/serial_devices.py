@@ -5,7 +5,7 @@ from dcem_link.port import Port, switch_off
 from dcem_link.requester import explain_refusal
 from dcem_link.scpi import charger_for
 from dcem_mdc_driver import choices
-from dcem_mdc_driver.mission.mission import CollectorLogic
+from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.ros.robot_node import RobotNode
 
 _SWITCH_OFF_WITHIN_S = 1.5
@@ -20,9 +20,9 @@ class Devices:
         self.radio = self._port("radio", parts.radio_port, node.scenario.radio.baud)
         self.charger = self._port("charger", parts.charger_port, parts.charger_baud)
 
-    def watch(self, logic: CollectorLogic) -> None:
+    def watch(self, mission: Mission) -> None:
         def radio_trouble() -> str:
-            refusal, has_key = logic.radio.refusal, bool(self._node.scenario.hardware.key_file)
+            refusal, has_key = mission.radio.refusal, bool(self._node.scenario.hardware.key_file)
             if self.radio.trouble or refusal is None:
                 return self.radio.trouble
             return f"the last sensor refused: {explain_refusal(refusal, has_key=has_key)}"

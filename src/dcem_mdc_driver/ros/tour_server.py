@@ -7,7 +7,7 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 
 from dcem_core.errors import InputError
 from dcem_core.run.messages import CollectorState, Outcome, StopReport, TourOrder
-from dcem_mdc_driver.mission.mission import CollectorLogic
+from dcem_mdc_driver.mission.mission import Mission
 from dcem_ros import topics
 from dcem_ros.convert import from_ros, to_ros
 from dcem_ros.runtime import FleetNode
@@ -32,9 +32,9 @@ class _DeferringServer(ActionServer):  # type: ignore[misc]
 
 
 class TourServer:
-    def __init__(self, node: FleetNode, logic: CollectorLogic) -> None:
+    def __init__(self, node: FleetNode, mission: Mission) -> None:
         self._node = node
-        self._logic = logic
+        self._mission = mission
         self._goal: Any = None
         self._server = _DeferringServer(
             node,
@@ -52,10 +52,10 @@ class TourServer:
             return
         if self._goal.is_cancel_requested:
             self.end(RunTour.Result.CANCELLED)
-        elif self._logic.finished:
+        elif self._mission.finished:
             self.end(RunTour.Result.NONE)
         elif state:
-            stops_left = self._logic.stops_left
+            stops_left = self._mission.stops_left
             feedback = RunTour.Feedback(
                 state=to_ros(state),
                 sensor=stops_left[0].sensor if stops_left else "",
@@ -67,12 +67,12 @@ class TourServer:
         goal, self._goal = self._goal, None
         if goal is None:
             return
-        now_s = (self._node.now_s() or 0.0) - self._logic.clock_error_s
+        now_s = (self._node.now_s() or 0.0) - self._mission.clock_error_s
         reports = [
-            *self._logic.progress().reports,
+            *self._mission.progress().reports,
             *(
                 StopReport(s.sensor, Outcome.INTERRUPTED, now_s, now_s)
-                for s in self._logic.stops_left
+                for s in self._mission.stops_left
             ),
         ]
         if error_code == RunTour.Result.NONE:
@@ -88,7 +88,7 @@ class TourServer:
 
     def _on_goal(self, request: Any) -> Any:
         try:
-            self._logic.check(from_ros(TourOrder, request.order))
+            self._mission.check(from_ros(TourOrder, request.order))
         except InputError as error:
             self._node.get_logger().error(f"goal rejected: {error}")
             return GoalResponse.REJECT
@@ -97,10 +97,10 @@ class TourServer:
     def _on_accepted(self, goal: Any) -> None:
         self.end(RunTour.Result.REPLACED)
         self._goal = goal
-        self._logic.accept(from_ros(TourOrder, goal.request.order))
+        self._mission.accept(from_ros(TourOrder, goal.request.order))
         goal.execute()
 
     def _on_cancel(self, goal: Any) -> Any:
         if goal is self._goal:
-            self._logic.cancel()
+            self._mission.cancel()
         return CancelResponse.ACCEPT

@@ -13,7 +13,7 @@ Points = NDArray[np.complex128]
 """x + iy, so that `abs(a - b)` is the distance in a straight line."""
 
 
-class Ground:
+class Distances:
     def __init__(self, layout: Layout) -> None:
         self.berths = _points(layout.berths)
         self.stops = _points(layout.stops)

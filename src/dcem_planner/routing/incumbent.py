@@ -22,11 +22,11 @@ class Score(NamedTuple):
 
 def score(problem: Problem, routes: Sequence[Route]) -> Score | None:
     """None if a tour breaks a limit."""
-    verdicts = [problem.judge(index, route) for index, route in enumerate(routes) if route]
-    if any(verdict.excess for verdict in verdicts):
+    ratings = [problem.judge(index, route) for index, route in enumerate(routes) if route]
+    if any(rating.excess for rating in ratings):
         return None
     served = sum(map(len, routes))
-    costs = [verdict.cost for verdict in verdicts]
+    costs = [rating.cost for rating in ratings]
     total = math.fsum(costs)
     return Score(
         unserved=problem.sensor_count - served,

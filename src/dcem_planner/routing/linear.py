@@ -66,7 +66,7 @@ def linearise(problem: Problem, collector: int, sensors: Indices, route: Route =
     else:
         # Back to back, the oldest record's age is 2 * time + turnaround - first leg.
         time_limit_s = (deadline_s - robot.turnaround_s) / 2
-        reach_m = problem.ground.berth_range_m[1][sensors].max()
+        reach_m = problem.distances.berth_range_m[1][sensors].max()
         first_leg_s = min(energy.travel_time_s(robot, reach_m), deadline_s / 3)
         period_s = time_limit_s + robot.turnaround_s + first_leg_s / 2
         usual_s = _usual_time_s(problem, collector, route, reach_m) + robot.turnaround_s

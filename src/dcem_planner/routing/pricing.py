@@ -97,7 +97,7 @@ def servable_alone(problem: Problem, *, sensor_limits: bool) -> Mask:
             bits_per_s=demands.bits_per_s,
             longest_period_s=demands.longest_period_s if sensor_limits else zeros + np.inf,
         )
-        leg_m = problem.ground.ways_m(problem.stops[sensors], berth)
+        leg_m = problem.distances.ways_m(problem.stops[sensors], berth)
         servable[sensors] = np.isfinite(price(problem, robot, visits, 2 * leg_m, leg_m))
         if sensor_limits:
             arrival_s = leg_m / robot.speed_mps + energy.leg_overhead_s(robot)

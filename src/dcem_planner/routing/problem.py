@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dcem_core import Scenario
 from dcem_core.model.evaluator import Evaluator
 from dcem_core.scenario.schema import CollectorModel
-from dcem_planner.routing.distances import Floats, Ground, Points
+from dcem_planner.routing.distances import Distances, Floats, Points
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -45,7 +45,7 @@ class Demands(NamedTuple):
         return np.maximum(np.maximum(self.dwell_s, charge_s), pull_s)
 
 
-class Verdict(NamedTuple):
+class Rating(NamedTuple):
     """The evaluator's word on one tour."""
 
     excess: float
@@ -64,8 +64,8 @@ class Problem:
         self.sensor_count = len(scenario.sensors)
         self.collector_count = len(scenario.collectors)
         self.sink = complex(scenario.sink.x, scenario.sink.y)
-        self.ground = Ground(self.evaluator.layout)
-        self.stops, self.berths = self.ground.stops, self.ground.berths
+        self.distances = Distances(self.evaluator.layout)
+        self.stops, self.berths = self.distances.stops, self.distances.berths
         self.walled_off = self.evaluator.layout.unreachable
         has_deadline = math.isfinite(scenario.deadline_s)
         self.period_is_fixed = has_deadline and scenario.deadline_applies_to == "tour"
@@ -73,7 +73,7 @@ class Problem:
         self.per_day = objective == "energy" and self.period_is_chosen
         self.favours_even_tours = self.per_day or objective == "time"
         longest_route = 1 + self.sensor_count // self.collector_count
-        self._verdicts = functools.lru_cache(_REMEMBERED_STOPS // (50 + longest_route))(self._judge)
+        self._ratings = functools.lru_cache(_REMEMBERED_STOPS // (50 + longest_route))(self._judge)
         self.demands = self._tabulate_demands()
         self.has_waivers = False
         first_alike: dict[object, int] = {}
@@ -94,10 +94,10 @@ class Problem:
             )
         self.has_waivers = True
         self.demands = self._tabulate_demands()
-        self._verdicts.cache_clear()
+        self._ratings.cache_clear()
 
-    def judge(self, collector: int, route: Route) -> Verdict:
-        return self._verdicts(self.kinds[collector], route)
+    def judge(self, collector: int, route: Route) -> Rating:
+        return self._ratings(self.kinds[collector], route)
 
     def oriented(self, collector: int, route: Route) -> Route:
         """`route` or its reverse: a long first leg ages no record, and some sensors cannot wait."""
@@ -122,9 +122,9 @@ class Problem:
     def tours_required(self, served_count: int) -> int:
         return min(self.collector_count, served_count) if self.scenario.use_all else 0
 
-    def _judge(self, collector: int, route: Route) -> Verdict:
+    def _judge(self, collector: int, route: Route) -> Rating:
         if not route:
-            return Verdict(0.0, 0.0, 0.0, 0.0)
+            return Rating(0.0, 0.0, 0.0, 0.0)
         if self.walled_off and not self.walled_off.isdisjoint(route):
             rest = self.judge(collector, self.drivable(route))
             return rest._replace(excess=rest.excess + 1)
@@ -135,7 +135,7 @@ class Problem:
             "distance": tour.distance_m,
             "time": tour.time_s,
         }[self.objective]
-        return Verdict(excess, cost, tour.distance_m, tour.time_s)
+        return Rating(excess, cost, tour.distance_m, tour.time_s)
 
     def _tabulate_demands(self) -> Demands:
         rows = [

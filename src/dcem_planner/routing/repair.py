@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dcem_planner.routing.budget import Budget
-from dcem_planner.routing.distances import Floats, Ground, Points
+from dcem_planner.routing.distances import Distances, Floats, Points
 from dcem_planner.routing.problem import Indices, Problem, Route, inserted, without
 
 LEAST_GAIN = 1e-9
@@ -30,7 +30,7 @@ def trimmed(problem: Problem, collector: int, route: Route) -> Route:
         tour = problem.evaluator.tour(collector, route)
         at_fault = {violation.subject for violation in tour.violations}
         blamed = [place for place, name in enumerate(tour.stops) if name in at_fault]
-        gains_m = problem.ground.shortcuts_m(problem.path(collector, route))
+        gains_m = problem.distances.shortcuts_m(problem.path(collector, route))
         ranked = sorted(blamed or range(len(route)), key=lambda place: -gains_m[place])
         # A long tour that is far over its limit sheds many stops at a time.
         dropped = set(ranked[: math.ceil(len(route) * min(excess, 1) / 4)])
@@ -72,12 +72,12 @@ def sent_out(problem: Problem, routes: Sequence[Route]) -> list[Route]:
         routes[collector] = route
         owners[list(route)] = collector
         path = problem.path(collector, route)
-        gains_m[list(route)] = problem.ground.shortcuts_m(path) if len(route) > 1 else -np.inf
+        gains_m[list(route)] = problem.distances.shortcuts_m(path) if len(route) > 1 else -np.inf
 
     for collector, route in enumerate(routes):
         assign(collector, route)
     for idle in [collector for collector, route in enumerate(routes) if not route]:
-        costs_m = 2 * problem.ground.ways_m(problem.stops, problem.berths[idle]) - gains_m
+        costs_m = 2 * problem.distances.ways_m(problem.stops, problem.berths[idle]) - gains_m
         for sensor in np.argsort(costs_m, kind="stable")[:_MOST_FAILURES].tolist():
             if np.isfinite(costs_m[sensor]) and not problem.judge(idle, (sensor,)).excess:
                 owner = int(owners[sensor])
@@ -87,10 +87,10 @@ def sent_out(problem: Problem, routes: Sequence[Route]) -> list[Route]:
     return routes
 
 
-def untangled(ground: Ground, path: Points) -> Indices:
+def untangled(distances: Distances, path: Points) -> Indices:
     """The order of the inner points of `path` once no reversal shortens it (2-opt)."""
     order = np.arange(len(path))
-    between_m = ground.between_m(path)
+    between_m = distances.between_m(path)
     while len(path) > 3:
         legs_m = between_m.diagonal(1)
         gains_m = legs_m[:, np.newaxis] + legs_m - between_m[:-1, :-1] - between_m[1:, 1:]
@@ -119,7 +119,7 @@ class Legs:
 
     def detours_m(self, sensor: int) -> Floats:
         """For each collector, the least that a stop at `sensor` adds to its tour."""
-        all_m = self._problem.ground.detours_m(self._joined, self._problem.stops[sensor])
+        all_m = self._problem.distances.detours_m(self._joined, self._problem.stops[sensor])
         all_m[self._starts[1:] - 1] = np.inf
         return np.minimum.reduceat(all_m, self._starts)
 
@@ -137,7 +137,7 @@ class Legs:
 def with_stop(problem: Problem, collector: int, route: Route, sensor: int) -> Route:
     """`route` with `sensor` where it adds the least distance."""
     path = problem.path(collector, route)
-    position = problem.ground.detours_m(path, problem.stops[sensor]).argmin()
+    position = problem.distances.detours_m(path, problem.stops[sensor]).argmin()
     return problem.oriented(collector, inserted(route, int(position), sensor))
 
 

@@ -5,7 +5,7 @@ import math
 from dcem_core.run.messages import TourOrder, TourStop
 from dcem_planner.schedule.forecast import Route, Situation
 from dcem_planner.supervisor.fleet import Fleet
-from dcem_planner.supervisor.memory import Mode, Trip
+from dcem_planner.supervisor.memory import Mode, OpenTrip
 
 _RESEND_S = 5.0
 
@@ -22,7 +22,7 @@ class Dispatcher:
         tour = fleet.evaluator.tour(collector, track.route)
         by_tour = fleet.scenario.deadline_applies_to == "tour"
         home_by_s = now_s + fleet.scenario.deadline_s if by_tour else math.inf
-        track.trip = Trip(now_s, home_by_s, list(track.route), tour.time_s, tour.energy_j)
+        track.trip = OpenTrip(now_s, home_by_s, list(track.route), tour.time_s, tour.energy_j)
         track.left_s = now_s
         self.redirect(situation, collector, tuple(track.route))
 

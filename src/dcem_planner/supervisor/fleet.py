@@ -15,7 +15,7 @@ from dcem_core.scenario.schema import Scenario
 from dcem_planner.schedule.forecast import Schedule, Situation
 from dcem_planner.supervisor.alerts import Concern
 from dcem_planner.supervisor.collector_watch import CollectorWatch
-from dcem_planner.supervisor.memory import CollectorTrack, Memory, Pull, SensorTrack
+from dcem_planner.supervisor.memory import CollectorTrack, Memory, SensorTrack, Watermark
 from dcem_planner.supervisor.sensor_watch import MAX_FAILURES, SensorWatch
 
 _LONGEST_NOTICE_S = 30.0
@@ -51,7 +51,7 @@ def first_memory(plan: Plan, now_s: float) -> Memory:
         collectors.append(
             CollectorTrack(route, list(route), tour.period_s if tour else spare_period_s)
         )
-    start = Pull(now_s, 0)
+    start = Watermark(now_s, 0)
     sensors = [
         SensorTrack(sensor.initial_j, now_s, energy.drain_w(scenario, sensor), start, start)
         for sensor in scenario.sensors

@@ -30,7 +30,7 @@ class Mode(StrEnum):
 
 
 @dataclass(slots=True)
-class Pull:
+class Watermark:
     """A sensor's records below `seq`, which are all that it had made by `at_s`."""
 
     at_s: float
@@ -42,9 +42,9 @@ class SensorTrack:
     level_j: float
     level_at_s: float
     drain_w: float
-    made: Pull
-    delivered: Pull
-    carried: dict[str, Pull] = field(default_factory=dict)
+    made: Watermark
+    delivered: Watermark
+    carried: dict[str, Watermark] = field(default_factory=dict)
     """By collector."""
     receipt_seq: int = 0
     dropped: int = 0
@@ -58,7 +58,7 @@ class SensorTrack:
 
 
 @dataclass(slots=True)
-class Trip:
+class OpenTrip:
     began_s: float
     home_by_s: float
     stops: list[int]
@@ -76,7 +76,7 @@ class CollectorTrack:
     period_s: float
     left_s: float = -math.inf
     home_s: float = -math.inf
-    trip: Trip | None = None
+    trip: OpenTrip | None = None
     order: TourOrder = field(default_factory=lambda: TourOrder(id=0))
     order_taken: bool = True
     reports_seen: tuple[int, int] = (0, 0)

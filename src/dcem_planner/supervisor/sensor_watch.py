@@ -8,7 +8,7 @@ from dcem_core.model.evaluator import Demand
 from dcem_core.run.messages import Outcome, SensorState, StopReport
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_planner.schedule.forecast import Need
-from dcem_planner.supervisor.memory import Pull, SensorTrack
+from dcem_planner.supervisor.memory import SensorTrack, Watermark
 
 MAX_FAILURES = 2
 """After this many silent visits in a row, a sensor gets no more extra visits, only its turn."""
@@ -52,7 +52,7 @@ class SensorWatch:
             self._anchor = (at_s, state.level_j, state.pulled_seq)
         self._heard_s = at_s
         track.level_j, track.level_at_s = state.level_j, at_s
-        track.made, track.dropped = Pull(at_s, state.next_seq), state.dropped
+        track.made, track.dropped = Watermark(at_s, state.next_seq), state.dropped
 
     def take_report(self, collector: str, report: StopReport) -> bool:
         """Whether the visit counts towards a round at once, having nothing to bring home."""
@@ -66,7 +66,7 @@ class SensorWatch:
             self._anchor = None
         if report.outcome.pulled_all:
             track.failures = 0
-            track.carried[collector] = Pull(report.began_s, report.stored_seq)
+            track.carried[collector] = Watermark(report.began_s, report.stored_seq)
             if report.stored_seq > track.made.seq:
                 track.made = track.carried[collector]
         elif report.outcome is Outcome.STORE_FULL and report.records:
@@ -75,7 +75,7 @@ class SensorWatch:
                 (report.records - 1) * 8 * self.sensor.record_bytes, self.sensor.data_rate_bps
             )
             at_s = min(report.began_s, track.delivered.at_s + span_s)
-            track.carried[collector] = Pull(at_s, report.stored_seq)
+            track.carried[collector] = Watermark(at_s, report.stored_seq)
         elif report.outcome.blames_sensor:
             known_dead = self._live and report.ended_s - self._heard_s > _HEARD_WITHIN_S
             track.failures += MAX_FAILURES if known_dead else 1

@@ -3,7 +3,7 @@
 import math
 
 from dcem_core.model import energy
-from dcem_core.run.truth import Trip
+from dcem_core.run.truth import DrivenTrip
 from dcem_core.scenario.schema import Collector, Scenario
 from dcem_core.space.geometry import Point, Pose, offset, wrapped_rad
 from dcem_link.charger import ChargerSwitch
@@ -24,7 +24,7 @@ class Robot:
         self.used = dict.fromkeys(("distance_m", "time_s", "charging_s", "received_bits"), 0.0)
         self.charger = ChargerSwitch()
         self.charger_works = True
-        self.trip: Trip | None = None
+        self.trip: DrivenTrip | None = None
         self.set_out = False
         """Whether its latest trip has taken it off the dock, or charged a sensor."""
         self.lost = False
@@ -66,7 +66,7 @@ class Robot:
             return
         self._parked_s = 0.0
         if not self.trip:
-            self.trip, self.set_out = Trip(self.model.id, now_s), False
+            self.trip, self.set_out = DrivenTrip(self.model.id, now_s), False
         self.set_out |= charging or not docked
         self.trip.time_s += step_s
         self.trip.distance_m += distance_m

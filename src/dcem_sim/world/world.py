@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from dcem_core.model import energy
 from dcem_core.run.messages import SensorSupply
-from dcem_core.run.truth import Trip, Truth
+from dcem_core.run.truth import DrivenTrip, Truth
 from dcem_core.scenario.schema import FaultKind, Scenario
 from dcem_core.space.geometry import Pose
 from dcem_core.space.layout import berth_reach_m, lay_out
@@ -45,7 +45,7 @@ class World:
         self._touching: set[tuple[str, str]] = set()
         self._against_wall: set[str] = set()
         self._collisions = 0
-        self._trips: list[Trip] = []
+        self._trips: list[DrivenTrip] = []
         self._apply_faults()
 
     def step(self) -> None:

@@ -36,14 +36,14 @@ def test_it_keeps_its_limits_and_stops_beside_each_sensor_without_running_over_a
     fleet = rig(*places, preset=preset)
     fleet.send("s1", "s2", "s3")
     robot, commands, nearest_m, served_from_m = fleet.robot.model, [STILL], math.inf, []
-    while not fleet.logic.finished:
+    while not fleet.mission.finished:
         fleet.step()
         commands.append(fleet.robot._command)
         distance_m = min(math.dist(fleet.robot.pose.point, place) for place in places)
         nearest_m = min(nearest_m, distance_m)
         served_from_m += [distance_m] if fleet.charging else []
 
-    assert outcomes(fleet.logic.progress().reports) == [Outcome.SERVED] * 3
+    assert outcomes(fleet.mission.progress().reports) == [Outcome.SERVED] * 3
     assert robot.radius_m < nearest_m
     assert max(served_from_m) < 0.8
     assert math.dist(fleet.robot.pose.point, fleet.robot.berth) < 0.06
@@ -77,8 +77,8 @@ def test_it_steers_back_when_it_is_pushed_off_course(rig):
     fleet.send("s1")
     fleet.wait(8)
     fleet.robot.pose = fleet.robot.pose._replace(y=3.0, yaw_rad=2.0)
-    fleet.until(lambda: fleet.logic.finished)
-    assert outcomes(fleet.logic.progress().reports) == [Outcome.SERVED]
+    fleet.until(lambda: fleet.mission.finished)
+    assert outcomes(fleet.mission.progress().reports) == [Outcome.SERVED]
 
 
 def test_a_stop_charges_for_the_dwell_and_brings_every_record_home(rig):
@@ -134,7 +134,7 @@ def test_it_takes_no_more_than_its_storage_holds(rig):
 def test_on_a_full_disk_it_acknowledges_nothing_and_still_gets_home(rig):
     fleet = rig((100, 0))
     fleet.wait(400)
-    fill_disk(fleet.logic.cargo)
+    fill_disk(fleet.mission.cargo)
     (report,) = fleet.tour("s1")
     (sensor,) = fleet.sensors.states(fleet.world.now_s)
     assert (report.outcome, sensor.first_seq, sensor.pulled_seq) == (Outcome.STORE_FULL, 0, 0)
@@ -144,10 +144,10 @@ def test_no_record_is_acknowledged_before_it_is_on_board(rig):
     fleet = rig((10, 0), radio={"rate_bps": 9600}, simulation={"radio_loss": 0.2})
     fleet.wait(600)
     fleet.send("s1")
-    while fleet.logic.phase is not Phase.RETURNING:
+    while fleet.mission.phase is not Phase.RETURNING:
         fleet.step()
         (sensor,) = fleet.sensors.states(fleet.world.now_s)
-        assert sensor.pulled_seq <= fleet.logic.cargo.stored_seq("s1")
+        assert sensor.pulled_seq <= fleet.mission.cargo.stored_seq("s1")
     assert sensor.pulled_seq == 301
 
 
@@ -157,7 +157,7 @@ def test_it_turns_back_when_the_measured_battery_would_not_last(rig):
         (100, 0), (200, 0), collectors={"battery_j": 3800}, simulation={"drain_factor": 1.3}
     )
     assert outcomes(fleet.tour("s1", "s2")) == [Outcome.SERVED, Outcome.SKIPPED_FOR_BATTERY]
-    assert fleet.logic.budget.thirst == pytest.approx(1.3, abs=0.02)
+    assert fleet.mission.endurance.thirst == pytest.approx(1.3, abs=0.02)
     assert fleet.world.truth().stranded == []
 
 
@@ -193,10 +193,10 @@ def test_it_turns_back_before_a_record_on_board_expires(rig):
 def test_a_halt_stops_the_wheels_and_the_charger(rig, phase, halt):
     fleet = rig((100, 0))
     fleet.send(TourStop("s1", stay_s=60))
-    fleet.until(lambda: fleet.logic.phase is phase)
+    fleet.until(lambda: fleet.mission.phase is phase)
     fleet.wait(1)
     assert fleet.charging or fleet.robot.velocity != STILL
-    fleet.logic.cancel() if halt == "cancel" else fleet.send("s1", hold=True)
+    fleet.mission.cancel() if halt == "cancel" else fleet.send("s1", hold=True)
     fleet.step()
     assert (fleet.robot.velocity, fleet.charging) == (STILL, False)
 
@@ -205,9 +205,9 @@ def test_with_no_odometry_it_stands_still_and_then_goes_on(rig):
     fleet = rig((100, 0))
     fleet.send("s1")
     fleet.wait(5)
-    assert fleet.logic.step(Inputs(fleet.world.now_s, None)).velocity == STILL
-    fleet.until(lambda: fleet.logic.finished)
-    assert outcomes(fleet.logic.progress().reports) == [Outcome.SERVED]
+    assert fleet.mission.step(Inputs(fleet.world.now_s, None)).velocity == STILL
+    fleet.until(lambda: fleet.mission.finished)
+    assert outcomes(fleet.mission.progress().reports) == [Outcome.SERVED]
 
 
 @pytest.mark.parametrize("killed_at_s", [405, 423, 428, 450, 478])
@@ -218,7 +218,7 @@ def test_after_a_kill_it_finishes_the_tour_from_disk(rig, killed_at_s):
     fleet.send("s1", "s2")
     fleet.wait(killed_at_s - 400 + 3)
     revived = fleet.collectors["mdc1"]
-    assert revived is not fleet.logic
+    assert revived is not fleet.mission
     fleet.until(lambda: revived.finished)
     reports = revived.progress().reports
     assert outcomes(reports) == [Outcome.SERVED] * 2
@@ -228,13 +228,13 @@ def test_after_a_kill_it_finishes_the_tour_from_disk(rig, killed_at_s):
 @pytest.mark.parametrize("stop", [TourStop("nobody"), TourStop("s1", stay_s=math.nan)])
 def test_an_impossible_order_is_refused(rig, stop):
     with pytest.raises(InputError, match=stop.sensor):
-        rig((1, 0)).logic.check(TourOrder(1, (stop,)))
+        rig((1, 0)).mission.check(TourOrder(1, (stop,)))
 
 
 def test_a_jump_in_localisation_is_not_booked_as_driving(rig):
-    logic = rig((1000, 0)).logic
-    logic.accept(TourOrder(1, (TourStop("s1"),)))
-    logic.step(Inputs(1, Pose(0, 0, 0), odometry=(0, 0)))
-    before_j = logic.budget.battery_j
-    logic.step(Inputs(1.2, Pose(100, 0, 0), odometry=(1, 0)))
-    assert before_j - logic.budget.battery_j == pytest.approx(logic.robot.move_j_per_m)
+    mission = rig((1000, 0)).mission
+    mission.accept(TourOrder(1, (TourStop("s1"),)))
+    mission.step(Inputs(1, Pose(0, 0, 0), odometry=(0, 0)))
+    before_j = mission.endurance.battery_j
+    mission.step(Inputs(1.2, Pose(100, 0, 0), odometry=(1, 0)))
+    assert before_j - mission.endurance.battery_j == pytest.approx(mission.robot.move_j_per_m)

@@ -57,8 +57,10 @@ def test_three_collectors_in_earshot_all_get_their_records_through_noise(tmp_pat
     fleet.wait(200)
     for number in "123":
         fleet.send(f"s{number}", to=f"mdc{number}")
-    fleet.until(lambda: all(logic.finished for logic in fleet.collectors.values()))
-    outcomes = [r.outcome for logic in fleet.collectors.values() for r in logic.progress().reports]
+    fleet.until(lambda: all(mission.finished for mission in fleet.collectors.values()))
+    outcomes = [
+        r.outcome for mission in fleet.collectors.values() for r in mission.progress().reports
+    ]
     assert outcomes == [Outcome.SERVED] * 3
     assert_sink_has_the_first_records(fleet, 12)
 
@@ -81,7 +83,7 @@ def test_an_interrupted_pull_resumes_where_it_was(tmp_path, kind):
     fleet.wait(499)
     fleet.send("s1")
     fleet.wait(10.5)
-    assert (fleet.logic.phase, 0 < fleet.logic.cargo.records < 100) == (Phase.SERVING, True)
+    assert (fleet.mission.phase, 0 < fleet.mission.cargo.records < 100) == (Phase.SERVING, True)
     fleet.wait(4)
     fleet.until(lambda: fleet.collectors["mdc1"].finished)
     if kind == "sensor_dead":

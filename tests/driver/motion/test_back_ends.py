@@ -24,10 +24,10 @@ class PlayedNav2(Unsupervised):
         self.pilot, self.goals, self.script = Nav2Pilot(), [], []
         self.goal = self._act = None
         super().__init__(path, scenario)
-        self.logic.pilot = self.pilot
+        self.mission.pilot = self.pilot
 
-    def _step_collector(self, index, logic):
-        super()._step_collector(index, logic)
+    def _step_collector(self, index, mission):
+        super()._step_collector(index, mission)
         goal = self.pilot.wanted_goal()
         if goal and goal is not self.goal:
             self.goals.append(goal)
@@ -71,7 +71,7 @@ def nav2(tmp_path):
 
 
 def is_home(fleet):
-    return fleet.logic.finished and math.dist(fleet.robot.pose.point, fleet.robot.berth) < 0.3
+    return fleet.mission.finished and math.dist(fleet.robot.pose.point, fleet.robot.berth) < 0.3
 
 
 def test_it_charges_each_sensor_from_within_range_and_brings_the_records_home(fleet):
@@ -87,10 +87,10 @@ def test_it_charges_each_sensor_from_within_range_and_brings_the_records_home(fl
 def test_a_halt_stops_it_and_a_new_order_sets_it_going_again(fleet, halt):
     fleet.send("s1")
     fleet.wait(5)
-    assert fleet.logic.state().underway
-    fleet.logic.cancel() if halt == "cancel" else fleet.send("s1", hold=True)
+    assert fleet.mission.state().underway
+    fleet.mission.cancel() if halt == "cancel" else fleet.send("s1", hold=True)
     fleet.wait(1)
-    assert (fleet.robot.velocity, fleet.logic.state().underway) == (STILL, False)
+    assert (fleet.robot.velocity, fleet.mission.state().underway) == (STILL, False)
     assert getattr(fleet, "goal", None) is None
     assert outcomes(fleet.tour("s1")) == [Outcome.SERVED]
 
@@ -110,10 +110,10 @@ def test_it_turns_back_in_time_for_its_battery(kind, tmp_path):
 
 def test_a_robot_that_gets_nowhere_gives_the_stop_up(fleet):
     fleet.send("s1")
-    while not fleet.logic.progress().reports:
+    while not fleet.mission.progress().reports:
         fleet.robot.pose = fleet.robot.pose._replace(x=fleet.robot.berth[0])
         fleet.step()
-    assert outcomes(fleet.logic.progress().reports) == [Outcome.UNREACHABLE]
+    assert outcomes(fleet.mission.progress().reports) == [Outcome.UNREACHABLE]
 
 
 @pytest.mark.parametrize(("times", "outcome"), [(1, Outcome.SERVED), (2, Outcome.OUT_OF_RANGE)])
@@ -125,8 +125,8 @@ def test_found_to_be_out_of_range_it_stops_charging_and_approaches_once_more(fle
         fleet.robot.pose = fleet.robot.pose._replace(y=-1.5)
         fleet.step()
         assert not fleet.charging
-    fleet.until(lambda: fleet.logic.finished)
-    assert outcomes(fleet.logic.progress().reports) == [outcome]
+    fleet.until(lambda: fleet.mission.finished)
+    assert outcomes(fleet.mission.progress().reports) == [outcome]
 
 
 @pytest.mark.parametrize(
@@ -150,19 +150,19 @@ def test_a_nav2_that_falls_silent_on_the_way_leaves_the_wheels_still(nav2):
     nav2.script = [lambda goal: nav2.world.now_s < 5 and nav2.pursue(goal)]
     nav2.send("s1")
     nav2.wait(7)
-    assert (nav2.robot.velocity, nav2.logic.phase) == (STILL, Phase.DRIVING)
-    nav2.until(lambda: nav2.logic.finished)
-    assert outcomes(nav2.logic.progress().reports) == [Outcome.NAVIGATION_SILENT]
+    assert (nav2.robot.velocity, nav2.mission.phase) == (STILL, Phase.DRIVING)
+    nav2.until(lambda: nav2.mission.finished)
+    assert outcomes(nav2.mission.progress().reports) == [Outcome.NAVIGATION_SILENT]
 
 
 @pytest.mark.parametrize(("lies", "outcome"), [(1, Outcome.SERVED), (2, Outcome.OUT_OF_RANGE)])
 def test_success_without_movement_is_not_believed(nav2, lies, outcome):
     nav2.script = [ends(succeeded=True)] * lies
     nav2.send("s1")
-    while not nav2.logic.finished:
+    while not nav2.mission.finished:
         nav2.step()
         assert not nav2.charging or math.dist(nav2.robot.pose.point, PLACES[0]) < 0.8
-    assert outcomes(nav2.logic.progress().reports) == [outcome]
+    assert outcomes(nav2.mission.progress().reports) == [outcome]
 
 
 def test_an_abort_within_range_will_do(nav2):

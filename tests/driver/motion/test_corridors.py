@@ -53,8 +53,10 @@ def fleet_on(tmp_path, drawing, places, count):
 
 
 def assert_all_get_through(fleet):
-    fleet.until(lambda: all(logic.finished for logic in fleet.collectors.values()), within_s=600)
-    reports = [r for logic in fleet.collectors.values() for r in logic.progress().reports]
+    fleet.until(
+        lambda: all(mission.finished for mission in fleet.collectors.values()), within_s=600
+    )
+    reports = [r for mission in fleet.collectors.values() for r in mission.progress().reports]
     assert {report.outcome for report in reports} == {Outcome.SERVED}
     assert fleet.world.truth().collisions == 0
 

@@ -17,8 +17,8 @@ def drive(path, places, tours, preset="turtlebot3_burger", **keys):
     fleet = Unsupervised(path, scenario)
     for number, stops in enumerate(tours, start=1):
         fleet.send(*stops, to=f"mdc{number}")
-    fleet.until(lambda: all(logic.finished for logic in fleet.collectors.values()))
-    reports = [r for logic in fleet.collectors.values() for r in logic.progress().reports]
+    fleet.until(lambda: all(mission.finished for mission in fleet.collectors.values()))
+    reports = [r for mission in fleet.collectors.values() for r in mission.progress().reports]
     return fleet.world.truth().collisions, {report.outcome for report in reports}
 
 

@@ -202,12 +202,12 @@ def test_others_charge_the_sensors_of_a_collector_whose_charger_is_out(rig):
 @pytest.mark.parametrize("trouble", ["halted", "navigation", "stuck"])
 def test_others_take_over_from_a_robot_that_is_heard_but_cannot_move(rig, trouble):
     fleet = rig(cross(), FOUR_TOURS, rounds=2)
-    logic = fleet.collectors["mdc1"]
+    mission = fleet.collectors["mdc1"]
     if trouble == "halted":
-        logic.step = lambda inputs, step=logic.step: step(inputs._replace(may_move=False))
+        mission.step = lambda inputs, step=mission.step: step(inputs._replace(may_move=False))
     else:
         answer = STILL if trouble == "stuck" else Outcome.NAVIGATION_SILENT
-        logic.pilot = SimpleNamespace(underway=False, drive=lambda *_: answer)
+        mission.pilot = SimpleNamespace(underway=False, drive=lambda *_: answer)
     summary = fleet.finish()
     assert (summary["ok"], summary["rounds"]) == (True, 2)
     assert fleet.alerted(trouble)[0].subject == "mdc1"

@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from dcem_mdc_driver.mission.endurance import Budget
+from dcem_mdc_driver.mission.endurance import Endurance
 from dcem_planner.supervisor.alerts import AlertBoard
 from dcem_sensor_node.device import SensorDevice
 from dcem_sim.campaign.trial import run_seed, run_trial
@@ -68,7 +68,7 @@ def test_without_its_own_battery_check_a_robot_out_of_contact_strands(
     simulation = {"drain_factor": 1.3, **faults((1, "link_down", "mdc1", 300))}
     scenario = field(*TWO_SIDES, collectors={"battery_j": 5600}, simulation=simulation)
     assert kinds_of_failure(scenario) == set()
-    monkeypatch.setattr(Budget, "affords", lambda *_: True)
+    monkeypatch.setattr(Endurance, "affords", lambda *_: True)
     assert "stranded" in kinds_of_failure(scenario)
 
 

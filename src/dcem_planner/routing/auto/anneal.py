@@ -70,7 +70,7 @@ class Lane:
         return True
 
 
-class Outcome(NamedTuple):
+class Annealed(NamedTuple):
     best: pyvrp.Solution
     last: pyvrp.Solution
     """Both are feasible for PyVRP if any solution on the way was."""
@@ -91,7 +91,7 @@ class Annealer:
         )
         self._order_matters = self._surrogate.data.has_time_windows()
 
-    def run(self, stops: Mapping[int, Route], heats: Floats, budget: Budget) -> Outcome:
+    def run(self, stops: Mapping[int, Route], heats: Floats, budget: Budget) -> Annealed:
         """Takes a step at each of `heats`, which are temperatures in legs of the usual length."""
         rng = self._lane.rng
         # Clustered fields need a wide view and even ones quick moves, so each run draws its own.
@@ -122,8 +122,8 @@ class Annealer:
             if repaired.is_feasible():
                 best, last = min(best, repaired, key=costs.cost), repaired
         if not best.is_feasible():
-            return Outcome(last, last)
-        return Outcome(best, last if last.is_feasible() else best)
+            return Annealed(last, last)
+        return Annealed(best, last if last.is_feasible() else best)
 
     def routes(self, solution: pyvrp.Solution) -> dict[int, Route]:
         """The whole route of each collector in the region."""
@@ -149,7 +149,7 @@ class Annealer:
 
 def _polished(problem: Problem, stretch: Stretch) -> Route:
     """The route after 2-opt, which PyVRP lacks, unless the evaluator prefers it as it was."""
-    order = untangled(problem.ground, stretch.path(problem, stretch.stops))
+    order = untangled(problem.distances, stretch.path(problem, stretch.stops))
     shortened = tuple(stretch.stops[place] for place in order)
     options = [
         problem.oriented(stretch.collector, stretch.route_with(stops))

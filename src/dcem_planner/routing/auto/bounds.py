@@ -46,7 +46,7 @@ class _Fleet:
         # No way from a berth to a sensor is shorter, through whichever other stops.
         spread_m = np.abs(problem.berths - problem.sink).max()
         self.homeward_m = np.maximum(0, np.abs(problem.stops - problem.sink) - spread_m)
-        reach_m = problem.ground.berth_range_m[1].max()
+        reach_m = problem.distances.berth_range_m[1].max()
 
         period_s = scenario.deadline_s if problem.period_is_fixed else 0.0
         self._stays_s = demands.stays_s(period_s)
@@ -126,12 +126,12 @@ def _neighbour_bound_m(problem: Problem, fleet: _Fleet) -> float:
 def _ascend(problem: Problem, fleet: _Fleet, lengths_m: Floats, budget: Budget) -> Floats:
     """Raises `lengths_m`, steering the penalties by the number of tours that bounds lowest."""
     count = problem.sensor_count
-    between_m = problem.ground.between_m(problem.stops)
+    between_m = problem.distances.between_m(problem.stops)
     penalties_m, drift = np.zeros(count), np.zeros(count)
     steps = min(_ASCENT_STEPS, _ASCENT_WORK // count)
     for step in np.geomspace(0.3, 0.01, steps):
         ends, edges_m = _spanning_tree(between_m + penalties_m + penalties_m[:, np.newaxis])
-        homeward_m = problem.ground.berth_range_m[0] + penalties_m
+        homeward_m = problem.distances.berth_range_m[0] + penalties_m
         gates = np.argsort(homeward_m, kind="stable")
         forests_m = np.append(0, np.cumsum(edges_m))[count - fleet.counts]
         gates_m = 2 * np.cumsum(homeward_m[gates])[fleet.counts - 1]

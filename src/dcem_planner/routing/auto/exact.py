@@ -73,7 +73,7 @@ def solve_exactly(problem: Problem, sensors: Indices, budget: Budget) -> Partiti
         return None
 
     routes: list[Route] = [()] * problem.collector_count
-    between_m = problem.ground.between_m(problem.stops[sensors])
+    between_m = problem.distances.between_m(problem.stops[sensors])
     for collector, table, members in zip(fleet, tours, shares[1], strict=True):
         backwards = tuple(sensors[_trace(table, between_m, members)].tolist())
         routes[collector] = backwards if problem.period_is_chosen else backwards[::-1]
@@ -159,7 +159,7 @@ def _visits(problem: Problem, demands: Demands) -> Visits:
 
 def _best_tours(problem: Problem, sensors: Indices, visits: Visits, collector: int) -> _Tours:
     robot = problem.scenario.collectors[collector]
-    legs_m = problem.ground.ways_m(problem.stops[sensors], problem.berths[collector])
+    legs_m = problem.distances.ways_m(problem.stops[sensors], problem.berths[collector])
     paths_m = _shortest_paths_m(problem, sensors, visits, robot, legs_m)
     lengths_m = paths_m + legs_m[:, np.newaxis]
     if problem.period_is_chosen:
@@ -179,7 +179,7 @@ def _shortest_paths_m(
 ) -> Floats:
     """Held and Karp's table, without the paths that reach a sensor too late."""
     count = len(sensors)
-    between_m = problem.ground.between_m(problem.stops[sensors])
+    between_m = problem.distances.between_m(problem.stops[sensors])
     demands = problem.demands.of(sensors)
     stays_s = demands.stays_s(problem.scenario.deadline_s if problem.period_is_fixed else 0)
     paused_s = _over_sets(stays_s) + (visits.stop_count + 1) * energy.leg_overhead_s(robot)

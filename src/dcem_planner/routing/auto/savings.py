@@ -50,7 +50,7 @@ class _Joiner:
         self._model = model
         self._sensors = sensors
         self._places = problem.stops[sensors]
-        self._ways_m = problem.ground.ways_m
+        self._ways_m = problem.distances.ways_m
         self._homeward_m = self._ways_m(self._places, berth)
         demands = problem.demands.of(sensors)
         # Robots with a footprint do not all start from this berth.

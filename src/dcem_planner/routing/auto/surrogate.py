@@ -119,11 +119,11 @@ class _Terms:
         self._first_client = len(depots)
         self._berths = np.flatnonzero(np.isin(depots, problem.berths))
         self.points = np.concatenate([depots, problem.stops[region.sensors]])
-        self._legs_m = problem.ground.between_m(self.points)
+        self._legs_m = problem.distances.between_m(self.points)
 
         paths = [stretch.path(problem, stretch.stops) for stretch in region.stretches]
         longest_leg_m = float(self._legs_m.max()) or 1.0
-        total_m = sum(float(problem.ground.legs_m(path).sum()) for path in paths)
+        total_m = sum(float(problem.distances.legs_m(path).sum()) for path in paths)
         total_m = max(
             longest_leg_m, total_m + len(region.loose) * longest_leg_m / len(self.points) ** 0.5
         )
@@ -244,7 +244,7 @@ def _fixed_parts(problem: Problem, stretch: Stretch, model: LinearModel) -> tupl
     if not fixed:
         return 0.0, _Totals(0.0, 0.0, 0.0)
     demands = problem.demands.of(np.array(fixed))
-    legs_m = problem.ground.legs_m(problem.path(stretch.collector, fixed))
+    legs_m = problem.distances.legs_m(problem.path(stretch.collector, fixed))
     legs_m = np.delete(legs_m, len(stretch.before))
     steps_s = model.s_per_m * legs_m + model.s_per_leg
     if stretch.before:

@@ -10,7 +10,7 @@ from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.paper.tree_tour import tour_lengths_m, tree_tour
 from dcem_planner.routing.problem import Problem, Route, without
 
-Choice = Callable[[Problem, int, Route, Route, float], int]
+Chooser = Callable[[Problem, int, Route, Route, float], int]
 """From i, the groups i and i - 1 and the slant between them to h, the sensor that changes group."""
 
 
@@ -34,15 +34,15 @@ def mpd(problem: Problem, index: int, group: Route, neighbour: Route, slant_rad:
 
 def standing(problem: Problem, routes: Sequence[Route]) -> tuple[float, float]:
     """How far the routes break their limits, then Z, their total length. Lower is better."""
-    verdicts = [problem.judge(collector, route) for collector, route in enumerate(routes)]
-    return sum(v.excess for v in verdicts), sum(v.distance_m for v in verdicts)
+    ratings = [problem.judge(collector, route) for collector, route in enumerate(routes)]
+    return sum(v.excess for v in ratings), sum(v.distance_m for v in ratings)
 
 
 def adjust(
     problem: Problem,
     groups: Sequence[Route],
     slants_rad: Sequence[float],
-    choose: Choice,
+    choose: Chooser,
     steps: int,
     budget: Budget,
 ) -> list[Route]:

@@ -107,7 +107,7 @@ def _assign(problem: Problem, seeds: Points, most: int, budget: Budget) -> list[
     """The clusters that add the least to the trips from the sink to each seed and back."""
     import pulp
 
-    from dcem_planner.routing.paper.milp import Outcome, solve
+    from dcem_planner.routing.paper.milp import SolveStatus, solve
 
     sensors = np.arange(problem.sensor_count)
     stops = problem.stops[:, np.newaxis]
@@ -126,7 +126,7 @@ def _assign(problem: Problem, seeds: Points, most: int, budget: Budget) -> list[
         limit_bps = linearise(problem, collector, sensors).rate_limit_bps
         if math.isfinite(limit_bps):
             model += pulp.lpDot(problem.demands.bits_per_s.tolist(), members) <= limit_bps
-    if solve(model, budget, gap=0.01) not in (Outcome.OPTIMAL, Outcome.FEASIBLE):
+    if solve(model, budget, gap=0.01) not in (SolveStatus.OPTIMAL, SolveStatus.FEASIBLE):
         return None
     return [np.flatnonzero([join.value() > 0.5 for join in members]) for members in joins.T]
 
@@ -143,5 +143,5 @@ def _short_tour(problem: Problem, collector: int, cluster: Indices) -> Route:
     graph.add_weighted_edges_from((a, b, abs(points[a] - points[b])) for a, b in pairs)
     cycle = nx.approximation.christofides(graph)[:-1]
     route = cluster[np.roll(cycle, -cycle.index(0))[1:] - 1]
-    route = route[untangled(problem.ground, problem.path(collector, route.tolist()))]
+    route = route[untangled(problem.distances, problem.path(collector, route.tolist()))]
     return problem.oriented(collector, tuple(route.tolist()))

@@ -14,7 +14,7 @@ import pulp
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.distances import Floats
 from dcem_planner.routing.linear import linearise
-from dcem_planner.routing.paper.milp import Outcome, solve
+from dcem_planner.routing.paper.milp import SolveStatus, solve
 from dcem_planner.routing.problem import Problem, Route
 
 Arcs = dict[tuple[int, int], Any]
@@ -52,7 +52,7 @@ def solve_ilp(problem: Problem, budget: Budget) -> tuple[list[Route], float | No
     for k in fleet:
         linear = linearise(problem, k, np.arange(problem.sensor_count))
         points = problem.path(k, range(problem.sensor_count))[:-1]
-        c_m = problem.ground.between_m(points)
+        c_m = problem.distances.between_m(points)
         t_s = linear.s_per_m * c_m + linear.s_per_leg
         stays_s = np.append(0, linear.stays_s(problem.demands))
         stays_j = np.append(0, linear.stays_j(problem.demands))
@@ -87,9 +87,11 @@ def solve_ilp(problem: Problem, budget: Budget) -> tuple[list[Route], float | No
     outcome = solve(model, budget)
     # With an assumed period, what holds for the model need not hold for the scenario.
     is_exact = problem.period_is_fixed
-    if outcome in (Outcome.INFEASIBLE, Outcome.UNKNOWN):
-        return [() for _ in fleet], math.inf if is_exact and outcome is Outcome.INFEASIBLE else None
-    bound = model.objective.value() if is_exact and outcome is Outcome.OPTIMAL else None
+    if outcome in (SolveStatus.INFEASIBLE, SolveStatus.UNKNOWN):
+        return [
+            () for _ in fleet
+        ], math.inf if is_exact and outcome is SolveStatus.INFEASIBLE else None
+    bound = model.objective.value() if is_exact and outcome is SolveStatus.OPTIMAL else None
     return [_follow(x[k]) for k in fleet], bound
 
 

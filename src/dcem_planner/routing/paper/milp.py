@@ -10,24 +10,24 @@ import pulp
 from dcem_planner.routing.budget import Budget
 
 
-class Outcome(Enum):
+class SolveStatus(Enum):
     OPTIMAL = auto()
     FEASIBLE = auto()
     INFEASIBLE = auto()
     UNKNOWN = auto()
 
 
-def solve(model: pulp.LpProblem, budget: Budget, gap: float = 0.0) -> Outcome:
+def solve(model: pulp.LpProblem, budget: Budget, gap: float = 0.0) -> SolveStatus:
     """Reads the outcome from HiGHS, because PuLP calls a run that timed out optimal."""
     solver = _Highs(budget, gap)
     model.solve(solver)
     status = solver.highs.getModelStatus()
     if status == highspy.HighsModelStatus.kOptimal:
-        return Outcome.OPTIMAL
+        return SolveStatus.OPTIMAL
     if status == highspy.HighsModelStatus.kInfeasible:
-        return Outcome.INFEASIBLE
+        return SolveStatus.INFEASIBLE
     found = solver.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-    return Outcome.FEASIBLE if found else Outcome.UNKNOWN
+    return SolveStatus.FEASIBLE if found else SolveStatus.UNKNOWN
 
 
 class _Highs(pulp.HiGHS):  # type: ignore[misc]

@@ -38,7 +38,7 @@ class Event(NamedTuple):
     text: str
 
 
-class Story:
+class ReportData:
     def __init__(self, folder: RunFolder) -> None:
         self.audit = audit = Audit(folder)
         self.scenario, self.summary = audit.scenario, audit.summary()

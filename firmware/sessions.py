@@ -13,7 +13,7 @@ class _Session:
         self.used_ms = now_ms
 
 
-class Gate:
+class Authenticator:
     def __init__(self, key: bytes) -> None:
         self._key = key
         self._offered: _Session | None = None

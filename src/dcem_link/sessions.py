@@ -30,7 +30,7 @@ class _Session:
         return True
 
 
-class Gate:
+class Authenticator:
     def __init__(self, key: bytes | None) -> None:
         self._key = key
         # A replayed hello is valid, so the session that it offers must not end the one in use.
