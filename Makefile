@@ -9,7 +9,7 @@ BUILT_FROM := pyproject.toml CMakeLists.txt package.xml \
 # A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install run test test-install lint colcon
+.PHONY: install run test test-install mutate lint colcon
 
 install: $(INSTALLED)
 
@@ -23,6 +23,10 @@ test: lint
 # Builds the last commit again and installs it into empty environments, which takes minutes.
 test-install: $(INSTALLED)
 	$(BIN)/pytest tests/install -m install
+
+mutate: $(INSTALLED)
+	$(BIN)/pip install --quiet cosmic-ray
+	$(BIN)/python scripts/mutate.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Runs a whole fleet: ros2 launch dcem fleet.launch.py scenario:=garden rounds:=2 speed:=10"""
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,7 +9,9 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
 from dcem_bringup.examples import DEFAULT_EXAMPLE
+from dcem_bringup.process import Process
 from dcem_bringup.processes import prepare
+from dcem_bringup.restarts import Restarts, failure_of
 from dcem_core.errors import InputError
 from dcem_dashboard.address import DEFAULT_PORT
 
@@ -66,6 +69,20 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         dashboard=given["dashboard"],
         resume=switch("resume"),
     )
+    restarts = Restarts()
+
+    def on_exit(process: Process, exited: Any, context: LaunchContext) -> list[Any]:
+        if context.is_shutdown or process.window:
+            return []
+        if not restarts.gives_up(process, exited.returncode):
+            return []
+        if process is not bringup.monitor:
+            bringup.folder.abort(failure_of(process))
+        elif not exited.returncode:
+            return [Shutdown(reason="the run has ended")]
+        # Raising is the one way to make `ros2 launch` exit with a failure.
+        raise RuntimeError(f"{exited.process_name} ended with status {exited.returncode}")
+
     return [
         ExecuteProcess(
             name=process.name,
@@ -73,14 +90,8 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
             additional_env=bringup.environment,
             output="log" if process.respawns else "screen",
             respawn=process.respawns,
-            on_exit=_end_run if process.essential else None,
+            sigterm_timeout=str(process.stop_within_s),
+            on_exit=functools.partial(on_exit, process),
         )
         for process in bringup.processes
     ]
-
-
-def _end_run(exited: Any, context: LaunchContext) -> list[Any]:
-    if exited.returncode and not context.is_shutdown:
-        # Raising is the one way to make `ros2 launch` exit with a failure.
-        raise RuntimeError(f"{exited.process_name} ended with status {exited.returncode}")
-    return [Shutdown(reason=f"{exited.process_name} ended")]

@@ -10,6 +10,7 @@ from typing import Any
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 
+from dcem_bringup.restarts import BAD_INPUT
 from dcem_bringup.robot.arguments import ARGUMENTS, processes_from
 from dcem_core.run.folder import PARENT_VARIABLE
 
@@ -31,6 +32,13 @@ def _start_robot(context: LaunchContext) -> list[Any]:
             output="screen",
             respawn=True,
             respawn_delay=1.0,
+            sigterm_timeout=str(process.stop_within_s),
+            on_exit=_give_up_on_bad_input,
         )
         for process in processes_from(context.launch_configurations)
     ]
+
+
+def _give_up_on_bad_input(exited: Any, _: LaunchContext) -> None:
+    if exited.returncode == BAD_INPUT:
+        raise RuntimeError(f"{exited.process_name} refused its input")

@@ -4,3 +4,4 @@ string sensor
 bool working
 float64 received_j      # from chargers
 float64 leaked_j        # drained beyond the model
+float64 sensed_bits -1  # all that it has had to record; negative: not known

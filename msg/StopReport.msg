@@ -1,7 +1,7 @@
 # How one stop ended.
 
 uint8 SERVED=0
-uint8 NOT_CHARGED=1           # records pulled, but the sensor's level did not rise
+uint8 NOT_CHARGED=1           # records pulled, but the sensor's level did not rise, or stopped
 uint8 NO_ANSWER=2             # the sensor stayed silent through every retry
 uint8 UNREACHABLE=3           # the robot did not get within range in time
 uint8 SKIPPED_FOR_BATTERY=4   # it could not have got home afterwards
@@ -14,6 +14,7 @@ uint8 NAVIGATION_REJECTED=10  # Nav2 refused the goal, as it does while inactive
 uint8 NAVIGATION_ABORTED=11   # Nav2 found no way there
 uint8 NAVIGATION_PREEMPTED=12 # someone else replaced or cancelled Nav2's goal
 uint8 NAVIGATION_SILENT=13    # Nav2 is absent, or stopped answering
+uint8 OVERSTAYED=14           # records pulled, but the longest stay ran out below target_j
 
 string sensor
 uint8 outcome

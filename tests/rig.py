@@ -44,6 +44,11 @@ class Rig(VirtualFleet):
         self.audit = Audit(self.folder)
         return self.audit.summary()
 
+    def restart(self, process):
+        """Kills `process`, and starts it again from its store."""
+        self._kill_and_revive({process})
+        self._kill_and_revive(set())
+
     def alerted(self, kind):
         return [alert for alert in self.alerts if alert.kind == kind]
 
@@ -54,7 +59,11 @@ class Unsupervised(Rig):
     def __init__(self, path, scenario):
         self._order_ids = itertools.count(1)
         super().__init__(path, scenario, {})
-        self.mission, self.robot = self.collectors["mdc1"], self.world.robots[0]
+        self.robot = self.world.robots[0]
+
+    @property
+    def mission(self):
+        return self.collectors["mdc1"]
 
     def _step_supervisor(self, supervisor):
         return []

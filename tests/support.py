@@ -84,3 +84,7 @@ def fill_disk(store):
     """Makes SQLite itself refuse to grow the store's file. Gives a function that makes room."""
     store._database.execute("PRAGMA max_page_count = 1")
     return lambda: store._database.execute("PRAGMA max_page_count = 1000000")
+
+
+def fault(at_s, kind, target=None, **rest):
+    return {"at_s": at_s, "kind": kind, "target": target, **rest}

@@ -1,64 +1,92 @@
-"""What a run came to, read from its folder: the stores, and the simulator's truth if any."""
+"""What a run came to, read from its folder.
 
+A simulated run is judged by the simulator's truth. A real one is judged by what is known, and a
+promise that nothing shows either way is *not measured*, never held.
+"""
+
+import functools
 import math
-from collections import Counter, defaultdict
-from contextlib import closing
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
-from pydantic import TypeAdapter
-
+from dcem_audit.custody import count_records
+from dcem_core.model import energy
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.messages import Alert
-from dcem_core.run.truth import Truth
-from dcem_mdc_driver.storage.cargo import read_cargo
-from dcem_planner.supervisor.memory import Memory, read_history
-from dcem_sensor_node.store import read_holdings
-from dcem_sink.store import read_records
+from dcem_core.run.tally import AT_HOME, Tally
+from dcem_core.run.trace import read_tally
+from dcem_core.run.truth import read_truth
+from dcem_core.scenario.schema import Sensor
+from dcem_planner.schedule.forecast import Promise
+from dcem_planner.supervisor.alerts import Trouble
+from dcem_planner.supervisor.memory import Memory, Mode, read_history
 
 SUMMARY_VERSION = 1
+ALL_HELD = "All promises held."
+_WORDS = {True: "held", False: "broken", None: "not measured"}
 
 
-@dataclass
-class Custody:
-    """Where the records are. One that is in several places counts at the furthest."""
-
-    made: int = 0
-    delivered: int = 0
-    waiting: int = 0
-    missing: dict[str, int] = field(default_factory=dict)
-    """By sensor, the records that are nowhere."""
-    overflowed: dict[str, int] = field(default_factory=dict)
-    """By sensor, the records that it erased with no receipt. Nothing else may be missing."""
-    late: int = 0
-    expiries: list[tuple[str, float]] = field(default_factory=list)
-    """For each sensor and handover with late records, when the first of them expired."""
-    max_age_s: float = 0.0
-
-    @property
-    def dropped(self) -> int:
-        return self.made - self.delivered - self.waiting
+class Judgement(NamedTuple):
+    promise: str
+    held: bool | None
+    """None: not measured."""
+    evidence: str
 
 
 class Audit:
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
-        self.scenario = folder.scenario()
-        self.settings = folder.settings()
-        self.memory, self.alerts = read_history(folder.state_file("planner"))
-        self.truth: Truth | None = None
-        if folder.truth_file.exists():
-            self.truth = TypeAdapter(Truth).validate_json(folder.truth_file.read_bytes())
-        self.duration_s = 0.0
+        self.scenario, self.settings = folder.scenario(), folder.settings()
+        self.truth = read_truth(folder.truth_file)
+        memory, self.alerts = read_history(folder.state_file("planner"))
+        started_s = self.settings.started_s
+        self.memory = memory or Memory(started_s, started_s, [], [])
+        self.duration_s = max(0.0, self.memory.saved_s - started_s)
         if self.truth:
             self.duration_s = self.truth.duration_s
-        elif self.memory:
-            self.duration_s = max(0.0, self.memory.saved_s - self.settings.started_s)
-        self.custody = self._count_records()
+        for track in self.memory.collectors:
+            self.memory.cut_short(track)
+            self.memory.close_trip(track, started_s + self.duration_s)
+        self.custody = count_records(
+            folder, self.scenario, self.truth, self.memory, self.duration_s
+        )
+        self.lowest = self._lowest_levels()
+        self.judgements = {
+            Promise.HOME: self._home(),
+            Promise.E_MIN: self._e_min(),
+            Promise.BUFFER: self._no_loss(),
+            Promise.DEADLINE: self._deadline(),
+        }
+        self.incomplete = list(self._why_incomplete())
+
+    @functools.cached_property
+    def tally(self) -> Tally:
+        return read_tally(self._folder.trace_file, self.scenario.deadline_s)
+
+    @property
+    def broken(self) -> bool:
+        return any(judgement.held is False for judgement in self.judgements.values())
+
+    @property
+    def ok(self) -> bool:
+        return not (self.broken or self.incomplete or (self.truth and self.truth.collisions))
+
+    @property
+    def verdict(self) -> str:
+        if self.broken:
+            return "Not every promise held."
+        if self.truth and self.truth.collisions:
+            return f"No promise broke, but there were collisions: {self.truth.collisions}."
+        if self.incomplete:
+            return "No promise is known to have broken, but the run is incomplete."
+        if not all(judgement.held for judgement in self.judgements.values()):
+            return "No promise is known to have broken, but not all were measured."
+        return ALL_HELD
 
     @property
     def late_trips(self) -> list[tuple[str, float]]:
-        """Each collector that was out past the `tour` deadline, and when that passed."""
+        """Each simulated collector that was out past the `tour` deadline, and when that passed."""
         deadline_s = self.scenario.deadline_s
         if not self.truth or self.scenario.deadline_applies_to != "tour":
             return []
@@ -66,111 +94,155 @@ class Audit:
         return [(trip.collector, trip.began_s + deadline_s) for trip in late]
 
     def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints. What only a simulator can know is null in a real run."""
-        custody, truth = self.custody, self.truth
-        memory = self.memory or Memory(0.0, 0.0, [], [])
-        for track in memory.collectors:
-            if track.trip:
-                track.trip.cut_short = True
-                memory.close_trip(track, self.settings.started_s + self.duration_s)
-        broken = {
+        """The object that `--json` prints. What was not measured is null."""
+        custody, truth, memory = self.custody, self.truth, self.memory
+        if truth:
+            distances_m = [used["distance_m"] for used in truth.used.values()]
+        else:
+            distances_m = [own.distance_m for own in self.tally.collectors.values()]
+        sensor, lowest_j = min(self.lowest, key=lambda each: each[1], default=(None, None))
+        return {
+            "version": SUMMARY_VERSION,
+            "ok": self.ok,
+            "promises": {name.value: _WORDS[each.held] for name, each in self.judgements.items()},
+            "incomplete": self.incomplete,
+            "rounds": memory.rounds,
+            "duration_s": self.duration_s,
+            "records": self._record_counts(),
             "late_records": custody.late,
-            "late_tours": len(self.late_trips) if truth else None,
+            "late_tours": self._late_tours(),
             "e_min_breaches": len(truth.breaches) if truth else None,
             "stranded": len(truth.stranded) if truth else None,
             "collisions": truth.collisions if truth else None,
-        }
-        kinds = {alert.kind for alert, _ in self.alerts}
-        abandoned = "stalled" in kinds or "beyond_reach" in kinds
-        unaudited = self.settings.simulated and truth is None
-        return {
-            "version": SUMMARY_VERSION,
-            "ok": not (any(broken.values()) or custody.dropped or abandoned or unaudited),
-            "rounds": memory.rounds,
-            "duration_s": self.duration_s,
-            "records": {
-                "made": custody.made,
-                "delivered": custody.delivered,
-                "waiting": custody.waiting,
-                "dropped": custody.dropped,
-            },
-            **broken,
-            "max_record_age_s": round(custody.max_age_s, 3),
+            "max_record_age_s": _rounded(custody.max_age_s),
+            "distance_m": _rounded(sum(distances_m) if distances_m else None),
+            "least_separation_m": _rounded(truth.least_separation_m if truth else None),
+            "lowest_sensor": sensor and {"id": sensor.id, "level_j": _rounded(lowest_j)},
             "replans": memory.replans,
             "energy_j": {
-                "planned": round(memory.planned_energy_j, 3),
-                "spent": round(truth.spent_j, 3) if truth else None,
+                "planned": _rounded(memory.planned_energy_j),
+                "spent": _rounded(truth.spent_j if truth else None),
             },
             "tour_time_s": {
-                "planned": round(memory.planned_time_s, 3),
-                "spent": round(sum(trip.time_s for trip in truth.trips), 3) if truth else None,
+                "planned": _rounded(memory.planned_time_s),
+                "spent": _rounded(sum(trip.time_s for trip in truth.trips) if truth else None),
             },
             "alerts": [self._alert(alert) for alert, _ in self.alerts],
             "folder": str(self._folder.path),
         }
 
+    def _why_incomplete(self) -> Iterator[str]:
+        scenario, settings, memory = self.scenario, self.settings, self.memory
+        reached_end = memory.mode is Mode.FINISHED or memory.rounds >= (settings.rounds or math.inf)
+        if reason := self._folder.abort_reason():
+            yield f"it was aborted: {reason}"
+        elif (settings.rounds or settings.duration_s) and not reached_end:
+            yield "it was stopped before the end that it was given"
+        if settings.simulated and not self.truth:
+            yield "the simulator left no account of it"
+        # Even under the `tour` deadline, the first record is due within twice the deadline.
+        intervals_s = (energy.record_every_s(sensor) for sensor in scenario.sensors)
+        first_due_s = min(intervals_s, default=math.inf) + 2 * scenario.deadline_s
+        if not any(track.state for track in memory.collectors):
+            yield "no collector was ever heard from"
+        elif self.duration_s > first_due_s and not self.custody.delivered:
+            yield "no record was brought home"
+        kinds = {alert.kind for alert, _ in self.alerts}
+        if Trouble.STALLED in kinds:
+            yield "a round could not be finished"
+        if Trouble.BEYOND_REACH in kinds:
+            yield "a sensor is beyond every collector's reach"
+
+    def _home(self) -> Judgement:
+        promise, truth = "Every collector gets home", self.truth
+        if truth:
+            evidence = f"Stranded: {_names(truth.stranded)}. Collisions: {truth.collisions}."
+            if truth.destroyed:
+                evidence += (
+                    f" Knocked out by a fault, which does not count: {_names(truth.destroyed)}."
+                )
+            return Judgement(promise, not truth.stranded, evidence)
+        states = (track.state for track in self.memory.collectors)
+        home = {state.collector for state in states if state and state.phase in AT_HOME}
+        if out := [robot.id for robot in self.scenario.collectors if robot.id not in home]:
+            return Judgement(promise, None, f"Not last heard at the sink: {_names(out)}.")
+        return Judgement(promise, True, "Each was last heard at the sink.")
+
+    def _e_min(self) -> Judgement:
+        promise = "No sensor falls below e_min"
+        if not self.lowest:
+            return Judgement(promise, None if self.scenario.sensors else True, "No level is known.")
+        below = sum(level_j < sensor.e_min_j for sensor, level_j in self.lowest)
+        unheard = len(self.scenario.sensors) - len(self.lowest)
+        sensor, level_j = self.lowest[0]
+        evidence = f"Fell below: {below:,}. Nearest: {sensor.id}, at {level_j:.2f} J "
+        evidence += f"against {sensor.e_min_j:g} J." + f" Never heard: {unheard:,}." * bool(unheard)
+        return Judgement(
+            promise, _held(below or (self.truth and self.truth.breaches), unheard), evidence
+        )
+
+    def _no_loss(self) -> Judgement:
+        unknown = self.custody.unaccounted
+        evidence = ", ".join(f"{count:,} {state}" for state, count in self._record_counts().items())
+        evidence += "." + f" Sensors not accounted for: {len(unknown):,}." * bool(unknown)
+        return Judgement("No record is lost", _held(self.custody.dropped, unknown), evidence)
+
+    def _deadline(self) -> Judgement:
+        custody, deadline_s = self.custody, self.scenario.deadline_s
+        oldest = f"The oldest record was {custody.max_age_s:,.0f} s old on arrival"
+        if math.isinf(deadline_s):
+            return Judgement("Every record meets the deadline", True, f"{oldest}; there is none.")
+        limit = f"the deadline is {deadline_s:,.0f} s"
+        if self.scenario.deadline_applies_to == "packet":
+            held = _held(custody.late, custody.undated or custody.unaccounted)
+            evidence = f"Late: {custody.late:,}. {oldest}; {limit}."
+            evidence += f" Sensors with impossible times: {len(custody.undated):,}." * bool(
+                custody.undated
+            )
+            return Judgement("Every record meets the deadline", held, evidence)
+        late = self._late_tours()
+        times_s = (
+            [t.time_s for t in self.truth.trips] if self.truth else [self.tally.longest_tour_s]
+        )
+        evidence = f"Late: {late or 0:,}. The longest took {max(times_s, default=0):,.0f} s; "
+        held = _held(late, late is None)
+        return Judgement("Every tour meets the deadline", held, f"{evidence}{limit}. {oldest}.")
+
+    def _late_tours(self) -> int | None:
+        if self.truth:
+            return len(self.late_trips)
+        if self.scenario.deadline_applies_to != "tour":
+            return None
+        late = self.tally.late_tours(self.duration_s)
+        return late if late or self.tally.tours_s else None
+
+    def _lowest_levels(self) -> list[tuple[Sensor, float]]:
+        """Of the sensors that are simulated or were heard from, nearest to `e_min` first."""
+        sensors = self.scenario.sensors
+        known_j = dict(self.truth.lowest_j) if self.truth else {}
+        for index, (sensor, track) in enumerate(zip(sensors, self.memory.sensors, strict=False)):
+            if sensor.id not in known_j and track.level_at_s > self.settings.started_s:
+                forecast_j = self.tally.lowest_j[index : index + 1]
+                known_j[sensor.id] = min(track.lowest_j, track.level_j, *forecast_j)
+        lowest = [(sensor, known_j[sensor.id]) for sensor in sensors if sensor.id in known_j]
+        return sorted(lowest, key=lambda each: each[1] - each[0].e_min_j)
+
+    def _record_counts(self) -> dict[str, int]:
+        states = ("made", "delivered", "waiting", "dropped")
+        return {state: getattr(self.custody, state) for state in states}
+
     def _alert(self, alert: Alert) -> dict[str, Any]:
         at_s, shortfall = alert.at_s - self.settings.started_s, alert.shortfall
-        return {**asdict(alert), "at_s": round(at_s, 3), "shortfall": round(shortfall, 3)}
+        return {**asdict(alert), "at_s": _rounded(at_s), "shortfall": _rounded(shortfall)}
 
-    def _count_records(self) -> Custody:
-        # Records only move from sensor to collector to sink, so reading in that order misses none.
-        folder, custody = self._folder, Custody()
-        memories, on_sensors = read_holdings(folder.state_file("sensors"))
-        held: dict[str, dict[int, float]] = defaultdict(dict)
-        for sensor, seq, made_s in on_sensors:
-            held[sensor][seq] = made_s
-        destroyed = self.truth.destroyed if self.truth else []
-        for robot in self.scenario.collectors:
-            for batch in [] if robot.id in destroyed else read_cargo(folder.state_file(robot.id)):
-                held[batch.sensor].update(enumerate(batch.made_s, batch.first_seq))
 
-        by_packet = self.scenario.deadline_applies_to == "packet"
-        deadline_s = self.scenario.deadline_s if by_packet else math.inf
-        with closing(read_records(folder.records_file)) as sink:
-            sink.execute("BEGIN")
-            delivered: Counter[str] = Counter()
-            spans: dict[str, tuple[int, int]] = {}
-            for sensor, count, age_s, first_seq, last_seq in sink.execute(
-                "SELECT sensor, COUNT(*), MAX(delivered_s - made_s), MIN(seq), MAX(seq)"
-                " FROM records GROUP BY sensor"
-            ):
-                spans[sensor] = (first_seq, last_seq + 1)
-                delivered[sensor], custody.max_age_s = count, max(custody.max_age_s, age_s)
-            custody.delivered = delivered.total()
-            for sensor, first_made_s, count in sink.execute(
-                "SELECT sensor, MIN(made_s), COUNT(*) FROM records"
-                " WHERE delivered_s - made_s > ? GROUP BY sensor, delivered_s",
-                (deadline_s,),
-            ):
-                custody.late += count
-                custody.expiries.append((sensor, first_made_s + deadline_s))
-            for sensor, records in held.items():
-                query = "SELECT seq FROM records WHERE sensor = ? AND seq >= ?"
-                for (seq,) in sink.execute(query, (sensor, min(records))):
-                    records.pop(seq, None)
-                custody.waiting += len(records)
-                # A record that is past its deadline is late whether or not it ever arrives.
-                now_s = self.settings.started_s + self.duration_s
-                if overdue := [
-                    made_s for made_s in records.values() if now_s - made_s > deadline_s
-                ]:
-                    custody.late += len(overdue)
-                    custody.expiries.append((sensor, min(overdue) + deadline_s))
+def _held(broken: object, unknown: object) -> bool | None:
+    return False if broken else None if unknown else True
 
-        for sensor, memory in memories.items():
-            custody.made += memory.next_seq
-            custody.missing[sensor] = memory.next_seq - delivered[sensor] - len(held[sensor])
-            custody.overflowed[sensor] = memory.dropped + memory.given_up
-        # A real sensor keeps its store to itself, and its numbers may have begun in another run.
-        # So it counts from the first that arrived, and a gap after that is what it dropped.
-        tracks = self.memory.sensors if self.memory else []
-        said = {
-            s.id: track.made.seq for s, track in zip(self.scenario.sensors, tracks, strict=False)
-        }
-        for sensor in {*said, *spans, *held} - memories.keys():
-            first_seq, next_seq = spans.get(sensor) or (min(held[sensor], default=0),) * 2
-            made_seq = max(next_seq, said.get(sensor, 0), max(held[sensor], default=-1) + 1)
-            custody.made += made_seq - first_seq
-            custody.waiting += made_seq - next_seq - len(held[sensor])
-        return custody
+
+def _names(names: list[str]) -> str:
+    return ", ".join(names) or "none"
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None or not math.isfinite(value) else round(value, 3)

@@ -4,10 +4,13 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from dcem_core.run.folder import PARENT_VARIABLE
+from dcem_core.run.folder import PARENT_VARIABLE, STOP_WITHIN_S
+
+SUMMARY_WITHIN_S = 120
+"""The monitor audits the run as it stops."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class Process:
     """The run ends when it does."""
     window: bool = False
     """The user may close it, and the run goes on."""
+    stop_within_s: float = STOP_WITHIN_S + 1.0
+    """After that it is killed. A node ends itself a little sooner."""
 
     @property
     def respawns(self) -> bool:
@@ -47,13 +52,13 @@ def ros_arguments(namespace: str, /, **settings: object) -> list[str]:
     return arguments
 
 
-def stop_children(children: Sequence[subprocess.Popen[bytes]], within_s: float) -> None:
-    for child in children:
+def stop_children(children: Mapping[Process, subprocess.Popen[bytes]]) -> None:
+    for child in children.values():
         child.terminate()
-    give_up_s = time.monotonic() + within_s
-    for child in children:
+    began_s = time.monotonic()
+    for process, child in children.items():
         try:
-            child.wait(max(0.0, give_up_s - time.monotonic()))
+            child.wait(max(0.0, began_s + process.stop_within_s - time.monotonic()))
         except subprocess.TimeoutExpired:
             child.kill()
             child.wait()

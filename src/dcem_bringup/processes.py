@@ -5,14 +5,14 @@ import math
 import os
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from dcem_bringup.domain import claim_domain, isolation
 from dcem_bringup.examples import find_scenario
 from dcem_bringup.gazebo import GAZEBO_DRIVER, Gazebo, partition
-from dcem_bringup.process import Process, node
+from dcem_bringup.process import SUMMARY_WITHIN_S, Process, node
 from dcem_bringup.robot.commands import robot_processes
 from dcem_bringup.rviz import find_rviz, rviz_process
 from dcem_core.errors import InputError, suggest
@@ -34,6 +34,11 @@ class Bringup:
     processes: tuple[Process, ...]
     environment: dict[str, str]
     """To be laid over the launcher's own."""
+
+    @property
+    def monitor(self) -> Process:
+        """The run has ended when it has."""
+        return self.processes[0]
 
 
 def prepare(
@@ -91,15 +96,16 @@ def prepare(
     environment["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
 
     run = str(folder.path)
+    monitor = node(
+        "monitor",
+        "dcem_bringup.ros.monitor",
+        essential=True,
+        run=run,
+        json=json_summary,
+        dashboard=dashboard,
+    )
     processes = [
-        node(
-            "monitor",
-            "dcem_bringup.ros.monitor",
-            essential=True,
-            run=run,
-            json=json_summary,
-            dashboard=dashboard,
-        ),
+        replace(monitor, stop_within_s=SUMMARY_WITHIN_S + 1.0),
         node("planner", "dcem_planner.ros.node", run=run, use_sim_time=simulated),
         node("sink", "dcem_sink.node", run=run, use_sim_time=simulated),
     ]

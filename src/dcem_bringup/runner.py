@@ -8,12 +8,9 @@ import time
 
 from dcem_bringup.process import Process, stop_children
 from dcem_bringup.processes import Bringup
+from dcem_bringup.restarts import Restarts, failure_of
 
 _POLL_EVERY_S = 0.05
-_STOP_WITHIN_S = 6.0
-_SUMMARY_WITHIN_S = 120.0
-_CRASH_LIMIT = 3
-_CRASH_WINDOW_S = 60.0
 _LOG_LINES_SHOWN = 12
 
 
@@ -21,14 +18,14 @@ class Runner:
     def __init__(self, bringup: Bringup) -> None:
         self._bringup = bringup
         self._children: dict[Process, subprocess.Popen[bytes]] = {}
-        self._crashes_s: dict[Process, list[float]] = {process: [] for process in bringup.processes}
+        self._restarts = Restarts()
         self._interrupted = False
 
     def run(self) -> int:
         """Until the monitor ends, or a signal comes. Gives the exit status."""
         for stop_signal in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(stop_signal, self._interrupt)
-        monitor = self._bringup.processes[0]
+        monitor = self._bringup.monitor
         failure = None
         try:
             for process in self._bringup.processes:
@@ -39,9 +36,9 @@ class Runner:
         finally:
             # Drivers go first, while their robots can still hear them stop.
             others = self._bringup.processes[1:]
-            self._stop([p for p in others if not p.essential], _STOP_WITHIN_S)
-            self._stop([p for p in others if p.essential], _STOP_WITHIN_S)
-            self._stop([monitor], _SUMMARY_WITHIN_S)
+            self._stop([p for p in others if not p.essential])
+            self._stop([p for p in others if p.essential])
+            self._stop([monitor])
         if failure:
             self._report_failure(failure)
         return 1 if failure or self._children[monitor].returncode else 0
@@ -49,7 +46,7 @@ class Runner:
     def _report_failure(self, process: Process) -> None:
         log = self._bringup.folder.log_file(process.name)
         tail = log.read_text(errors="replace").splitlines()[-_LOG_LINES_SHOWN:]
-        headline = f"dcem: the {process.name} process failed; see {log}"
+        headline = f"dcem: {failure_of(process)}; see {log}"
         print(headline, *tail, sep="\n", file=sys.stderr)
 
     def _interrupt(self, *_: object) -> None:
@@ -58,7 +55,7 @@ class Runner:
     def _start(self, process: Process) -> None:
         """The monitor talks to the user, and the others to their logs."""
         with self._bringup.folder.log_file(process.name).open("ab") as log:
-            output = None if process is self._bringup.processes[0] else log
+            output = None if process is self._bringup.monitor else log
             self._children[process] = subprocess.Popen(
                 process.command,
                 env=os.environ | self._bringup.environment,
@@ -79,18 +76,11 @@ class Runner:
                 if status:
                     self._report_failure(process)
                 continue
-            now_s = time.monotonic()
-            crashes_s = [
-                at_s for at_s in self._crashes_s[process] if now_s - at_s < _CRASH_WINDOW_S
-            ]
-            self._crashes_s[process] = (
-                crashes_s if status == -signal.SIGKILL else [*crashes_s, now_s]
-            )
-            if process.essential or len(self._crashes_s[process]) >= _CRASH_LIMIT:
+            if self._restarts.gives_up(process, status):
+                self._bringup.folder.abort(failure_of(process))
                 return process
             self._start(process)
         return None
 
-    def _stop(self, processes: list[Process], within_s: float) -> None:
-        children = [self._children[process] for process in processes if process in self._children]
-        stop_children(children, within_s)
+    def _stop(self, processes: list[Process]) -> None:
+        stop_children({p: self._children[p] for p in processes if p in self._children})

@@ -10,7 +10,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from dcem_audit.audit import Audit
+from dcem_audit.audit import ALL_HELD, Audit
 from dcem_core.run.folder import RunFolder, RunSettings, write_json
 from dcem_core.run.messages import FleetState
 
@@ -50,12 +50,14 @@ def finish_run(folder: RunFolder, *, as_json: bool) -> int:
     if as_json:
         print(json.dumps(summary))
     else:
-        _print_summary(summary, by_tour=audit.scenario.deadline_applies_to == "tour")
+        _print_summary(audit, summary)
     return 0 if summary["ok"] else 1
 
 
-def _print_summary(summary: dict[str, Any], *, by_tour: bool) -> None:
-    records = summary["records"]
+def _print_summary(audit: Audit, summary: dict[str, Any]) -> None:
+    records, lowest = summary["records"], summary["lowest_sensor"]
+    by_tour = audit.scenario.deadline_applies_to == "tour"
+    distance_m, separation_m = summary["distance_m"], summary["least_separation_m"]
     rows = {
         "Rounds": f"{summary['rounds']} in {summary['duration_s']:,.0f} s",
         "Records": ", ".join(f"{count:,} {state}" for state, count in records.items()),
@@ -64,19 +66,29 @@ def _print_summary(summary: dict[str, Any], *, by_tour: bool) -> None:
             "late_tours" if by_tour else "late_records"
         ],
         "e_min breaches": summary["e_min_breaches"],
+        "Lowest sensor": lowest and f"{lowest['level_j']:,.2f} J, at {lowest['id']}",
         "Stranded": summary["stranded"],
         "Collisions": summary["collisions"],
+        "Least separation": None if separation_m is None else f"{separation_m:.2f} m",
+        "Distance": None if distance_m is None else f"{distance_m:,.0f} m",
         "Energy": _against_plan(summary["energy_j"], "J"),
         "Time on tour": _against_plan(summary["tour_time_s"], "s"),
         "Replans": summary["replans"],
         "Alerts": len(summary["alerts"]),
     }
+    if audit.truth and separation_m is None:
+        del rows["Least separation"]  # One collector, or point robots.
     table = Table(box=None, show_header=False, pad_edge=False)
     for name, value in rows.items():
         table.add_row(name, "not measured" if value is None else str(value))
     console = Console(highlight=False, markup=False)
-    verdict = "All promises held." if summary["ok"] else "Not every promise held."
-    console.print(verdict, style="bold green" if summary["ok"] else "bold red")
+    colour = "green" if audit.verdict == ALL_HELD else "yellow" if audit.ok else "red"
+    console.print(audit.verdict, style=f"bold {colour}")
+    for reason in audit.incomplete:
+        console.print(f"{reason[0].upper()}{reason[1:]}.", style="red")
+    for judgement in audit.judgements.values():
+        if judgement.held is None:
+            console.print(f"Not measured: {judgement.promise.lower()}. {judgement.evidence}")
     console.print(table)
     for what, command in (("the records", "export"), ("a report", "report")):
         line = f"To get {what}: dcem {command} {shlex.quote(summary['folder'])}"

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dcem_core import InputError, Plan, Scenario, parse_scenario
+from dcem_core.model import energy
+from dcem_core.model.evaluator import tour_limit_j
 from dcem_core.scenario.presets import PRESETS
 from dcem_planner.sizing import size_fleet
 from dcem_site.columns import numbers
@@ -72,11 +74,7 @@ def _failure(plan: Plan) -> str:
     scenario, robot = plan.scenario, plan.scenario.collectors[0]
     sink = (scenario.sink.x, scenario.sink.y)
     away_m = {sensor.id: math.dist(sink, (sensor.x, sensor.y)) for sensor in scenario.sensors}
-    range_m = (
-        robot.battery_j
-        * (1 - robot.reserve)
-        / (robot.move_j_per_m + robot.idle_w / robot.speed_mps)
-    )
+    range_m = tour_limit_j(robot) * robot.speed_mps / energy.driving_w(robot)
     reach = (
         f"Its battery lasts {range_m:,.0f} m, and the farthest sensor is "
         f"{max(away_m.values()):,.0f} m from the sink"

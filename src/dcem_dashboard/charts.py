@@ -67,7 +67,8 @@ def _paths(axes: Axes, run: ReportData, scene: Scene) -> None:
         label = None if number else "planned"
         axes.plot(*zip(*line, strict=True), color="#c5ccd6", linewidth=6, label=label)
     for index, robot in enumerate(scenario.collectors):
-        if poses := run.trace.poses.get(robot.id):
+        track = run.trace.poses.get(robot.id, [])
+        if poses := [pose for pose in track if pose.at_s >= run.trace.thinned_until_s]:
             poses = poses[:: math.ceil(len(poses) / _MOST_POINTS)]
             axes.plot(
                 [pose.x_m for pose in poses],
@@ -100,9 +101,9 @@ def _energy(axes: Axes, run: ReportData) -> None:
 
 def _levels(axes: Axes, run: ReportData) -> None:
     """Of a large field, the sensors that came nearest to `e_min`."""
-    samples = run.trace.levels[:: math.ceil(len(run.trace.levels) / 1000) or 1]
+    samples = run.trace.levels
     index_of = {sensor.id: index for index, sensor in enumerate(run.scenario.sensors)}
-    shown = [sensor for sensor, _ in run.lowest[:_MOST_LINES]]
+    shown = [sensor for sensor, _ in run.audit.lowest[:_MOST_LINES]]
     for rank, sensor in enumerate(shown):
         levels_j = [sample.levels_j[index_of[sensor.id]] for sample in samples]
         axes.plot(
@@ -122,7 +123,7 @@ def _ages(axes: Axes, run: ReportData) -> None:
     scenario = run.scenario
     by_tour = scenario.deadline_applies_to == "tour"
     # Thinned from the oldest down, so that the worst is always shown.
-    oldest = sorted(run.handovers, key=lambda handover: -handover[1])
+    oldest = sorted(run.audit.custody.handovers, key=lambda handover: -handover[1])
     oldest = oldest[:: math.ceil(len(oldest) / (_MOST_POINTS // 4)) or 1]
     axes.plot(*_columns(oldest), "o", color=COLOURS[0], markersize=3.5, label="record age")
     if by_tour:

@@ -11,14 +11,13 @@ import jinja2
 
 from dcem_core.errors import InputError
 from dcem_core.run.folder import RunFolder
-from dcem_core.run.trace import TracedPose
+from dcem_core.run.trace import Trace
 from dcem_dashboard.charts import draw_charts
 from dcem_dashboard.report_data import USES, ReportData
 from dcem_dashboard.scene import Scene, finite
 
 _STATIC = Path(__file__).parent / "static"
 _MOST_EVENTS = 300
-_MOST_POSES = 60_000
 _MOST_LEVELS = 150_000
 _MOST_PLANS = 100
 _SILENT_AFTER_S = 35.0
@@ -52,9 +51,7 @@ def render_report(folder: RunFolder) -> str:
 
 
 def _replay(run: ReportData, scene: Scene) -> dict[str, Any]:
-    """Thinned, so that a week's run still opens."""
     scenario, trace = run.scenario, run.trace
-    pose_step = math.ceil(sum(map(len, trace.poses.values())) / _MOST_POSES) or 1
     level_step = math.ceil(len(trace.levels) * len(scenario.sensors) / _MOST_LEVELS) or 1
 
     def lines(routes: Any) -> Any:
@@ -64,9 +61,7 @@ def _replay(run: ReportData, scene: Scene) -> dict[str, Any]:
     return {
         "scene": scene.to_json(),
         "duration_s": run.summary["duration_s"],
-        "poses": [
-            _poses(trace.poses.get(robot.id, []), pose_step) for robot in scenario.collectors
-        ],
+        "poses": [_poses(trace, robot.id) for robot in scenario.collectors],
         "levels": [
             (round(at_s, 1), [finite(j) for j in levels_j], [finite(b, 0) for b in backlog_bytes])
             for at_s, levels_j, backlog_bytes in trace.levels[::level_step]
@@ -78,12 +73,12 @@ def _replay(run: ReportData, scene: Scene) -> dict[str, Any]:
     }
 
 
-def _poses(poses: list[TracedPose], step: int) -> list[list[float]]:
+def _poses(trace: Trace, collector: str) -> list[list[float]]:
     """Time, x, y, yaw, and until when it still counts as heard."""
     return [
         [
-            *(round(value, 2) for value in poses[index][:4]),
-            round(poses[index : index + step][-1].at_s + _SILENT_AFTER_S),
+            *(round(value, 2) for value in pose[:4]),
+            round(max(pose.at_s, trace.thinned_until_s) + _SILENT_AFTER_S),
         ]
-        for index in range(0, len(poses), step)
+        for pose in trace.poses.get(collector, [])
     ]

@@ -11,11 +11,12 @@ from dcem_planner.options import PaperOptions
 from dcem_planner.routing.auto.remedies import find_remedies
 from dcem_planner.routing.auto.solve import Solver
 from dcem_planner.routing.budget import Budget, run_within
+from dcem_planner.routing.distances import Indices
 from dcem_planner.routing.explain import explain_unserved
 from dcem_planner.routing.incumbent import Incumbent
 from dcem_planner.routing.paper.heuristics import run_heuristic, size_objection
 from dcem_planner.routing.pricing import servable_alone
-from dcem_planner.routing.problem import Indices, Problem
+from dcem_planner.routing.problem import Problem
 from dcem_planner.routing.repair import mended
 
 _REPORT_S_PER_SENSOR = 20e-6

@@ -75,5 +75,5 @@ def _longest_period_s(scenario: Scenario) -> float:
     """Under `tour` the deadline is also the period, so a long one can overflow a buffer."""
     if scenario.deadline_applies_to == "packet":
         return math.inf
-    demands = Evaluator(scenario).demands
-    return min((min(d.buffer_lasts_s, d.battery_lasts_s) for d in demands), default=math.inf)
+    patience = Evaluator(scenario).patience
+    return min((min(each.buffer_s, each.battery_s) for each in patience), default=math.inf)

@@ -1,6 +1,5 @@
 """Between plane poses and ROS's, and onto TF where `tf2_msgs` is installed."""
 
-import math
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, Quaternion, TransformStamped
@@ -8,6 +7,7 @@ from transforms3d.euler import euler2quat, quat2euler
 
 from dcem_core.space.geometry import Pose
 from dcem_ros import topics
+from dcem_ros.convert import BadMessageError
 from dcem_ros.runtime import FleetNode
 
 try:
@@ -15,17 +15,19 @@ try:
 except ModuleNotFoundError:
     TFMessage = None
 
+_FARTHEST_M = 1e8
+
 
 def seconds(stamp: Any) -> float:
     return round(float(stamp.sec + stamp.nanosec * 1e-9), 6)
 
 
-def plane_pose(pose: Any) -> Pose | None:
-    """None if any of it is not a number."""
+def plane_pose(pose: Any) -> Pose:
+    """Raises `BadMessageError` if any of it is no number, or is off the earth."""
     position, turn = pose.position, pose.orientation
     quaternion = (turn.w, turn.x, turn.y, turn.z)
-    if not all(map(math.isfinite, (position.x, position.y, *quaternion))):
-        return None
+    if not all(abs(value) <= _FARTHEST_M for value in (position.x, position.y, *quaternion)):
+        raise BadMessageError("its pose is out of range")
     return Pose(position.x, position.y, quat2euler(quaternion)[2])
 
 

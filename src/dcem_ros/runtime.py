@@ -1,6 +1,7 @@
 """How a dcem node starts, spins and stops."""
 
 import ctypes
+import math
 import os
 import signal
 import sys
@@ -18,9 +19,9 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from dcem_core.errors import InputError
-from dcem_core.run.folder import PARENT_VARIABLE, RunFolder
+from dcem_core.run.folder import PARENT_VARIABLE, STOP_WITHIN_S, RunFolder
 from dcem_core.run.process_lock import ProcessLock
-from dcem_ros.convert import from_ros
+from dcem_ros.convert import BadMessageError, from_bytes, from_ros
 from dcem_ros.topics import Topic
 
 T = TypeVar("T")
@@ -28,16 +29,18 @@ T = TypeVar("T")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PR_SET_PDEATHSIG = 1
 _SPIN_TIMEOUT_S = 0.1
+_REPORT_EVERY_WALL_S = 10.0
 
 
 class FleetNode(Node):  # type: ignore[misc]
-    stop_within_s = 4
+    stop_within_s = STOP_WITHIN_S
     """After that the process is ended by force."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.done = False
         self.exit_status = 0
+        self._skipped_wall_s: dict[str, float] = {}
         self.simulated_time: bool = self.get_parameter("use_sim_time").value
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
 
@@ -77,9 +80,29 @@ class FleetNode(Node):  # type: ignore[misc]
         return self.create_publisher(topic.type, topic.name, topic.qos)
 
     def subscribe(self, topic: Topic, callback: Callable[[Any], object]) -> None:
-        self.create_subscription(
-            topic.type, topic.name, callback, topic.subscriber_qos or topic.qos
-        )
+        """A message for which `callback` raises `BadMessageError` is reported and skipped."""
+        # DDS would drop in silence one of dcem's own that another release has laid out otherwise.
+        raw = topic.type.__module__.startswith("dcem.")
+
+        def take(message: Any) -> None:
+            try:
+                callback(from_bytes(topic.type, message) if raw else message)
+            except BadMessageError as error:
+                self.skip(self.resolve_topic_name(topic.name), error)
+
+        qos = topic.subscriber_qos or topic.qos
+        self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
+
+    def skip(self, source: str, error: Exception) -> None:
+        """Reports a bad message, unless one from `source` has just been."""
+        if time.monotonic() - self._skipped_wall_s.get(source, -math.inf) > _REPORT_EVERY_WALL_S:
+            self._skipped_wall_s[source] = time.monotonic()
+            self.report_bad_message(
+                f"skipped a message on {source}, malformed or from a newer release: {error!s:.200}"
+            )
+
+    def report_bad_message(self, text: str) -> None:
+        self.get_logger().error(text)
 
     def listen(self, topic: Topic, kind: type[T], callback: Callable[[T], object]) -> None:
         """Subscribes, and gives `callback` each message as the dataclass `kind`."""
@@ -122,7 +145,10 @@ def run(make_node: Callable[[], FleetNode]) -> None:
     executor.add_node(node)
     try:
         while not node.done:
-            node.turn()
+            try:
+                node.turn()
+            except UnicodeDecodeError as error:  # rclpy raises it before any callback is called.
+                node.skip("a topic or a service", error)
     finally:
         node.wind_down()
         executor.shutdown()

@@ -98,11 +98,7 @@ class SensorDevice:
         if spent_j > memory.level_j:
             elapsed_s *= memory.level_j / spent_j
         memory.clock_s += elapsed_s
-        memory.bits_sensed += sensor.data_rate_bps * elapsed_s
-        record_bits = 8 * sensor.record_bytes
-        while memory.bits_sensed >= record_bits:
-            memory.bits_sensed -= record_bits
-            self._append(memory.clock_s - memory.bits_sensed / sensor.data_rate_bps)
+        self._sense(memory.bits_sensed + sensor.data_rate_bps * elapsed_s)
         self._gain(-spent_j)
 
     def take_supply(self, supply: SensorSupply) -> None:
@@ -110,6 +106,9 @@ class SensorDevice:
         self._gain((supply.received_j - memory.received_j) - (supply.leaked_j - memory.leaked_j))
         memory.received_j, memory.leaked_j = supply.received_j, supply.leaked_j
         self._working = supply.working
+        # The world's count holds, since this process may have been down or heard late of a fault.
+        if supply.sensed_bits >= 0 and self.sensor.data_rate_bps:
+            self._sense(supply.sensed_bits - memory.next_seq * energy.record_bits(self.sensor))
         if not self.awake:
             self._lose_the_time()
 
@@ -128,6 +127,14 @@ class SensorDevice:
 
     def mark_saved(self) -> None:
         self._unsaved_seq = self.memory.next_seq
+
+    def _sense(self, bits: float) -> None:
+        """Makes records of `bits`, which are all that it has sensed since its last record."""
+        record_bits = energy.record_bits(self.sensor)
+        while bits >= record_bits:
+            bits -= record_bits
+            self._append(self.memory.clock_s - bits / self.sensor.data_rate_bps)
+        self.memory.bits_sensed = bits
 
     def _gain(self, amount_j: float) -> None:
         self.memory.level_j = min(max(self.memory.level_j + amount_j, 0.0), self.sensor.battery_j)

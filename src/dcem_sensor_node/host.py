@@ -5,6 +5,7 @@ Nothing is said about a record before it is on disk, so a restart never reuses a
 
 import sqlite3
 from collections.abc import Iterable
+from dataclasses import replace
 
 from dcem_core.run.messages import SensorState, SensorSupply
 from dcem_core.scenario.schema import Scenario
@@ -14,6 +15,8 @@ from dcem_sensor_node.device import SensorDevice, SensorMemory
 from dcem_sensor_node.store import SensorStore
 
 REPORT_EVERY_S = 5.0
+_CLOCK_LAG_S = 5.0
+"""How far a supply may be ahead of the clock. No sensor has sensed for longer than that allows."""
 
 
 class SensorHost:
@@ -55,7 +58,8 @@ class SensorHost:
         for supply in supplies:
             if device := self._devices.get(supply.sensor):
                 self._catch_up(device, now_s)
-                device.take_supply(supply)
+                most_bits = device.sensor.data_rate_bps * (now_s + _CLOCK_LAG_S)
+                device.take_supply(replace(supply, sensed_bits=min(supply.sensed_bits, most_bits)))
 
     def states(self, now_s: float) -> list[SensorState]:
         """Brings every sensor up to `now_s`, and reports those that are awake."""

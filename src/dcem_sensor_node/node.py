@@ -3,16 +3,13 @@
 import math
 import threading
 import time
-from typing import Any
 
-from dcem.msg import SensorStates
-
-from dcem_core.run.messages import SensorSupply
+from dcem_core.run.messages import SensorStates, WorldState
 from dcem_link.frames import Frame, FrameReader
 from dcem_link.keys import fleet_key
 from dcem_link.port import Port
 from dcem_ros import topics
-from dcem_ros.convert import from_ros, to_ros
+from dcem_ros.convert import to_ros
 from dcem_ros.runtime import FleetNode, run
 from dcem_sensor_node.field_radio import FieldRadio
 from dcem_sensor_node.host import REPORT_EVERY_S, SensorHost
@@ -48,7 +45,7 @@ class SensorNode(FleetNode):
         self._host_lock = threading.Lock()
         self._reported_s = -math.inf
         self._states = self.publisher(topics.SENSORS)
-        self.subscribe(topics.WORLD, self._on_world)
+        self.listen(topics.WORLD, WorldState, self._on_world)
         self.every_wall(0.05, self._report)
         # Executors cannot wait on a serial port, and polling one would delay every reply.
         self._radio = threading.Thread(target=self._serve_ports, daemon=True)
@@ -87,11 +84,10 @@ class SensorNode(FleetNode):
             now_s = self.now_s()
             return self._host.answer(now_s, request) if self._host and now_s is not None else b""
 
-    def _on_world(self, message: Any) -> None:
+    def _on_world(self, world: WorldState) -> None:
         with self._host_lock:
             if self._host and (now_s := self.now_s()) is not None:
-                supplies = [from_ros(SensorSupply, supply) for supply in message.supplies]
-                self._host.take_supplies(now_s, supplies)
+                self._host.take_supplies(now_s, world.supplies)
 
     def _report(self) -> None:
         with self._host_lock:
@@ -105,7 +101,7 @@ class SensorNode(FleetNode):
         if self._host and self._host.error:
             self.get_logger().error(f"cannot save records: {self._host.error}")
         states += filter(None, (wired.state(time.monotonic()) for wired in self._wired.values()))
-        self._states.publish(SensorStates(at_s=now_s, sensors=list(map(to_ros, states))))
+        self._states.publish(to_ros(SensorStates(now_s, tuple(states))))
 
 
 if __name__ == "__main__":

@@ -11,10 +11,11 @@ from collections.abc import Callable
 
 from dcem_core.model.plan import Plan
 from dcem_core.run.folder import RunFolder, write_json
-from dcem_core.run.messages import Alert, FleetState, Phase, TourOrder
+from dcem_core.run.messages import Alert, FleetState, TourOrder
 from dcem_core.run.trace import TraceWriter
 from dcem_core.scenario.schema import Scenario
 from dcem_mdc_driver.mission.mission import Inputs, Mission
+from dcem_mdc_driver.mission.states import Activity
 from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_planner.supervisor.fleet import first_memory
 from dcem_planner.supervisor.memory import MemoryStore
@@ -116,6 +117,7 @@ class VirtualFleet:
             heard if plugged else b"",
             self._charger_replies[index],
             radio_ok=plugged,
+            may_move=not world.is_held(robot),
         )
         velocity, radio, charger = mission.step(inputs)
         robot.command(now_s, velocity)
@@ -127,11 +129,11 @@ class VirtualFleet:
             if self.sensors:
                 world.air.from_sensors(now_s, self.sensors.receive(now_s, requests))
             world.air.unanswered.clear()
-        if self._steps % _STEPS_PER_S == 0 and robot.powered:
+        if self._steps % _STEPS_PER_S == 0 and robot.powered and name not in world.dead_gauges:
             mission.endurance.measure_battery(robot.battery_j)
 
         linked = name not in world.links_down
-        if mission.phase is Phase.DELIVERING and linked and self.sink:
+        if mission.activity is Activity.DELIVERING and linked and self.sink:
             handover = mission.cargo.next_handover()
             if self.sink.deliver(now_s, name, handover.values()):
                 mission.cargo.release(list(handover))
@@ -166,7 +168,7 @@ class VirtualFleet:
         return alerts
 
     def _send(self, name: str, order: TourOrder) -> None:
-        if name in self.collectors and name not in self.world.links_down:
+        if name in self.collectors and name not in self.world.links_down | self.world.orders_lost:
             self.collectors[name].accept(order)
 
     def _kill_and_revive(self, down: set[str], *, revive: bool = True) -> None:
@@ -203,6 +205,8 @@ class VirtualFleet:
             self.supervisor = Supervisor(
                 scenario, self._settings, memories, memory, now_s, enforce=self._enforce
             )
-            self._recorder = Recorder(self.supervisor, TraceWriter(folder.trace_file))
+            self._recorder = Recorder(
+                self.supervisor, TraceWriter(folder.trace_file, scenario.deadline_s)
+            )
         if self.supervisor and self.sink:
             self.supervisor.fleet.hear_sink(self.sink.state())

@@ -6,7 +6,7 @@ from dcem.srv import DeliverRecords
 
 from dcem_core.run.messages import RecordBatch
 from dcem_ros import topics
-from dcem_ros.convert import from_ros, to_ros
+from dcem_ros.convert import BadMessageError, from_ros, to_ros
 from dcem_ros.links import Links
 from dcem_ros.runtime import FleetNode, run
 from dcem_sink.store import RecordStore
@@ -32,7 +32,12 @@ class SinkNode(FleetNode):
         if now_s is None or request.collector in self._links.down:
             response.error = "the sink is out of reach"
             return response
-        batches = [from_ros(RecordBatch, batch) for batch in request.batches]
+        try:
+            batches = [from_ros(RecordBatch, batch) for batch in request.batches]
+        except BadMessageError as error:
+            self.skip(topics.DELIVER_SERVICE, error)
+            response.error = str(error)
+            return response
         response.stored = self._store.deliver(now_s, request.collector, batches)
         response.error = self._store.error
         self._state.publish(to_ros(self._store.state()))

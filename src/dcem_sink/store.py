@@ -66,6 +66,8 @@ class RecordStore:
         size, left_over = divmod(len(batch.payloads), len(batch.made_s))
         if left_over:
             raise ValueError(f"the records of sensor {batch.sensor} are not all of one size")
+        if batch.next_seq >= 2**32:
+            raise ValueError(f"the records of sensor {batch.sensor} have numbers beyond 32 bits")
         delivered_s = now_s - self._started_s
         for index, made_s in enumerate(batch.made_s):
             payload = batch.payloads[index * size : (index + 1) * size]

@@ -75,7 +75,7 @@ def test_without_the_simulators_truth_the_report_comes_close_from_what_robots_sa
     (copy / "truth.json").unlink()
     true, told = ReportData(RunFolder(run)), ReportData(RunFolder(copy))
     assert told.energy_j["mdc2"][:2] == pytest.approx(true.energy_j["mdc2"][:2], rel=0.05)
-    assert [promise.held for promise in told.promises[:2]] == [None, False]
+    assert [each.held for each in told.audit.judgements.values()][:2] == [None, False]
 
 
 def test_exported_records_keep_a_formula_from_a_spreadsheet(run):
@@ -87,7 +87,7 @@ def test_exported_records_keep_a_formula_from_a_spreadsheet(run):
 def test_a_run_with_nothing_in_it_yet_claims_nothing(tmp_path, places):
     scenario = field(*places, deadline_s=None, sensors={"buffer_bytes": None, "battery_j": None})
     page = render_report(RunFolder.create(tmp_path, scenario, RunSettings(simulated=False)))
-    assert page.count("? Not measured") == 1 + len(places)
+    assert page.count("? Not measured") == 1 + 2 * len(places)
     assert "this is so far" in page
 
 

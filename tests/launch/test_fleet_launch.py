@@ -2,11 +2,14 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 
+from dcem_core import load_scenario
+from dcem_core.run.folder import RunFolder, RunSettings
 from support import PATIENCE_S, ROOT, field_keys
 
 pytest.importorskip("launch_testing", reason="needs ROS's own launch, which is not on PyPI")
@@ -67,3 +70,17 @@ def test_a_bad_argument_is_named_and_nothing_starts(launch, tmp_path, argument, 
     assert result.returncode != 0
     assert cause in result.stdout
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_planner_that_dies_at_its_start_is_given_up_after_three_tries(launch, tmp_path):
+    """It was started again for ever. Here a damaged store is what it dies of."""
+    (tmp_path / "scenario.json").write_text(json.dumps(field_keys((20, 0))))
+    folder = RunFolder.create(
+        tmp_path / "run", load_scenario(tmp_path / "scenario.json"), RunSettings(simulated=False)
+    )
+    folder.trace_file.mkdir()
+    result = launch("scenario:=scenario.json", "sim:=none", "out:=run", "resume:=true")
+    assert result.returncode == 1, result.stdout
+    assert len(re.findall(r"planner-\d+\]: process has died", result.stdout)) == 3
+    summary = json.loads(folder.summary_file.read_text())
+    assert summary["incomplete"][0] == "it was aborted: the planner process failed"

@@ -9,19 +9,24 @@ its second round, 15 m past the first of its two sensors.
 
 import csv
 import json
+import math
 import zipfile
 from pathlib import Path
 
 import pytest
 
 from boards import Board
+from dcem_audit.audit import Audit
 from dcem_core import dump_scenario, evaluate, load_scenario
 from dcem_core.run.folder import RunFolder
+from dcem_core.space.geometry import Pose
 from dcem_dashboard.report_data import ReportData
 from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_planner import plan
+from dcem_planner.supervisor.memory import Duty
 from dcem_sensor_node.device import measurement
+from dcem_sim.virtual import VirtualFleet
 from sensors import FirmwareSensor
 from support import dcem, field
 
@@ -90,3 +95,19 @@ def test_new_firmware_finds_a_boards_records(stored):
     board.power_off()
     assert (batch.first_seq, batch.made_s) == (2, (1005.998, 1007.998, 1009.998))
     assert batch.payloads == bytes.fromhex("d80e0000") * 3
+
+
+def test_a_robot_and_a_supervisor_go_on_from_their_stores(stored):
+    folder = RunFolder.open(stored / "cut-off")
+    folder.truth_file.unlink()
+    fleet = VirtualFleet(folder.scenario(), folder, plan=None)
+    fleet.world._steps, fleet.world.now_s = 1128, 225.6
+    fleet.world.robots[0].pose = Pose(100, 15, math.pi / 2)
+    fleet.step()
+    mission, memory = fleet.collectors["mdc1"], fleet.supervisor.fleet.memory
+    assert (mission.state().thirst, mission.cargo.records) == (pytest.approx(1.3, 1e-3), 100)
+    assert [stop.sensor for stop in mission.stops_left] == ["s2"]
+    assert (memory.rounds, memory.collectors[0].duty) == (1, Duty.ON_TRIP)
+    fleet.run()
+    summary = Audit(folder).summary()
+    assert (summary["ok"], summary["rounds"], summary["alerts"]) == (True, 3, [])

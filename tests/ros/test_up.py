@@ -161,6 +161,10 @@ def test_every_kind_of_fault_plays_out_under_ros(up):
         {"at_s": 75, "kind": "sink_restart"},
         {"at_s": 80, "kind": "collector_restart", "target": "mdc1"},
         {"at_s": 85, "kind": "planner_restart"},
+        {"at_s": 0, "kind": "gauge_dead", "target": "mdc2"},
+        {"at_s": 0, "kind": "sensor_worn", "target": "s3", "factor": 1.1},
+        {"at_s": 100, "kind": "orders_lost", "target": "mdc1", "for_s": 130},
+        {"at_s": 240, "kind": "held_on_dock", "target": "mdc1", "for_s": 200},
         {"at_s": 150, "kind": "collector_lost", "target": "mdc2"},
     ]
     simulation = {"radio_loss": 0.1, "radio_corruption": 0.05, "faults": faults}
@@ -170,6 +174,7 @@ def test_every_kind_of_fault_plays_out_under_ros(up):
     run.assert_export_is_whole(summary)
     alerts = {(alert["kind"], alert["subject"]) for alert in summary["alerts"]}
     assert alerts >= {("serial", "mdc2"), ("silent", "mdc1"), ("silent", "mdc2")}
+    assert alerts >= {("unresponsive", "mdc1"), ("halted", "mdc1")}
     assert "waiting for another process" in run.folder.log_file("mdc2").read_text()
 
 

@@ -79,3 +79,49 @@ def test_on_a_full_disk_a_sensor_says_nothing_of_records_that_a_restart_would_fo
     assert sensor.state(1000).next_seq == 500
     sensor.boot(1000)
     assert sensor.read(1000, 0).made_s[:2] == pytest.approx((2, 4))
+
+
+def test_records_leave_on_a_receipt_and_an_overflow_counts_those_that_nobody_had(bench):
+    sensor = bench()
+    (status,) = sensor.ask(13, Poll(13_000, receipt_seq=2, stored_seq=5))
+    assert (status.first_seq, status.next_seq) == (2, 6)
+    state = sensor.state(35)
+    assert (state.first_seq, state.pulled_seq, state.next_seq) == (7, 5, 17)
+    assert (state.dropped, state.buffered_bytes) == (2, 640)
+    sensor.boot(35)
+    assert (sensor.state(35), sensor.store.memories["s1"].given_up) == (state, 3)
+    assert sensor.read(35, 0).made_s == tuple(range(16, 35, 2))
+
+
+@pytest.mark.parametrize(("seq", "taken"), [(6, 6), (7, 0)])
+def test_numbers_beyond_the_last_record_erase_and_acknowledge_nothing(bench, seq, taken):
+    sensor = bench()
+    sensor.ask(13, Poll(13_000, seq, seq))
+    sensor.ask(13, Poll(13_000, 0, 0))
+    assert (sensor.state(13).first_seq, sensor.state(13).pulled_seq) == (taken, taken)
+
+
+def test_a_drifting_clock_is_corrected_in_proportion_and_the_correction_is_stored(bench):
+    sensor = bench()
+    sensor.ask(3, Poll(3000, 0, 0))
+    sensor.ask(11, Poll(15_000, 0, 0))
+    sensor.boot(11)
+    assert sensor.read(11, 0).made_s == pytest.approx((2, 4.5, 7.5, 10.5, 13.5))
+
+
+def test_a_read_is_answered_alike_until_the_next_poll_although_the_ring_moves_on(bench):
+    sensor = bench()
+    first = sensor.read(21, 0)
+    assert sensor.read(27, 0) == first
+    assert sensor.read(27, 1).first_seq == 3
+    sensor.ask(29, Poll(29_000, 0, 0))
+    assert (sensor.read(29, 1).first_seq, sensor.read(29, 99).first_seq) == (4, 14)
+
+
+def test_the_world_says_what_a_sensor_received_leaked_and_sensed(bench):
+    sensor = bench(sense_j_per_bit=0)
+    for totals, level_j, made in (((4, 1, 2048), 13, 4), ((5, 4, 2600), 11, 5)):
+        sensor.host.take_supplies(8, [SensorSupply("s1", True, *totals)])
+        assert (sensor.state(8).level_j, sensor.state(8).next_seq) == (level_j, made)
+    sensor.host.take_supplies(8, [SensorSupply("s1", False, 5, 4)])
+    assert sensor.host.states(9) == []

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from dcem_core.run.messages import RecordBatch
+from dcem_core.run.messages import RecordBatch, SinkState
 from dcem_sink.export import export
 from dcem_sink.store import RecordStore
 from support import fill_disk
@@ -62,3 +62,15 @@ def test_a_malformed_batch_is_refused_with_all_that_came_with_it(path):
     store = RecordStore(path, started_s=0)
     assert not store.deliver(110, "mdc1", [FIRST, RecordBatch("gate", 0, (1.0, 2.0), b"odd")])
     assert exported(path, "jsonl") == []
+
+
+def test_a_receipt_never_goes_back_and_an_empty_batch_gives_none(path):
+    store = RecordStore(path, started_s=100)
+    assert store.deliver(110, "mdc1", [OVERLAPPING, FIRST, RecordBatch("gate", 9, (), b"")])
+    assert store.state() == SinkState(3, (FIRST.sensor,), (3,), "")
+
+
+@pytest.mark.parametrize(("first_seq", "stored"), [(2**32 - 2, True), (2**32 - 1, False)])
+def test_numbers_have_to_fit_a_receipt(path, first_seq, stored):
+    batch = RecordBatch("gate", first_seq, (1.0,), b"x")
+    assert RecordStore(path, started_s=0).deliver(110, "mdc1", [batch]) == stored

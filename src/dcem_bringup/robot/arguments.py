@@ -1,5 +1,5 @@
-"""The arguments of `robot.launch.py` and `dcem robot`. They are checked here, since under launch
-a node that refused one would only be started again.
+"""The arguments of `robot.launch.py` and `dcem robot`. They are checked here, so that a wrong
+one is named before anything starts.
 """
 
 import math

@@ -7,11 +7,10 @@ import threading
 from collections.abc import Sequence
 
 from dcem_bringup.process import Process, stop_children
+from dcem_bringup.restarts import BAD_INPUT
 from dcem_core.run.folder import PARENT_VARIABLE
 
 _TEND_EVERY_S = 0.5
-_STOP_WITHIN_S = 6.0
-_BAD_INPUT = 2
 
 
 def run_robot(processes: Sequence[Process]) -> int:
@@ -30,12 +29,12 @@ def run_robot(processes: Sequence[Process]) -> int:
     try:
         while not stopping.wait(_TEND_EVERY_S):
             for process, child in children.items():
-                if child.poll() == _BAD_INPUT:
-                    return _BAD_INPUT
+                if child.poll() == BAD_INPUT:
+                    return BAD_INPUT
                 if child.returncode is not None:
                     children[process] = start(process)
     finally:
         # The driver goes first, while the guard can still pass its last command on.
-        for child in children.values():
-            stop_children([child], _STOP_WITHIN_S)
+        for process, child in children.items():
+            stop_children({process: child})
     return 0

@@ -1,24 +1,26 @@
 """The monitor node: shows a run's progress, serves its live page, and ends with its summary."""
 
+import os
 import time
 
 from rich.console import Console
 from rich.live import Live
 
+from dcem_bringup.process import SUMMARY_WITHIN_S
 from dcem_bringup.terminal_output import alert_line, finish_run, progress_line, progress_table
-from dcem_core.run.folder import write_private
+from dcem_core.run.folder import STOP_WITHIN_S, write_private
 from dcem_core.run.messages import Alert, FleetState, SinkState
+from dcem_core.run.process_lock import ProcessLock
 from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_dashboard.ros_link import Dashboard
 from dcem_ros import topics
 from dcem_ros.runtime import FleetNode, run
 
 _LINE_EVERY_WALL_S = 5.0
-_TRUTH_WITHIN_WALL_S = 3.0
 
 
 class MonitorNode(FleetNode):
-    stop_within_s = 100
+    stop_within_s = SUMMARY_WITHIN_S
 
     def __init__(self) -> None:
         super().__init__("monitor")
@@ -29,6 +31,7 @@ class MonitorNode(FleetNode):
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
         self._delivered = 0
         self._printed_s = 0.0
+        self._launcher = os.getppid()
         self.listen(topics.FLEET, FleetState, self._on_fleet)
         self.listen(topics.SINK, SinkState, self._on_sink)
         self.listen(topics.ALERTS, Alert, self._on_alert)
@@ -46,12 +49,21 @@ class MonitorNode(FleetNode):
         if self._dashboard:
             self._dashboard.server.close()
             self._folder.address_file.unlink(missing_ok=True)
-        give_up_s = time.monotonic() + _TRUTH_WITHIN_WALL_S
-        while self._settings.simulated and not self._folder.truth_file.exists():
-            if time.monotonic() > give_up_s:
+        if os.getppid() != self._launcher:
+            self._folder.abort("its launcher was killed")
+        if self._settings.simulated:
+            self._wait_for_truth()
+        self.exit_status = finish_run(self._folder, as_json=self._json)
+
+    def _wait_for_truth(self) -> None:
+        """The simulator writes it as it stops, and holds its lock until it has stopped."""
+        simulator = ProcessLock(self._folder.state_file("simulator"))
+        give_up_s = time.monotonic() + STOP_WITHIN_S
+        while not self._folder.truth_file.exists() and time.monotonic() < give_up_s:
+            if simulator.try_acquire():
                 break
             time.sleep(0.02)
-        self.exit_status = finish_run(self._folder, as_json=self._json)
+        simulator.release()
 
     def _serve_page(self) -> Dashboard | None:
         wanted = self.setting("dashboard", str(DEFAULT_PORT), "The live page: [IP:]PORT, or off.")

@@ -75,13 +75,17 @@ def buffer_records(sensor: Sensor) -> float:
     return sensor.buffer_bytes // sensor.record_bytes
 
 
-def with_margin_j(collector: Collector, needed_j: float) -> float:
-    """What a collector wants in hand to set out on something that should take `needed_j`.
+def record_bits(sensor: Sensor) -> int:
+    return 8 * sensor.record_bytes
 
-    The fixed part covers the driving between two looks at the battery, there and back.
-    """
-    top_w = collector.idle_w + collector.move_j_per_m * collector.speed_mps
-    return 1.03 * needed_j + 2 * top_w
+
+def record_every_s(sensor: Sensor) -> float:
+    return lasts_s(record_bits(sensor), sensor.data_rate_bps)
+
+
+def driving_w(collector: Collector) -> float:
+    """A collector's draw at full speed."""
+    return collector.idle_w + collector.move_j_per_m * collector.speed_mps
 
 
 def lasts_s(amount: float, rate_per_s: float) -> float:

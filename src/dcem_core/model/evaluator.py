@@ -1,4 +1,4 @@
-"""The one evaluator: stop orders in; distance, time, energy and violations out.
+"""The evaluator: it gives each route a period, walks it, and holds it to the limits.
 
 A tour repeats every *period*. A visit hands over one period's data and restores one period's
 drain, so a longer period means longer stops. Under the `tour` deadline the period is the
@@ -6,55 +6,38 @@ deadline. Under `packet` it is the longest that every limit allows, since a tour
 costs less per day. With no deadline, tours follow each other without a pause.
 """
 
+import functools
 import math
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from dcem_core.errors import InputError, suggest
 from dcem_core.model import energy
 from dcem_core.model.plan import Constraint, Plan, Tour, Unserved, Violation
+from dcem_core.model.walk import Charge, Pull, Stop, Walk, Walker, spendable_j
 from dcem_core.scenario.schema import Collector, Scenario, Sensor
+from dcem_core.space.geometry import Point
 from dcem_core.space.layout import lay_out, service_range_m
 
 TOLERANCE = 1e-9
 """The relative excess that counts as rounding, not as a violation."""
 
 SHORTEST_PERIOD_S = 1.0
+_MEASURING_ERROR = 0.02
+"""A robot walks its tour on measured figures, which come out a little off even a true model."""
 _MAX_SECANT_STEPS = 60
 _ROOT_TOLERANCE = TOLERANCE / 100
 
 
-class Demand(NamedTuple):
-    """What one sensor asks of a visit, as a function of the period."""
+class Patience(NamedTuple):
+    """How long a sensor can wait for a visit."""
 
-    dwell_s: float
-    base_charge_s: float
-    charge_s_per_s: float
-    base_pull_s: float
-    pull_s_per_s: float
-    bits_per_s: float
-    buffer_lasts_s: float
-    battery_lasts_s: float
+    buffer_s: float = math.inf
+    battery_s: float = math.inf
     """From full to `e_min`."""
-    first_charge_lasts_s: float
-    """From `initial_j` to `e_min`: the latest that the first visit can begin."""
-
-    def stay_s(self, period_s: float) -> float:
-        charge_s = self.base_charge_s + self.charge_s_per_s * period_s
-        return max(self.dwell_s, charge_s, self.base_pull_s + self.pull_s_per_s * period_s)
-
-
-class _Timing(NamedTuple):
-    period_s: float
-    arrivals_s: list[float]
-    stays_s: list[float]
-    time_s: float
-    energy_j: float
-
-    @property
-    def age_s(self) -> float:
-        """A record made just after the first pull waits a period and then rides home."""
-        return self.period_s + self.time_s - self.arrivals_s[0]
+    first_charge_s: float = math.inf
+    """From `initial_j` to `e_min`, less the reserve: the latest that the first visit can begin."""
 
 
 class Evaluator:
@@ -66,59 +49,49 @@ class Evaluator:
         if layout.roadmap:
             stops = (stop for i, stop in enumerate(layout.stops) if i not in layout.unreachable)
             layout.roadmap.remember([*layout.berths, *stops])
-        self.demands = [_demand(scenario, sensor) for sensor in scenario.sensors]
+        has_deadline = math.isfinite(scenario.deadline_s)
+        self.period_is_fixed = has_deadline and scenario.deadline_applies_to == "tour"
+        self.walkers = [Walker(scenario, layout, index) for index in range(len(layout.berths))]
+        self.stops = list(map(self._stop, scenario.sensors, layout.stops))
+        """For each sensor, the stop that a tour makes there."""
+        reserve = max(robot.reserve for robot in scenario.collectors)
+        self.patience = [_patience(scenario, sensor, reserve) for sensor in scenario.sensors]
 
     @property
     def why_unreachable(self) -> str:
         range_m = service_range_m(self.scenario)
         return f"the map has no spot within {range_m:g} m of it that a robot can get to"
 
-    def legs_m(self, collector: int, stops: Sequence[int]) -> list[float]:
-        berth = self.layout.berths[collector]
-        points = [berth, *(self.layout.stops[stop] for stop in stops), berth]
-        return list(map(self.layout.way_m, points, points[1:]))
-
-    def tour(self, collector: int, stops: Sequence[int]) -> Tour:
-        """The tour of `collector` through `stops`, of which there is at least one."""
-        robot = self.scenario.collectors[collector]
-        demands = [self.demands[stop] for stop in stops]
-        legs_m = self.legs_m(collector, stops)
-        distance_m = sum(legs_m)
-        overhead_s = energy.leg_overhead_s(robot)
-        legs_s = [leg_m / robot.speed_mps + overhead_s for leg_m in legs_m]
-        bits_per_s = sum(demand.bits_per_s for demand in demands)
-
-        def timing_at(period_s: float) -> _Timing:
-            stays_s = [demand.stay_s(period_s) for demand in demands]
-            arrivals_s = []
-            time_s = legs_s[0]
-            for stay_s, leg_s in zip(stays_s, legs_s[1:], strict=True):
-                arrivals_s.append(time_s)
-                time_s += stay_s + leg_s
-            energy_j = energy.collector_energy_j(
-                self.scenario,
-                robot,
-                distance_m=distance_m,
-                time_s=time_s,
-                charging_s=sum(stays_s),
-                received_bits=bits_per_s * period_s,
-            )
-            return _Timing(period_s, arrivals_s, stays_s, time_s, energy_j)
-
-        timing = timing_at(self._period_s(robot, demands, timing_at))
+    def tour(self, collector: int, route: Sequence[int]) -> Tour:
+        """The tour of `collector` along `route`, which has at least one stop."""
+        walker, stops = self.walkers[collector], [self.stops[sensor] for sensor in route]
+        robot = walker.robot
+        walk_at: Callable[[float], Walk] = functools.partial(
+            walker.walk, stops, walker.full_at_berth
+        )
+        period_s = wait_s = self.scenario.deadline_s
+        if not self.period_is_fixed:
+            walk_at = functools.cache(walk_at)
+            period_s = self._period_s(robot, route, walk_at)
+        walk = walk_at(period_s)
+        load_bytes = walk.load_bytes
+        if not self.period_is_fixed:
+            # A tour with no pause to give up comes round later if it uses its reserve.
+            wait_s = max(period_s, walk.home_s / (1 - robot.reserve) + robot.turnaround_s)
+            load_bytes += (wait_s - period_s) * sum(stop.pull[0].bits_per_s for stop in stops) / 8
         return Tour(
             collector=robot.id,
-            stops=tuple(self.scenario.sensors[stop].id for stop in stops),
-            distance_m=distance_m,
-            time_s=timing.time_s,
-            energy_j=timing.energy_j,
-            period_s=timing.period_s,
-            max_record_age_s=timing.age_s,
-            arrivals_s=tuple(timing.arrivals_s),
-            stays_s=tuple(timing.stays_s),
+            stops=tuple(self.scenario.sensors[sensor].id for sensor in route),
+            distance_m=walk.distance_m,
+            time_s=walk.home_s,
+            energy_j=walk.energy_j,
+            period_s=period_s,
+            max_record_age_s=_age_s(walk, period_s),
+            arrivals_s=tuple(walk.arrivals_s),
+            stays_s=tuple(walk.stays_s),
             violations=(
-                *self._collector_violations(robot, timing, bits_per_s),
-                *self._sensor_violations(stops, timing),
+                *self._collector_violations(robot, walk, period_s, load_bytes),
+                *self._sensor_violations(route, walk, wait_s),
             ),
         )
 
@@ -155,33 +128,48 @@ class Evaluator:
         )
         return Plan(self.scenario, tours, unserved, tuple(violations), notes=self.scenario.notes)
 
+    def _stop(self, sensor: Sensor, spot: Point) -> Stop:
+        scenario, rate_bps = self.scenario, sensor.data_rate_bps
+        rounding_bits = energy.record_bits(sensor) if rate_bps else 0.0
+        if self.period_is_fixed:
+            records = scenario.deadline_s / energy.record_every_s(sensor)
+            rounding_bits *= max(0.0, math.ceil(records * (1 - TOLERANCE)) - records)
+            # The `tour` deadline lets a record wait for a later tour, and here it safely can.
+            if math.isinf(sensor.buffer_bytes):
+                rounding_bits = 0.0
+        charge = Charge(sensor.dwell_s)
+        if received_w := energy.received_w(scenario):
+            gain_j, drain_w = _net_gain_j(scenario, sensor), energy.drain_w(scenario, sensor)
+            charge = Charge(sensor.dwell_s, gain_j / received_w, drain_w / received_w)
+        return Stop(spot, (Pull(sensor.dwell_s, 0.0, rate_bps, rounding_bits),), charge)
+
     def _period_s(
-        self, robot: Collector, demands: list[Demand], timing_at: Callable[[float], _Timing]
+        self, robot: Collector, route: Sequence[int], walk_at: Callable[[float], Walk]
     ) -> float:
-        deadline_s = self.scenario.deadline_s
-        if math.isfinite(deadline_s) and self.scenario.deadline_applies_to == "tour":
-            return deadline_s
+        """The longest period that every limit allows; failing that, the shortest possible."""
+        usable_deadline_s = self.scenario.deadline_s * (1 - robot.reserve)
+        limit_j, patience = tour_limit_j(robot), [self.patience[sensor] for sensor in route]
+        buffers_s, batteries_s, first_charges_s = zip(*patience, strict=True)
 
         def overrun_s(period_s: float) -> float:
-            return timing_at(period_s).time_s + robot.turnaround_s - period_s
+            return walk_at(period_s).home_s + robot.turnaround_s - period_s
 
         def excess(period_s: float) -> float:
-            timing = timing_at(period_s)
+            walk = walk_at(period_s)
             return max(
-                timing.age_s / usable_deadline_s - 1,
-                timing.energy_j / (robot.battery_j * (1 - robot.reserve)) - 1,
-                *(
-                    (arrival_s - demand.first_charge_lasts_s) / usable_deadline_s
-                    for arrival_s, demand in zip(timing.arrivals_s, demands, strict=True)
-                ),
+                _age_s(walk, period_s) / usable_deadline_s - 1,
+                walk.energy_j / limit_j - 1 if limit_j > 0 else 1,
+                max(map(operator.sub, walk.arrivals_s, first_charges_s)) / usable_deadline_s,
             )
 
-        if math.isfinite(deadline_s):
-            usable_deadline_s = deadline_s * (1 - robot.reserve)
+        if math.isfinite(usable_deadline_s):
+            pulls = [self.stops[sensor].pull[0] for sensor in route]
+            room_bits = robot.storage_bytes * 8 - sum(pull.rounding_bits for pull in pulls)
             ceiling_s = min(
                 usable_deadline_s,
-                _lasts_s(robot.storage_bytes * 8, sum(demand.bits_per_s for demand in demands)),
-                *(min(demand.buffer_lasts_s, demand.battery_lasts_s) for demand in demands),
+                energy.lasts_s(room_bits, sum(pull.bits_per_s for pull in pulls)),
+                min(buffers_s),
+                min(batteries_s),
             )
             longest_s = _first_zero(excess, ceiling_s, step_s=-1e-3 * ceiling_s)
             if longest_s is not None and overrun_s(longest_s) <= TOLERANCE * longest_s:
@@ -191,12 +179,11 @@ class Evaluator:
         return _first_zero(lambda s: overrun_s(s) / floor_s, floor_s, step_s=floor_s) or floor_s
 
     def _collector_violations(
-        self, robot: Collector, timing: _Timing, bits_per_s: float
+        self, robot: Collector, walk: Walk, period_s: float, load_bytes: float
     ) -> Iterator[Violation]:
-        usable = 1 - robot.reserve
-        deadline_s = self.scenario.deadline_s * usable
+        deadline_s = self.scenario.deadline_s * (1 - robot.reserve)
         by_packet = self.scenario.deadline_applies_to == "packet"
-        late_s = timing.age_s if by_packet else timing.time_s
+        late_s = _age_s(walk, period_s) if by_packet else walk.home_s
         limits = [
             (
                 Constraint.DEADLINE,
@@ -208,13 +195,13 @@ class Evaluator:
             ),
             (
                 Constraint.BATTERY,
-                timing.energy_j,
-                robot.battery_j * usable,
+                walk.energy_j,
+                tour_limit_j(robot),
                 "{}'s tour takes {:.1f} J; its battery allows {:.1f} J",
             ),
             (
                 Constraint.STORAGE,
-                bits_per_s * timing.period_s / 8,
+                load_bytes,
                 robot.storage_bytes,
                 "{} would carry {:.0f} bytes; it has room for {:.0f}",
             ),
@@ -224,8 +211,8 @@ class Evaluator:
             limits.append(
                 (
                     Constraint.PERIOD,
-                    timing.time_s + robot.turnaround_s,
-                    timing.period_s,
+                    walk.home_s + robot.turnaround_s,
+                    period_s,
                     "{}'s tour and turnaround take {:.1f} s; it must leave again after {:.1f} s",
                 )
             )
@@ -234,23 +221,20 @@ class Evaluator:
                 message = text.format(robot.id, needed, allowed)
                 yield Violation(constraint, robot.id, needed, allowed, message)
 
-    def _sensor_violations(self, stops: Sequence[int], timing: _Timing) -> Iterator[Violation]:
-        period_s = timing.period_s
-        for stop, arrival_s in zip(stops, timing.arrivals_s, strict=True):
-            demand = self.demands[stop]
-            if (
-                period_s <= demand.buffer_lasts_s
-                and period_s <= demand.battery_lasts_s
-                and arrival_s <= demand.first_charge_lasts_s
-            ):
+    def _sensor_violations(
+        self, route: Sequence[int], walk: Walk, between_s: float
+    ) -> Iterator[Violation]:
+        for sensor, arrival_s in zip(route, walk.arrivals_s, strict=True):
+            buffer_s, battery_s, first_charge_s = self.patience[sensor]
+            if between_s <= buffer_s and between_s <= battery_s and arrival_s <= first_charge_s:
                 continue  # The usual case; planners evaluate tours by the thousand.
             for constraint, wait_s, lasts_s, what in (
-                (Constraint.BUFFER, period_s, demand.buffer_lasts_s, "buffer"),
-                (Constraint.E_MIN, period_s, demand.battery_lasts_s, "charge above e_min"),
-                (Constraint.E_MIN, arrival_s, demand.first_charge_lasts_s, "first charge"),
+                (Constraint.BUFFER, between_s, buffer_s, "buffer"),
+                (Constraint.E_MIN, between_s, battery_s, "charge above e_min"),
+                (Constraint.E_MIN, arrival_s, first_charge_s, "first charge"),
             ):
                 if _exceeds(wait_s, lasts_s):
-                    name = self.scenario.sensors[stop].id
+                    name = self.scenario.sensors[sensor].id
                     message = (
                         f"sensor {name} waits {wait_s:.1f} s for a visit; "
                         f"its {what} lasts {lasts_s:.1f} s"
@@ -274,29 +258,32 @@ def evaluate(scenario: Scenario, tours: Mapping[str, Sequence[str]]) -> Plan:
     return Evaluator(scenario).plan(routes)
 
 
-def _demand(scenario: Scenario, sensor: Sensor) -> Demand:
+def tour_limit_j(robot: Collector) -> float:
+    """The most that a plan lets a tour take: it keeps the reserve, or the walk's margin if more."""
+    driveable_j = spendable_j(robot, robot.battery_j) * (1 - _MEASURING_ERROR)
+    return max(0.0, min(robot.battery_j * (1 - robot.reserve), driveable_j))
+
+
+def _net_gain_j(scenario: Scenario, sensor: Sensor) -> float:
+    """Constraint 15, as printed, wants each period's net gain to reach e_min."""
+    return sensor.e_min_j if scenario.preset == "paper" else 0.0
+
+
+def _patience(scenario: Scenario, sensor: Sensor, reserve: float) -> Patience:
     drain_w = energy.drain_w(scenario, sensor)
-    received_w = energy.received_w(scenario)
-    # Constraint 15, as printed, wants each period's net gain to reach e_min.
-    net_gain_j = sensor.e_min_j if scenario.preset == "paper" else 0.0
     # With no charger, a sensor that needs anything at all cannot be kept up.
-    uncharged = received_w == 0 and (drain_w > 0 or net_gain_j > 0)
+    uncharged = not energy.received_w(scenario) and (drain_w or _net_gain_j(scenario, sensor))
     headroom_j = sensor.initial_j - sensor.e_min_j
-    return Demand(
-        dwell_s=sensor.dwell_s,
-        base_charge_s=net_gain_j / received_w if received_w else 0.0,
-        charge_s_per_s=drain_w / received_w if received_w else 0.0,
-        base_pull_s=scenario.radio.handshake_s,
-        pull_s_per_s=energy.pull_time_s(scenario, sensor.data_rate_bps),
-        bits_per_s=sensor.data_rate_bps,
-        buffer_lasts_s=_lasts_s(sensor.buffer_bytes * 8, sensor.data_rate_bps),
-        battery_lasts_s=0.0 if uncharged else _lasts_s(sensor.battery_j - sensor.e_min_j, drain_w),
-        first_charge_lasts_s=-1.0 if headroom_j < 0 else _lasts_s(headroom_j, drain_w),
+    return Patience(
+        energy.buffer_records(sensor) * energy.record_every_s(sensor),
+        0.0 if uncharged else energy.lasts_s(sensor.battery_j - sensor.e_min_j, drain_w),
+        -1.0 if headroom_j < 0 else (1 - reserve) * energy.lasts_s(headroom_j, drain_w),
     )
 
 
-def _lasts_s(amount: float, rate_per_s: float) -> float:
-    return amount / rate_per_s if rate_per_s else math.inf
+def _age_s(walk: Walk, period_s: float) -> float:
+    """A record made just after the first pull waits a period and then rides home."""
+    return period_s + walk.home_s - walk.arrivals_s[0]
 
 
 def _exceeds(needed: float, allowed: float) -> bool:

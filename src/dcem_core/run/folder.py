@@ -1,5 +1,6 @@
 """The folder that holds everything about one run."""
 
+import contextlib
 import itertools
 import json
 import math
@@ -22,6 +23,8 @@ MAX_SIMULATED_RECORDS_PER_S = 10_000
 RUNS = Path("runs")
 PARENT_VARIABLE = "DCEM_PARENT_PID"
 """Names the launcher that a run's processes must not outlive."""
+STOP_WITHIN_S = 30
+"""A node that is told to stop is ended by force after this. A busy computer takes many seconds."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +108,17 @@ class RunFolder:
                 "name a new folder"
             )
         self.summary_file.unlink(missing_ok=True)
+        self._abort_file.unlink(missing_ok=True)
+
+    def abort(self, reason: str) -> None:
+        """Tells the audit that the run did not end as it was meant to. The first reason stands."""
+        with contextlib.suppress(OSError), self._abort_file.open("x") as file:
+            file.write(reason)
+
+    def abort_reason(self) -> str | None:
+        if not self._abort_file.exists():
+            return None
+        return self._abort_file.read_text() or "a process failed"  # A full disk leaves it empty.
 
     def settings(self) -> RunSettings:
         file = self.path / "run.json"
@@ -148,6 +162,10 @@ class RunFolder:
     def address_file(self) -> Path:
         """Holds the live page's address while the run is going."""
         return self.path / "dashboard.url"
+
+    @property
+    def _abort_file(self) -> Path:
+        return self.path / "aborted.txt"
 
     def state_file(self, process: str) -> Path:
         """What `process` resumes from after a kill."""

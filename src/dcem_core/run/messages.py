@@ -7,6 +7,11 @@ are seconds on the fleet's clock.
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Annotated
+
+# Any other float that arrives has to be finite.
+OrInfinite = Annotated[float, math.inf]
+OrNan = Annotated[float, math.nan]
 
 
 class Phase(IntEnum):
@@ -35,10 +40,11 @@ class Outcome(IntEnum):
     NAVIGATION_ABORTED = 11
     NAVIGATION_PREEMPTED = 12
     NAVIGATION_SILENT = 13
+    OVERSTAYED = 14
 
     @property
     def pulled_all(self) -> bool:
-        return self in (Outcome.SERVED, Outcome.NOT_CHARGED)
+        return self in (Outcome.SERVED, Outcome.NOT_CHARGED, Outcome.OVERSTAYED)
 
     @property
     def blames_sensor(self) -> bool:
@@ -64,7 +70,7 @@ class TourStop:
 class TourOrder:
     id: int
     stops: tuple[TourStop, ...] = ()
-    home_by_s: float = 0.0
+    home_by_s: OrInfinite = 0.0
     hold: bool = False
 
 
@@ -76,8 +82,8 @@ class StopReport:
     ended_s: float
     records: int = 0
     stored_seq: int = 0
-    level_before_j: float = math.nan
-    level_after_j: float = math.nan
+    level_before_j: OrNan = math.nan
+    level_after_j: OrNan = math.nan
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,11 +103,12 @@ class CollectorState:
     y_m: float
     yaw_rad: float
     underway: bool
-    goal_x_m: float
-    goal_y_m: float
-    battery_j: float
+    goal_x_m: OrNan
+    goal_y_m: OrNan
+    battery_j: OrInfinite
     pace: float
     thirst: float
+    """The consumption ratio."""
     ports_ok: bool
     cargo_records: int
     scenario_differs: bool = False
@@ -116,6 +123,12 @@ class SensorState:
     next_seq: int
     buffered_bytes: int
     dropped: int
+
+
+@dataclass(frozen=True, slots=True)
+class SensorStates:
+    at_s: float
+    sensors: tuple[SensorState, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,6 +151,10 @@ class SinkState:
     sensors: tuple[str, ...]
     receipt_seqs: tuple[int, ...]
     error: str
+
+    def __post_init__(self) -> None:
+        if len(self.sensors) != len(self.receipt_seqs):
+            raise ValueError("sensors and receipt_seqs differ in length")
 
 
 @dataclass(frozen=True, slots=True)
@@ -172,8 +189,8 @@ class FieldState:
     mode: str
     levels_j: tuple[float, ...]
     backlog_bytes: tuple[float, ...]
-    sensor_due_s: tuple[float, ...]
-    tour_due_s: tuple[float, ...]
+    sensor_due_s: tuple[OrInfinite, ...]
+    tour_due_s: tuple[OrInfinite, ...]
     alerts: tuple[Alert, ...]
 
 
@@ -196,7 +213,7 @@ class PendingWork:
 class FaultRequest:
     kind: str
     target: str
-    for_s: float
+    for_s: OrInfinite
 
 
 @dataclass(frozen=True, slots=True)
@@ -207,3 +224,11 @@ class SensorSupply:
     working: bool
     received_j: float
     leaked_j: float
+    sensed_bits: float = -1.0
+
+
+@dataclass(frozen=True, slots=True)
+class WorldState:
+    supplies: tuple[SensorSupply, ...]
+    links_down: tuple[str, ...]
+    orders_lost: tuple[str, ...]

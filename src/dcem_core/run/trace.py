@@ -1,15 +1,23 @@
-"""What the supervisor saw in the course of a run, for the report. Times count from its start."""
+"""What the supervisor saw in the course of a run. Times count from its start.
+
+A trace has a bounded size. Once a table is full, its newest quarter is kept whole and the rest is
+thinned to evenly spaced times. The `Tally` goes on counting what the rows then no longer show.
+"""
 
 import array
 import json
+import math
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from pydantic import TypeAdapter
+
 from dcem_core.run.database import open_for_reading, open_for_writing
 from dcem_core.run.messages import CollectorState
+from dcem_core.run.tally import Tally, TracedPose
 
 _SCHEMA = """
     CREATE TABLE poses (
@@ -18,16 +26,9 @@ _SCHEMA = """
     CREATE TABLE levels (at_s REAL, levels_j BLOB, backlog_bytes BLOB);
     CREATE TABLE plans (at_s REAL, replans INTEGER, routes TEXT)
 """
+_MOST_ROWS = {"poses": 60_000, "levels": 2000, "plans": 2000}
 _FLUSH_EVERY_ROWS = 200
-
-
-class TracedPose(NamedTuple):
-    at_s: float
-    x_m: float
-    y_m: float
-    yaw_rad: float
-    phase: int
-    battery_j: float
+_TALLY = TypeAdapter(Tally)
 
 
 class TracedLevels(NamedTuple):
@@ -48,20 +49,25 @@ class Trace(NamedTuple):
     poses: dict[str, list[TracedPose]]
     levels: list[TracedLevels]
     plans: list[TracedPlan]
+    thinned_until_s: float
+    """Before this, poses are too far apart to show a path."""
 
 
 class TraceWriter:
-    """Nothing depends on a trace, so it is written late and dropped if the disk is full."""
+    """The fleet does not depend on a trace, so it is written late and dropped on a full disk."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, deadline_s: float) -> None:
         self._database = open_for_writing(path, _SCHEMA, fsync=False)
+        self._tally = _tally(self._database, deadline_s)
         self._rows: list[tuple[str, tuple[object, ...]]] = []
 
     def add_pose(self, at_s: float, state: CollectorState) -> None:
-        pose = (state.x_m, state.y_m, state.yaw_rad, state.phase, state.battery_j)
-        self._add("poses", state.collector, at_s, *pose)
+        pose = TracedPose(at_s, state.x_m, state.y_m, state.yaw_rad, state.phase, state.battery_j)
+        self._tally.add_pose(state.collector, pose)
+        self._add("poses", state.collector, *pose)
 
     def add_levels(self, levels: TracedLevels) -> None:
+        self._tally.add_levels(levels.levels_j)
         self._add("levels", levels.at_s, *(array.array("f", each).tobytes() for each in levels[1:]))
 
     def add_plan(self, plan: TracedPlan) -> None:
@@ -70,8 +76,15 @@ class TraceWriter:
     def flush(self) -> None:
         rows, self._rows = self._rows, []
         with suppress(sqlite3.OperationalError), self._database as database:
+            database.execute("CREATE TABLE IF NOT EXISTS tally (id INTEGER PRIMARY KEY, json BLOB)")
             for table, row in rows:
                 database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+            for table in {table for table, _ in rows}:
+                if thinning := _thinning(database, table):
+                    database.execute(f"DELETE FROM {table} WHERE NOT ({thinning.kept})")
+                    if table == "poses":
+                        self._tally.thinned_until_s = thinning.until_s
+            database.execute("REPLACE INTO tally VALUES (0, ?)", (_TALLY.dump_json(self._tally),))
 
     def close(self) -> None:
         self.flush()
@@ -83,20 +96,65 @@ class TraceWriter:
             self.flush()
 
 
-def read_trace(path: Path) -> Trace:
-    def floats(blob: bytes) -> Sequence[float]:
-        return array.array("f", blob)
-
+def read_tally(path: Path, deadline_s: float) -> Tally:
     with closing(open_for_reading(path, _SCHEMA)) as database:
+        return _tally(database, deadline_s)
 
-        def rows(table: str) -> Iterable[sqlite3.Row]:
-            return database.execute(f"SELECT * FROM {table} ORDER BY rowid")
+
+def read_trace(path: Path) -> Trace:
+    """A trace that an earlier release left whole is thinned as it is read."""
+    with closing(open_for_reading(path, _SCHEMA)) as database:
+        thinnings = {table: _thinning(database, table) for table in _MOST_ROWS}
+
+        def rows(table: str) -> sqlite3.Cursor:
+            kept = thinning.kept if (thinning := thinnings[table]) else "TRUE"
+            return database.execute(f"SELECT * FROM {table} WHERE {kept} ORDER BY rowid")
 
         poses: dict[str, list[TracedPose]] = {}
         for collector, *pose in rows("poses"):
             poses.setdefault(collector, []).append(TracedPose(*pose))
+        thinning = thinnings["poses"]
         return Trace(
             poses,
-            [TracedLevels(at_s, floats(j), floats(held)) for at_s, j, held in rows("levels")],
+            [TracedLevels(at_s, _floats(j), _floats(held)) for at_s, j, held in rows("levels")],
             [TracedPlan(at_s, count, json.loads(routes)) for at_s, count, routes in rows("plans")],
+            thinning.until_s if thinning else _tally(database, math.inf).thinned_until_s,
         )
+
+
+class _Thinning(NamedTuple):
+    kept: str
+    """An SQL condition."""
+    until_s: float
+
+
+def _thinning(database: sqlite3.Connection, table: str) -> _Thinning | None:
+    """None while the table has room."""
+    if database.execute(f"SELECT COUNT(*) FROM {table}").fetchone()[0] <= _MOST_ROWS[table]:
+        return None
+    quarter = _MOST_ROWS[table] // 4
+    newest = f"SELECT rowid, at_s FROM {table} ORDER BY rowid DESC LIMIT 1 OFFSET {quarter}"
+    row, until_s = database.execute(newest).fetchone()
+    series = "collector" if table == "poses" else "''"
+    (count,) = database.execute(f"SELECT COUNT(DISTINCT {series}) FROM {table}").fetchone()
+    # A power of two, so that each thinning keeps rows that the last one kept.
+    gap_s = 2.0 ** math.ceil(math.log2(max(1.0, until_s * count / quarter)))
+    firsts = f"SELECT MIN(rowid) FROM {table} GROUP BY {series}, CAST(at_s / {gap_s} AS INTEGER)"
+    return _Thinning(f"rowid >= {row} OR rowid IN ({firsts})", until_s)
+
+
+def _tally(database: sqlite3.Connection, deadline_s: float) -> Tally:
+    """A trace with none has never been thinned, so its rows give it."""
+    has_table = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'tally'").fetchone()
+    if has_table and (row := database.execute("SELECT json FROM tally").fetchone()):
+        return _TALLY.validate_json(row[0])
+    tally = Tally(deadline_s)
+    for collector, *pose in database.execute("SELECT * FROM poses ORDER BY rowid"):
+        tally.add_pose(collector, TracedPose(*pose))
+    for (levels_j,) in database.execute("SELECT levels_j FROM levels"):
+        tally.add_levels(_floats(levels_j))
+    return tally
+
+
+def _floats(blob: bytes) -> Sequence[float]:
+    return array.array("f", blob)

@@ -1,8 +1,18 @@
 """What the simulator saw, as it leaves it in a run's folder."""
 
+import math
 from dataclasses import dataclass, field
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from dcem_core.errors import InputError
+from dcem_core.model import energy
+from dcem_core.scenario.schema import Sensor
 
 TRUTH_VERSION = 1
+
+Span = tuple[float, float]
 
 
 @dataclass
@@ -37,3 +47,48 @@ class Truth:
     """By sensor."""
     faults: list[tuple[float, str, str]] = field(default_factory=list)
     """When each was played, its kind and its target."""
+    awake_s: dict[str, list[Span]] = field(default_factory=dict)
+    """By sensor, its `Ledger`."""
+    least_separation_m: float | None = None
+    """Between two collectors' centres. None for one collector, or for point robots."""
+    longest_charge_s: float = 0.0
+    """That any charger stayed on."""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """When a sensor was awake. It makes records at a steady rate then, so this dates each one."""
+
+    sensor: Sensor
+    awake_s: list[Span]
+
+    def note_awake(self, from_s: float, until_s: float) -> None:
+        if self.awake_s and self.awake_s[-1][1] == from_s:
+            from_s, _ = self.awake_s.pop()
+        self.awake_s.append((from_s, until_s))
+
+    def sensed_bits(self, by_s: float = math.inf) -> float:
+        awake_s = sum(max(0.0, min(until_s, by_s) - from_s) for from_s, until_s in self.awake_s)
+        return awake_s * self.sensor.data_rate_bps
+
+    def count(self, by_s: float = math.inf) -> int:
+        return int(self.sensed_bits(by_s) // energy.record_bits(self.sensor))
+
+    def made_s(self, seq: int) -> float | None:
+        """None if that record was never made."""
+        needed_s = (seq + 1) * energy.record_every_s(self.sensor)
+        for from_s, until_s in self.awake_s:
+            if needed_s <= until_s - from_s + 1e-9:
+                return from_s + needed_s
+            needed_s -= until_s - from_s
+        return None
+
+
+def read_truth(path: Path) -> Truth | None:
+    """None for a run with no simulator, or one that has not ended."""
+    if not path.exists():
+        return None
+    truth = TypeAdapter(Truth).validate_json(path.read_bytes())
+    if truth.version > TRUTH_VERSION:
+        raise InputError(f"{path}: this dcem reads version {TRUTH_VERSION}, not {truth.version}")
+    return truth

@@ -214,6 +214,10 @@ class FaultKind(StrEnum):
     SENSOR_DEAD = "sensor_dead"
     SENSOR_RESTART = "sensor_restart"
     SENSOR_DRAIN = "sensor_drain"
+    SENSOR_WORN = "sensor_worn"
+    HELD_ON_DOCK = "held_on_dock"
+    ORDERS_LOST = "orders_lost"
+    GAUGE_DEAD = "gauge_dead"
 
     @property
     def strikes(self) -> Literal["sensor", "collector", "base"]:

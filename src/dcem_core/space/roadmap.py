@@ -75,7 +75,11 @@ class Roadmap:
     def is_clear(self, start: Point, end: Point, needed_m: float | None = None) -> bool:
         """Whether a straight drive keeps its distance from walls, or what it has at the start."""
         floor = self.floor
-        steps = 2 + int(2 * math.dist(start, end) / floor.resolution_m)
+        height, width = self._clearances_m.shape
+        cells = math.dist(start, end) / floor.resolution_m
+        if cells > height + width:
+            return False  # An end is far off the map, and the line could fill the memory.
+        steps = 2 + int(2 * cells)
         along = np.arange(steps) / (steps - 1)
         rows, columns = (
             np.floor(
@@ -84,7 +88,6 @@ class Roadmap:
             )
             for axis in (1, 0)
         )
-        height, width = self._clearances_m.shape
         if not all(0 <= rows[i] < height and 0 <= columns[i] < width for i in (0, -1)):
             return False
         clearances_m = self._clearances_m[rows.astype(np.intp), columns.astype(np.intp)]

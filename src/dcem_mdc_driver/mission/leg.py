@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from dcem_core.model import energy
 from dcem_core.run.messages import Outcome
 from dcem_core.space.geometry import Pose
 from dcem_mdc_driver.mission.endurance import Endurance
@@ -39,11 +40,12 @@ class Leg:
         self.destination = destination
         self._navigator = navigator
         self._endurance = endurance
-        self._seen_s = now_s
+        self._seen_s, self._seen_at = now_s, pose
         self._left_m = navigator.way_m(pose.point, destination.spot)
         # It may have to back out of a passage once for each of the others.
         patience = _PATIENCE + min(other_collectors, _MOST_GIVEN_WAY_TO)
-        self.give_up_s = now_s + patience * endurance.time_s(self._left_m, 1) + _GRACE_S
+        time_s = endurance.pace.value * energy.travel_time_s(navigator.robot, self._left_m)
+        self.give_up_s = now_s + patience * time_s + _GRACE_S
 
     def drive(
         self, now_s: float, pose: Pose, velocity: Velocity, pilot: Pilot
@@ -56,10 +58,10 @@ class Leg:
         if arriving and self._navigator.overshoots(pose, velocity, self.destination):
             answer = STILL
         left_m = self._navigator.way_m(pose.point, self.destination.spot)
-        # Waiting for another robot says nothing about this one's pace.
-        if was_underway:
+        # Standing, for another robot or for a pilot that has died, says nothing about its pace.
+        if was_underway and pose != self._seen_at:
             self._endurance.measure_driving(
                 now_s - self._seen_s, self._left_m - left_m, legs_ended=int(answer is None)
             )
-        self._seen_s, self._left_m = now_s, left_m
+        self._seen_s, self._seen_at, self._left_m = now_s, pose, left_m
         return answer

@@ -44,7 +44,7 @@ class _Sighting:
 
 class Navigator:
     def __init__(self, scenario: Scenario, layout: Layout, index: int) -> None:
-        self._robot = scenario.collectors[index]
+        self.robot = scenario.collectors[index]
         self._layout = layout
         self._berth = layout.berths[index]
         self._service_range_m = service_range_m(scenario)
@@ -53,7 +53,7 @@ class Navigator:
         self._separation_m = layout.separation_m
         self._sensor_grid = PointGrid(self._sensors, max(2 * layout.separation_m, 1.0))
         self._peers: dict[str, _Sighting] = {}
-        self._tolerance_m = max(0.05, 0.25 * self._robot.speed_mps * CONTROL_PERIOD_S)
+        self._tolerance_m = max(0.05, 0.25 * self.robot.speed_mps * CONTROL_PERIOD_S)
         if layout.roadmap:
             self._tolerance_m = min(self._tolerance_m, layout.roadmap.needed_m / 2)
         self._leg: tuple[Destination, Way] | None = None
@@ -76,7 +76,7 @@ class Navigator:
 
     def see(self, now_s: float, peer: CollectorState) -> None:
         """Notes where a collector is. A silent one stays an obstacle where it was last seen."""
-        if self._separation_m and peer.collector != self._robot.id:
+        if self._separation_m and peer.collector != self.robot.id:
             before = self._peers.get(peer.collector)
             had_goal_s = before.had_goal_s if before else -math.inf
             had_goal_s = now_s if math.isfinite(peer.goal_x_m) else had_goal_s
@@ -112,7 +112,7 @@ class Navigator:
         self.underway = True
         # Among walls a corner has to be taken where it is, so the robot slows for it.
         stop_at = target if self._layout.roadmap else way.goal
-        velocity = steer(self._robot, pose, target, math.dist(here, stop_at))
+        velocity = steer(self.robot, pose, target, math.dist(here, stop_at))
         too_near_m = _TOO_NEAR * self._separation_m
         if any(_is_ahead(here, pose.yaw_rad, other.point, too_near_m) for other in others) or (
             self._veers_into_wall(pose, target, velocity.linear_mps)
@@ -127,7 +127,7 @@ class Navigator:
         return math.dist(rest, destination.spot) > allowed_m
 
     def _braking_m(self, speed_mps: float) -> float:
-        return speed_mps**2 / (2 * self._robot.accel_mps2)
+        return speed_mps**2 / (2 * self.robot.accel_mps2)
 
     def _way_to(self, destination: Destination) -> Way:
         other_berths = [berth for berth in self._layout.berths if berth != self._berth]
@@ -138,7 +138,7 @@ class Navigator:
         return OpenWay(destination, self._separation_m, other_berths, self._sensors_near)
 
     def _sensors_near(self, here: Point) -> list[Disc]:
-        keep_off_m = self._robot.radius_m + SENSOR_CLEARANCE_M
+        keep_off_m = self.robot.radius_m + SENSOR_CLEARANCE_M
         return [Disc(self._sensors[index], keep_off_m) for index in self._sensor_grid.near(here)]
 
     def _others(self, now_s: float) -> list[Other]:
@@ -169,7 +169,7 @@ class Navigator:
             return False
         # One that has not passed by now is not getting anywhere, perhaps because of this one.
         self._waited_since_s = min(self._waited_since_s, now_s)
-        patience_s = _PASSES_WITHIN * self._separation_m / self._robot.speed_mps
+        patience_s = _PASSES_WITHIN * self._separation_m / self.robot.speed_mps
         return now_s - self._waited_since_s < patience_s
 
     def _veers_into_wall(self, pose: Pose, target: Point, speed_mps: float) -> bool:

@@ -1,4 +1,4 @@
-"""Feeds `battery_state` to the collector's endurance."""
+"""Turns `battery_state` into readings of the battery."""
 
 from typing import Any
 

@@ -46,11 +46,9 @@ class Localisation:
             return f"no fix on {topics.GPS_FIX.name}; going by odometry alone"
         return "" if self._localiser.fixed else "no pose or fix yet; going by odometry alone"
 
-    def locate(self, odometry: Any) -> Pose | None:
-        """The pose in the scenario's frame; None for a message that holds none."""
+    def locate(self, odometry: Any) -> Pose:
+        """The pose in the scenario's frame."""
         wheels = plane_pose(odometry.pose.pose)
-        if wheels is None:
-            return None
         self._odometry_s, self.odometry = seconds(odometry.header.stamp), wheels.point
         pose = self._localiser.locate(self._odometry_s, wheels)
         if self._early_pose:
@@ -78,9 +76,10 @@ class Localisation:
             self._node.subscribe(dataclasses.replace(topic, subscriber_qos=None), self._on_pose)
 
     def _on_pose(self, message: Any) -> None:
+        pose = plane_pose(message.pose.pose)
         if self.odometry is None:
             self._early_pose = message
-        elif (pose := plane_pose(message.pose.pose)) and (wheels := self._wheels_at(message)):
+        elif wheels := self._wheels_at(message):
             self._localiser.correct(wheels, pose)
 
     def _on_fix(self, fix: Any) -> None:

@@ -12,12 +12,13 @@ from typing import Any
 from dcem.action import RunTour
 from nav_msgs.msg import Path as PathMessage
 
-from dcem_core.run.messages import Beacon, CollectorState, FleetState, Phase, TourOrder
+from dcem_core.run.messages import Beacon, CollectorState, FleetState, TourOrder
 from dcem_core.space.geometry import Pose
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.mission.base_watch import CLOCK_TOLERANCE_S, BaseWatch
 from dcem_mdc_driver.mission.mission import Inputs, Mission
+from dcem_mdc_driver.mission.states import Activity
 from dcem_mdc_driver.ros.battery import Battery
 from dcem_mdc_driver.ros.handover import Handover
 from dcem_mdc_driver.ros.localisation import Localisation
@@ -52,7 +53,6 @@ class DriverNode(RobotNode):
         self._mission.charger = self._devices.control
         self._base = BaseWatch(scenario)
         self._resumed_order = self._mission.order
-        self._emergency = False
         self.get_logger().info(
             "the berth is at x {:.2f} m, y {:.2f} m".format(*self._mission.berth)
         )
@@ -79,9 +79,11 @@ class DriverNode(RobotNode):
         self._handover = Handover(self, name, self._mission.cargo)
         self.subscribe(topics.ODOM, self._on_odometry)
         self.listen(topics.BEACON, Beacon, self._on_beacon)
-        if not guarded:
+        if guarded:
+            self._mission.set_emergency_stop(False)  # The guard keeps it.
+        else:
             for topic in (topics.EMERGENCY_STOP, topics.FLEET_EMERGENCY_STOP):
-                self.subscribe(topic, lambda message: setattr(self, "_emergency", message.data))
+                self.subscribe(topic, lambda stop: self._mission.set_emergency_stop(stop.data))
         self.every_wall(0.1, self._watch_odometry)
         self.health.watch("base", lambda: self._wheels.trouble, stops_robot=True)
         self.health.watch("odometry", self._odometry_trouble, stops_robot=True)
@@ -151,8 +153,6 @@ class DriverNode(RobotNode):
         elif now_s - self._odometry_s < _SHORTEST_STEP_WALL_S:
             return
         pose = self._localisation.locate(message)
-        if pose is None:
-            return
         self._odometry_s, self._odometry_wall_s, self._stamp = now_s, time.monotonic(), stamp
         if self._unmet and time.monotonic() < self._meet_by_wall_s:
             # It says where it is, but does not move before it knows where the others are.
@@ -193,7 +193,7 @@ class DriverNode(RobotNode):
             devices.radio.read(),
             devices.charger.read(),
             devices.radio.is_open,
-            self._wheels.ready and not self._emergency,
+            self._wheels.ready,
             self._localisation.odometry,
             self._fleet_ahead_s(),
         )
@@ -211,7 +211,7 @@ class DriverNode(RobotNode):
             # The base's own stamp: it may drop commands that its clock takes for old.
             self._wheels.command(velocity, self._stamp)
         self._tours.update(state)
-        if mission.phase is Phase.DELIVERING:
+        if mission.activity is Activity.DELIVERING:
             self._handover.push()
 
     def _draw_path(self) -> None:

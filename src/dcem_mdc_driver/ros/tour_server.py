@@ -9,7 +9,7 @@ from dcem_core.errors import InputError
 from dcem_core.run.messages import CollectorState, Outcome, StopReport, TourOrder
 from dcem_mdc_driver.mission.mission import Mission
 from dcem_ros import topics
-from dcem_ros.convert import from_ros, to_ros
+from dcem_ros.convert import BadMessageError, from_ros, to_ros
 from dcem_ros.runtime import FleetNode
 
 _ERRORS = {
@@ -89,7 +89,7 @@ class TourServer:
     def _on_goal(self, request: Any) -> Any:
         try:
             self._mission.check(from_ros(TourOrder, request.order))
-        except InputError as error:
+        except (InputError, BadMessageError) as error:
             self._node.get_logger().error(f"goal rejected: {error}")
             return GoalResponse.REJECT
         return GoalResponse.ACCEPT

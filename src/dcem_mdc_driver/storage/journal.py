@@ -3,8 +3,9 @@
 import contextlib
 import sqlite3
 from dataclasses import dataclass, field
+from typing import Annotated
 
-from pydantic import ConfigDict, TypeAdapter
+from pydantic import ConfigDict, Field, TypeAdapter
 
 from dcem_core.run.messages import StopReport, TourOrder
 from dcem_mdc_driver.storage.cargo import Cargo
@@ -19,8 +20,15 @@ class Journal:
     reports: list[StopReport] = field(default_factory=list)
     finished: bool = True
     cancelled: bool = False
+    emergency_stop: bool = False
     pace: float = 1.0
-    thirst: float = 1.0
+    pace_evidence_s: float = 0.0
+    consumption_ratio: Annotated[float, Field(alias="thirst")] = 1.0
+    consumption_evidence_s: float = 0.0
+    battery_j: float | None = None
+    """None once it is home, where the battery is swapped."""
+    saved_s: float = 0.0
+    """On the fleet's clock."""
     clock_error_s: float = 0.0
     """How far this computer's date is ahead of the fleet's, for a restart out of contact."""
 
@@ -32,7 +40,7 @@ class Journal:
     def save(self, cargo: Cargo) -> None:
         # A full disk must not keep the robot from getting home. At worst a stop is repeated.
         with contextlib.suppress(sqlite3.OperationalError):
-            cargo.write_journal(_JSON.dump_json(self))
+            cargo.write_journal(_JSON.dump_json(self, by_alias=True))
 
 
 _JSON = TypeAdapter(Journal)

@@ -15,7 +15,7 @@ from dcem_core.errors import InputError
 from dcem_core.run.messages import (
     Beacon,
     CollectorState,
-    SensorState,
+    SensorStates,
     SinkState,
     TourOrder,
     TourProgress,
@@ -24,13 +24,14 @@ from dcem_core.run.trace import TraceWriter
 from dcem_core.scenario.digest import digests
 from dcem_planner.ros import display
 from dcem_planner.schedule.forecast import Schedule
+from dcem_planner.supervisor.alerts import Concern, Trouble
 from dcem_planner.supervisor.fleet import first_memory
 from dcem_planner.supervisor.memory import MemoryStore, Mode
 from dcem_planner.supervisor.recorder import Recorder, field_state
 from dcem_planner.supervisor.start import first_plan
 from dcem_planner.supervisor.supervisor import Supervisor
 from dcem_ros import topics
-from dcem_ros.convert import from_ros, to_ros
+from dcem_ros.convert import to_ros
 from dcem_ros.links import Links
 from dcem_ros.runtime import FleetNode, run
 
@@ -61,7 +62,7 @@ class PlannerNode(FleetNode):
         self._shown: object = None
         self._supervisor: Supervisor | None = None
         self._recorder: Recorder | None = None
-        self._trace = TraceWriter(folder.trace_file)
+        self._trace = TraceWriter(folder.trace_file, self._scenario.deadline_s)
         self._sampled_s = -math.inf
         self._digests = digests(self._scenario)
 
@@ -88,6 +89,13 @@ class PlannerNode(FleetNode):
             self._recorder.close(self._now_s)
         self._store.close()
 
+    def report_bad_message(self, text: str) -> None:
+        super().report_bad_message(text)
+        if self._supervisor:
+            self._supervisor.fleet.note(
+                Concern(Trouble.BAD_MESSAGE, "fleet", f"the planner {text}")
+            )
+
     @property
     def _now_s(self) -> float:
         return self.now_s() or 0.0
@@ -105,14 +113,15 @@ class PlannerNode(FleetNode):
             if progress.collector not in self._links.down:
                 fleet.hear_progress(self._now_s, progress)
 
-        def hear_sensors(message: Any) -> None:
-            fleet.hear_sensors(message.at_s, [from_ros(SensorState, s) for s in message.sensors])
+        def hear_sensors(states: SensorStates) -> None:
+            # A time still to come would shut out every reading until then.
+            fleet.hear_sensors(min(states.at_s, self._now_s), states.sensors)
 
         for name in self._drivers:
             self.listen(topics.STATE.of(name), CollectorState, hear_state)
             self.listen(topics.PROGRESS.of(name), TourProgress, hear_progress)
         self.listen(topics.SINK, SinkState, fleet.hear_sink)
-        self.subscribe(topics.SENSORS, hear_sensors)
+        self.listen(topics.SENSORS, SensorStates, hear_sensors)
 
         for name, mode in _MODES.items():
             self._offer(Trigger, name, lambda _, mode=mode: supervisor.set_mode(self._now_s, mode))
@@ -160,7 +169,8 @@ class PlannerNode(FleetNode):
             self._alerts.publish(to_ros(alert))
         self._unsent.update(decisions.orders)
         for name in list(self._unsent):
-            if self._drivers[name].server_is_ready() and name not in self._links.down:
+            lost = name in self._links.down or name in self._links.orders_lost
+            if self._drivers[name].server_is_ready() and not lost:
                 self._send(name, self._unsent.pop(name))
         if self._recorder and now_s - self._sampled_s >= _SAMPLE_EVERY_S:
             self._sampled_s = now_s

@@ -1,20 +1,27 @@
 """How far it is between stops and berths, for whole arrays of them."""
 
+import copy
 import functools
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dcem_core.space.geometry import Point
 from dcem_core.space.layout import Layout
 
 Floats = NDArray[np.float64]
 Points = NDArray[np.complex128]
 """x + iy, so that `abs(a - b)` is the distance in a straight line."""
+Indices = NDArray[np.intp]
+
+LEAST_GAIN = 1e-9
+"""A change by a smaller share is rounding."""
 
 
 class Distances:
     def __init__(self, layout: Layout) -> None:
+        self._way_m = layout.way_m
         self.berths = _points(layout.berths)
         self.stops = _points(layout.stops)
         # No tour goes to these; any place that the table knows keeps the arithmetic finite.
@@ -22,9 +29,21 @@ class Distances:
         self._table_m: Floats | None = None
         if layout.roadmap:
             self._places = np.unique(np.concatenate([self.berths, self.stops]))
-            pairs = [(place.real, place.imag) for place in self._places.tolist()]
-            way_m = layout.way_m
-            self._table_m = np.array([[way_m(start, end) for end in pairs] for start in pairs])
+            self._table_m = np.array([self._row_m(start) for start in self._places.tolist()])
+
+    def including(self, starts: Iterable[Point]) -> "Distances":
+        """The same, with the ways from these other places to every stop and berth."""
+        if self._table_m is None:
+            return self
+        wider = copy.copy(self)
+        wider._places = np.union1d(self._places, _points(starts))
+        known = wider._places.searchsorted(self._places)
+        wider._table_m = np.zeros((len(wider._places),) * 2)
+        wider._table_m[np.ix_(known, known)] = self._table_m
+        for start in np.setdiff1d(np.arange(len(wider._places)), known):
+            row_m = self._row_m(wider._places[start].item())
+            wider._table_m[start, known] = wider._table_m[known, start] = row_m
+        return wider
 
     def ways_m(self, starts: Points | complex, ends: Points | complex) -> Floats:
         """Straight lines on open ground, and the ways round the walls on a map."""
@@ -48,6 +67,21 @@ class Distances:
         legs_m = self.legs_m(path)
         return legs_m[:-1] + legs_m[1:] - self.ways_m(path[:-2], path[2:])
 
+    def untangled(self, path: Points) -> Indices:
+        """The order of the inner points of `path` once no reversal shortens it (2-opt)."""
+        order = np.arange(len(path))
+        between_m = self.between_m(path)
+        while len(path) > 3:
+            legs_m = between_m.diagonal(1)
+            gains_m = legs_m[:, np.newaxis] + legs_m - between_m[:-1, :-1] - between_m[1:, 1:]
+            np.fill_diagonal(gains_m, 0)
+            first, last = sorted(divmod(int(gains_m.argmax()), len(legs_m)))
+            if gains_m[first, last] <= LEAST_GAIN * legs_m.sum():
+                break
+            for reordered in (order, between_m, between_m.T):
+                reordered[first + 1 : last + 1] = reordered[last:first:-1].copy()
+        return order[1:-1] - 1
+
     @functools.cached_property
     def berth_range_m(self) -> tuple[Floats, Floats]:
         """From each stop to its nearest berth, and to its farthest."""
@@ -57,6 +91,10 @@ class Distances:
             least_m, most_m = np.minimum(least_m, ways_m), np.maximum(most_m, ways_m)
         return least_m, most_m
 
+    def _row_m(self, start: complex) -> list[float]:
+        point = (start.real, start.imag)
+        return [self._way_m(point, (end.real, end.imag)) for end in self._places.tolist()]
 
-def _points(places: Iterable[tuple[float, float]]) -> Points:
+
+def _points(places: Iterable[Point]) -> Points:
     return np.array([complex(*place) for place in places], dtype=complex)

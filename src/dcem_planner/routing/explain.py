@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from dcem_core import Unserved
-from dcem_planner.routing.problem import Mask, Problem, Route
-from dcem_planner.routing.repair import TOURS_TRIED, Legs, with_stop
+from dcem_core.model.walk import Route
+from dcem_planner.routing.insertion import TOURS_TRIED, Legs
+from dcem_planner.routing.problem import Mask, Problem
+from dcem_planner.routing.repair import with_stop
 
 _MOST_EXPLAINED = 200
 _MOST_STOPS_EVALUATED = 20_000
@@ -19,8 +21,8 @@ def explain_unserved(
         return ()
     at_home: list[Route] = [()] * problem.collector_count
     ways = {
-        False: ("no collector can serve it, even alone", at_home, Legs(problem, at_home)),
-        True: ("no tour has room for it", routes, Legs(problem, routes)),
+        False: ("no collector can serve it, even alone", at_home, problem.legs(at_home)),
+        True: ("no tour has room for it", routes, problem.legs(routes)),
     }
     # Evaluating an insertion for each of thousands would overrun the time limit.
     stops_each = sum(sorted(map(len, routes))[-TOURS_TRIED:])
@@ -39,6 +41,7 @@ def explain_unserved(
 
 def _obstacle(problem: Problem, routes: Sequence[Route], legs: Legs, sensor: int) -> str:
     """What breaks in the tour that comes nearest to taking `sensor`."""
-    options = [(k, with_stop(problem, k, routes[k], sensor)) for k in legs.nearest_tours(sensor)]
+    nearest = legs.nearest_tours(problem.stops[sensor])
+    options = [(k, with_stop(problem, k, routes[k], sensor)) for k in nearest]
     tour = problem.evaluator.tour(*min(options, key=lambda option: problem.judge(*option).excess))
     return f"with it, {tour.violations[0].message}" if tour.violations else ""

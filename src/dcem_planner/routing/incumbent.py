@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dcem_planner.routing.problem import Problem, Route
+from dcem_core.model.walk import Route
+from dcem_planner.routing.problem import Problem
 
 _OPTIMALITY_TOLERANCE = 1e-7
 

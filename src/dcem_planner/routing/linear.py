@@ -10,8 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcem_core.model import energy
-from dcem_planner.routing.distances import Floats
-from dcem_planner.routing.problem import Demands, Indices, Problem, Route
+from dcem_core.model.evaluator import tour_limit_j
+from dcem_core.model.walk import Route
+from dcem_planner.routing.distances import Floats, Indices
+from dcem_planner.routing.problem import Demands, Problem
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,20 @@ class LinearModel:
     """The period that the stays are sized for."""
     longest_period_s: float
     """What the period can reach within `time_limit_s`."""
+    usable_share: float
+    """Of the time that a sensor can wait, what a tour may count on."""
     first_leg_share: float
     """How much of the first leg counts against `time_limit_s`."""
     time_limit_s: float
     energy_limit_j: float
     rate_limit_bps: float
-    """The data rate that fills the storage in one period."""
+    """The sum of `loads_bps` that fills the storage in one period."""
 
     def stays_s(self, demands: Demands) -> Floats:
         return demands.stays_s(self.period_s)
+
+    def loads_bps(self, demands: Demands) -> Floats:
+        return demands.bits_per_s + demands.rounding_bits / self.period_s
 
     def stays_j(self, demands: Demands) -> Floats:
         return self.stay_w * self.stays_s(demands) + self.receive_j_per_bps * demands.bits_per_s
@@ -43,7 +50,7 @@ class LinearModel:
         """Time to count on top, which keeps a tour short enough for a sensor that cannot wait."""
         if math.isinf(self.longest_period_s):
             return np.zeros_like(demands.dwell_s)
-        return np.maximum(0, self.longest_period_s - demands.longest_period_s)
+        return np.maximum(0, self.longest_period_s - self.usable_share * demands.longest_period_s)
 
     def battery_can_bind(self, demands: Demands) -> bool:
         """False if no tour within the time limit could empty the battery."""
@@ -72,8 +79,8 @@ def linearise(problem: Problem, collector: int, sensors: Indices, route: Route =
         usual_s = _usual_time_s(problem, collector, route, reach_m) + robot.turnaround_s
         ceiling_s = _period_ceiling_s(problem, collector, sensors, route, usual_s)
         if ceiling_s < period_s:
-            time_limit_s = min(time_limit_s, ceiling_s - robot.turnaround_s)
-            period_s = time_limit_s + robot.turnaround_s
+            period_s = min(time_limit_s + robot.turnaround_s, ceiling_s)
+            time_limit_s = min(time_limit_s, (ceiling_s - robot.turnaround_s) * (1 - robot.reserve))
         elif problem.period_is_chosen and problem.demands.latest_arrival_s.min() >= period_s:
             first_leg_share = 0.5
         if not problem.period_is_chosen and math.isinf(robot.storage_bytes):
@@ -88,9 +95,10 @@ def linearise(problem: Problem, collector: int, sensors: Indices, route: Route =
         receive_j_per_bps=scenario.radio.rx_j_per_bit * period_s,
         period_s=period_s,
         longest_period_s=max(period_s, time_limit_s + robot.turnaround_s),
+        usable_share=1.0 if problem.period_is_fixed else 1 - robot.reserve,
         first_leg_share=first_leg_share,
         time_limit_s=max(time_limit_s, 0.0),
-        energy_limit_j=robot.battery_j * (1 - robot.reserve),
+        energy_limit_j=tour_limit_j(robot),
         rate_limit_bps=robot.storage_bytes * 8 / period_s,
     )
 

@@ -1,4 +1,4 @@
-"""The evaluator's model in closed form, for many tours at once.
+"""The walk and the evaluator's limits in closed form, for many tours at once.
 
 It knows a tour by its length, its first leg and its set of sensors, so it leaves out the one limit
 that depends on their order: the arrival before a first charge runs out.
@@ -10,10 +10,10 @@ import numpy as np
 
 from dcem_core import Collector
 from dcem_core.model import energy
-from dcem_core.model.evaluator import SHORTEST_PERIOD_S, TOLERANCE
+from dcem_core.model.evaluator import SHORTEST_PERIOD_S, TOLERANCE, tour_limit_j
 from dcem_core.model.plan import DAY_S
-from dcem_planner.routing.distances import Floats
-from dcem_planner.routing.problem import Indices, Mask, Problem
+from dcem_planner.routing.distances import Floats, Indices
+from dcem_planner.routing.problem import Mask, Problem
 
 
 class Visits(NamedTuple):
@@ -23,13 +23,12 @@ class Visits(NamedTuple):
     stay_lines: list[tuple[Floats, Floats]]
     """The stays together last the greatest of these `intercept_s + slope * period_s`."""
     bits_per_s: Floats
+    rounding_bits: Floats
     longest_period_s: Floats
 
     def of(self, sets: Indices) -> "Visits":
         lines = [(intercept_s[sets], slope[sets]) for intercept_s, slope in self.stay_lines]
-        return Visits(
-            self.stop_count[sets], lines, self.bits_per_s[sets], self.longest_period_s[sets]
-        )
+        return Visits(self.stop_count[sets], lines, *(column[sets] for column in self[2:]))
 
 
 def price(
@@ -39,7 +38,7 @@ def price(
     scenario = problem.scenario
     overhead_s = energy.leg_overhead_s(robot)
     deadline_s = scenario.deadline_s * (1 - robot.reserve)
-    battery_j = robot.battery_j * (1 - robot.reserve)
+    battery_j = tour_limit_j(robot)
     stay_w = scenario.charging.power_w + robot.idle_w
     receive_w = scenario.radio.rx_j_per_bit * visits.bits_per_s
 
@@ -51,7 +50,8 @@ def price(
             period_s = np.full_like(drive_s, scenario.deadline_s)
         elif problem.period_is_chosen:
             ride_s = drive_s - first_leg_m / robot.speed_mps - overhead_s
-            period_s = np.fmin(visits.longest_period_s, robot.storage_bytes * 8 / visits.bits_per_s)
+            room_bits = robot.storage_bytes * 8 - visits.rounding_bits
+            period_s = np.fmin(visits.longest_period_s, room_bits / visits.bits_per_s)
             for intercept_s, slope in visits.stay_lines:
                 spare_j = battery_j - drive_j - stay_w * intercept_s
                 period_s = np.fmin(period_s, (deadline_s - ride_s - intercept_s) / (1 + slope))
@@ -65,14 +65,17 @@ def price(
         stay_s = np.max([start + slope * period_s for start, slope in visits.stay_lines], axis=0)
         time_s = drive_s + stay_s
         energy_j = drive_j + stay_w * stay_s + receive_w * period_s
+        wait_s = period_s
+        if not problem.period_is_fixed:
+            wait_s = np.fmax(period_s, time_s / (1 - robot.reserve) + robot.turnaround_s)
         feasible = (
             np.isfinite(time_s)
             & (period_s > 0)
             & _within(time_s, deadline_s)
             & _within(time_s + robot.turnaround_s, period_s)
             & _within(energy_j, battery_j)
-            & _within(visits.bits_per_s * period_s / 8, robot.storage_bytes)
-            & _within(period_s, visits.longest_period_s)
+            & _within((visits.bits_per_s * wait_s + visits.rounding_bits) / 8, robot.storage_bytes)
+            & _within(wait_s, visits.longest_period_s)
         )
         costs = {"energy": energy_j, "distance": length_m, "time": time_s}[problem.objective]
         return np.where(feasible, costs * DAY_S / period_s if problem.per_day else costs, np.inf)
@@ -95,6 +98,7 @@ def servable_alone(problem: Problem, *, sensor_limits: bool) -> Mask:
                 (demands.base_pull_s, demands.pull_s_per_s),
             ],
             bits_per_s=demands.bits_per_s,
+            rounding_bits=demands.rounding_bits,
             longest_period_s=demands.longest_period_s if sensor_limits else zeros + np.inf,
         )
         leg_m = problem.distances.ways_m(problem.stops[sensors], berth)

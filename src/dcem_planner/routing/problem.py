@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcem_core import Scenario
-from dcem_core.model.evaluator import Evaluator
+from dcem_core.model import energy
+from dcem_core.model.evaluator import Evaluator, Patience
+from dcem_core.model.walk import Route
 from dcem_core.scenario.schema import CollectorModel
-from dcem_planner.routing.distances import Distances, Floats, Points
+from dcem_planner.routing.distances import Distances, Floats, Indices, Points
+from dcem_planner.routing.insertion import Legs
 
-Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Route = tuple[int, ...]
-"""Sensors in the order of their stops. A list of routes has one for each collector."""
 
 _REMEMBERED_STOPS = 2_000_000
 _MOST_COMPARED_DIRECTLY = 1500
@@ -25,7 +25,7 @@ _MODEL_KEYS = [field.name for field in dataclasses.fields(CollectorModel)]
 
 
 class Demands(NamedTuple):
-    """The evaluator's demands, with one entry for each sensor."""
+    """The evaluator's stops and limits, with one entry for each sensor."""
 
     dwell_s: Floats
     base_charge_s: Floats
@@ -33,6 +33,7 @@ class Demands(NamedTuple):
     base_pull_s: Floats
     pull_s_per_s: Floats
     bits_per_s: Floats
+    rounding_bits: Floats
     longest_period_s: Floats
     latest_arrival_s: Floats
 
@@ -46,7 +47,7 @@ class Demands(NamedTuple):
 
 
 class Rating(NamedTuple):
-    """The evaluator's word on one tour."""
+    """What the evaluator makes of one tour."""
 
     excess: float
     """The sum of the shares by which it breaks limits; 0 if it is feasible."""
@@ -67,9 +68,8 @@ class Problem:
         self.distances = Distances(self.evaluator.layout)
         self.stops, self.berths = self.distances.stops, self.distances.berths
         self.walled_off = self.evaluator.layout.unreachable
-        has_deadline = math.isfinite(scenario.deadline_s)
-        self.period_is_fixed = has_deadline and scenario.deadline_applies_to == "tour"
-        self.period_is_chosen = has_deadline and not self.period_is_fixed
+        self.period_is_fixed = self.evaluator.period_is_fixed
+        self.period_is_chosen = math.isfinite(scenario.deadline_s) and not self.period_is_fixed
         self.per_day = objective == "energy" and self.period_is_chosen
         self.favours_even_tours = self.per_day or objective == "time"
         longest_route = 1 + self.sensor_count // self.collector_count
@@ -87,11 +87,8 @@ class Problem:
 
     def waive(self, sensors: Iterable[int]) -> None:
         """Stops holding tours to these sensors' own limits: a late visit is better than none."""
-        demands = self.evaluator.demands
         for sensor in sensors:
-            demands[sensor] = demands[sensor]._replace(
-                buffer_lasts_s=math.inf, battery_lasts_s=math.inf, first_charge_lasts_s=math.inf
-            )
+            self.evaluator.patience[sensor] = Patience()
         self.has_waivers = True
         self.demands = self._tabulate_demands()
         self._ratings.cache_clear()
@@ -113,6 +110,9 @@ class Problem:
         """The places that a tour passes, from its berth to its berth."""
         berth = self.berths[collector : collector + 1]
         return np.concatenate([berth, self.stops[list(route)], berth])
+
+    def legs(self, routes: Sequence[Route]) -> Legs:
+        return Legs(self.distances, [self.path(*each) for each in enumerate(routes)])
 
     def unserved(self, routes: Iterable[Route]) -> Indices:
         waiting = np.ones(self.sensor_count, dtype=bool)
@@ -138,18 +138,25 @@ class Problem:
         return Rating(excess, cost, tour.distance_m, tour.time_s)
 
     def _tabulate_demands(self) -> Demands:
+        s_per_bit, handshake_s = (
+            energy.pull_time_s(self.scenario, 1),
+            self.scenario.radio.handshake_s,
+        )
         rows = [
             (
-                demand.dwell_s,
-                demand.base_charge_s,
-                demand.charge_s_per_s,
-                demand.base_pull_s,
-                demand.pull_s_per_s,
-                demand.bits_per_s,
-                min(demand.buffer_lasts_s, demand.battery_lasts_s),
-                demand.first_charge_lasts_s,
+                pull.dwell_s,
+                charge.time_s if charge else 0.0,
+                charge.s_per_s if charge else 0.0,
+                handshake_s + s_per_bit * pull.rounding_bits,
+                s_per_bit * pull.bits_per_s,
+                pull.bits_per_s,
+                pull.rounding_bits,
+                min(patience.buffer_s, patience.battery_s),
+                patience.first_charge_s,
             )
-            for demand in self.evaluator.demands
+            for (_, (pull,), charge, _), patience in zip(
+                self.evaluator.stops, self.evaluator.patience, strict=True
+            )
         ]
         return Demands(*np.array(rows, dtype=float).reshape(-1, len(Demands._fields)).T.copy())
 
@@ -162,12 +169,3 @@ def nearest(places: Points, count: int) -> Indices:
 
     points = np.column_stack([places.real, places.imag])
     return np.asarray(KDTree(points).query(points, count)[1])
-
-
-def inserted(route: Route, position: int, sensor: int) -> Route:
-    return (*route[:position], sensor, *route[position:])
-
-
-def without(route: Route, sensor: int) -> Route:
-    position = route.index(sensor)
-    return route[:position] + route[position + 1 :]

@@ -5,14 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.budget import Budget
-from dcem_planner.routing.distances import Distances, Floats, Points
-from dcem_planner.routing.problem import Indices, Problem, Route, inserted, without
+from dcem_planner.routing.insertion import cheapest_position, inserted, without
+from dcem_planner.routing.problem import Problem
 
-LEAST_GAIN = 1e-9
-"""A change by a smaller share is rounding."""
-
-TOURS_TRIED = 8
 _POSITIONS_TRIED = 12
 _MOST_FAILURES = 100
 
@@ -43,16 +40,16 @@ def filled(
 ) -> list[Route]:
     """`routes` with each of `sensors` that fits inserted where it adds the least distance."""
     routes = list(routes)
-    legs = Legs(problem, routes)
+    legs = problem.legs(routes)
     failures = 0
     for sensor in sorted(sensors, key=lambda sensor: abs(problem.stops[sensor] - problem.sink)):
         if budget.expired or failures > _MOST_FAILURES:
             break
-        for collector in legs.nearest_tours(sensor):
+        for collector in legs.nearest_tours(problem.stops[sensor]):
             route = _fitted(problem, collector, routes[collector], sensor)
             if route:
                 routes[collector] = route
-                legs.update(collector, route)
+                legs.update(collector, problem.path(collector, route))
                 failures = 0
                 break
         else:
@@ -87,58 +84,11 @@ def sent_out(problem: Problem, routes: Sequence[Route]) -> list[Route]:
     return routes
 
 
-def untangled(distances: Distances, path: Points) -> Indices:
-    """The order of the inner points of `path` once no reversal shortens it (2-opt)."""
-    order = np.arange(len(path))
-    between_m = distances.between_m(path)
-    while len(path) > 3:
-        legs_m = between_m.diagonal(1)
-        gains_m = legs_m[:, np.newaxis] + legs_m - between_m[:-1, :-1] - between_m[1:, 1:]
-        np.fill_diagonal(gains_m, 0)
-        first, last = sorted(divmod(int(gains_m.argmax()), len(legs_m)))
-        if gains_m[first, last] <= LEAST_GAIN * legs_m.sum():
-            break
-        for reordered in (order, between_m, between_m.T):
-            reordered[first + 1 : last + 1] = reordered[last:first:-1].copy()
-    return order[1:-1] - 1
-
-
-class Legs:
-    """Every leg of a set of routes, to find the tours that pass near a sensor."""
-
-    def __init__(self, problem: Problem, routes: Sequence[Route]) -> None:
-        self._problem = problem
-        self._paths = [problem.path(collector, route) for collector, route in enumerate(routes)]
-        self._idle = np.array([not route for route in routes])
-        self._join()
-
-    def update(self, collector: int, route: Route) -> None:
-        self._paths[collector] = self._problem.path(collector, route)
-        self._idle[collector] = not route
-        self._join()
-
-    def detours_m(self, sensor: int) -> Floats:
-        """For each collector, the least that a stop at `sensor` adds to its tour."""
-        all_m = self._problem.distances.detours_m(self._joined, self._problem.stops[sensor])
-        all_m[self._starts[1:] - 1] = np.inf
-        return np.minimum.reduceat(all_m, self._starts)
-
-    def nearest_tours(self, sensor: int) -> list[int]:
-        """The few collectors with the shortest detours, then a few of those at home."""
-        ranked = np.argsort(self.detours_m(sensor), kind="stable")
-        idle = self._idle[ranked]
-        return [*ranked[~idle][:TOURS_TRIED].tolist(), *ranked[idle][:TOURS_TRIED].tolist()]
-
-    def _join(self) -> None:
-        self._joined = np.concatenate(self._paths)
-        self._starts = np.cumsum([0, *map(len, self._paths[:-1])])
-
-
 def with_stop(problem: Problem, collector: int, route: Route, sensor: int) -> Route:
     """`route` with `sensor` where it adds the least distance."""
     path = problem.path(collector, route)
-    position = problem.distances.detours_m(path, problem.stops[sensor]).argmin()
-    return problem.oriented(collector, inserted(route, int(position), sensor))
+    position = cheapest_position(problem.distances, path, problem.stops[sensor])
+    return problem.oriented(collector, inserted(route, position, sensor))
 
 
 def _fitted(problem: Problem, collector: int, route: Route, sensor: int) -> Route | None:

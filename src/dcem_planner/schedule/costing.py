@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dcem_planner.schedule.forecast import Promise, Risk, Route, Schedule, Situation
+from dcem_core.model.walk import Route
+from dcem_planner.schedule.forecast import Promise, Risk, Schedule, Situation
 
 # Costs are in seconds of lateness. Each rank outweighs any likely sum of those below it.
 _WEIGHTS = {
@@ -35,12 +36,12 @@ class Move(NamedTuple):
 class CostedSchedule:
     def __init__(self, situation: Situation, schedule: Schedule) -> None:
         self._situation = situation
-        self.available = [c for c, start in enumerate(situation.starts) if start.available]
-        self.risks: list[list[Risk]] = [[] for _ in situation.starts]
+        self.available = [c for c, ready in enumerate(situation.collectors) if ready.available]
+        self.risks: list[list[Risk]] = [[] for _ in situation.collectors]
         self.work = 0
         """Roughly, the stops walked so far."""
         self._on_tour = situation.covered(schedule)[0]
-        self._costs = [0.0] * len(situation.starts)
+        self._costs = [0.0] * len(situation.collectors)
         self._known: dict[tuple[object, ...], tuple[float, list[Risk]]] = {}
         self._known_neglect: dict[tuple[int, bool, bool], float] = {}
         self._adopt(schedule)
@@ -111,7 +112,7 @@ class CostedSchedule:
         for sensor in self.unassigned(schedule):
             key = (sensor, sensor in pulled, sensor in charged)
             if key not in self._known_neglect:
-                risks = self._situation.neglect_risks(*key)
+                risks = self._situation.neglect_risks(*key) + self._situation.turn_risks(sensor)
                 answers = self._situation.needs[sensor].answers
                 self._known_neglect[key] = sum(map(self.cost_of_risk, risks)) if answers else 0.0
             had_its_turn = sensor in pulled or self._situation.needs[sensor].had_its_turn

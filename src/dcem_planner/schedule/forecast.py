@@ -1,23 +1,20 @@
 """What will happen if the fleet keeps to a schedule, from where everything is now.
 
-A schedule has, for each collector, the rest of the tour that it is on and the route of its next.
-Every sensor is on one such route, or unassigned. The next tour leaves when its period is up, or
-as much earlier as its sensors need. The evaluator judges a tour that repeats for ever on the
-model; this follows one occurrence of it on measured values.
+Every sensor is on one collector's standing route, or unassigned. The next tour leaves when its
+period is up, or as much earlier as its sensors need. The evaluator walks a tour that repeats for
+ever on the model; this walks one occurrence of it on measured values.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from dcem_core.model import energy
+from dcem_core.model.evaluator import Evaluator
+from dcem_core.model.walk import Route, Start, Stop, Walk, needed_j
 from dcem_core.scenario.schema import Scenario
-from dcem_core.space.geometry import Point
-from dcem_core.space.layout import Layout
-
-Route = tuple[int, ...]
+from dcem_planner.routing.distances import Distances
 
 
 class Promise(StrEnum):
@@ -49,11 +46,12 @@ class Need(NamedTuple):
     buffer_lasts_s: float
     level_j: float
     target_j: float
-    drain_w: float
     backlog_bits: float
-    bits_per_s: float
     stay_s: float
-    """The dwell, the radio's handshake, or the time that restores a period's drain."""
+    """The shortest stay."""
+    stop: Stop
+    routine_stop: Stop
+    """Its stop if another visit has first cleared the backlog and charged it to the target."""
     answers: bool
     """Whether a visit can be counted on to help."""
     owed: bool
@@ -65,15 +63,12 @@ class Need(NamedTuple):
         return min(self.charge_by_s, self.pull_by_s, self.deliver_by_s)
 
 
-class Start(NamedTuple):
+class Readiness(NamedTuple):
     """A collector as it is now."""
 
     available: bool
     out: bool
-    point: Point
-    battery_j: float
-    pace: float
-    thirst: float
+    start: Start
     can_charge: bool
     serving: bool
     """It is at the first of its stops, which must stay first."""
@@ -88,6 +83,8 @@ class Start(NamedTuple):
 
 
 class Schedule(NamedTuple):
+    """For each collector: the rest of the tour that it is on, and the route that it repeats."""
+
     current: tuple[Route, ...]
     standing: tuple[Route, ...]
 
@@ -99,29 +96,27 @@ class Outlook:
     risks: list[Risk] = field(default_factory=list)
     leave_s: float = math.inf
     driving_s: float = 0.0
-    next_energy_j: float = 0.0
-
-
-class _Walk(NamedTuple):
-    arrivals_s: list[float]
-    home_s: float
-    energy_j: float
-    pulled_bytes: float
+    next_needs_j: float = 0.0
+    """The level that the next tour calls for, with its margin."""
 
 
 @dataclass(frozen=True)
 class Situation:
-    scenario: Scenario
-    layout: Layout
+    evaluator: Evaluator
+    distances: Distances
     now_s: float
     needs: Sequence[Need]
-    starts: Sequence[Start]
+    collectors: Sequence[Readiness]
     in_service: frozenset[int]
     """The sensors that are to be served."""
     notice_s: float
     """A promise with less slack than this is at risk."""
     later_s: float
     """A guess at when a sensor that no scheduled tour helps would get its turn."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.evaluator.scenario
 
     @property
     def margin_s(self) -> float:
@@ -132,10 +127,10 @@ class Situation:
         """The sensors that a running tour will pull, and those that one will charge."""
         pulled: set[int] = set()
         charged: set[int] = set()
-        for start, route in zip(self.starts, schedule.current, strict=True):
-            if start.available:
+        for ready, route in zip(self.collectors, schedule.current, strict=True):
+            if ready.available:
                 pulled.update(route)
-                charged.update(route if start.can_charge else ())
+                charged.update(route if ready.can_charge else ())
         return pulled, charged
 
     def outlook(
@@ -146,27 +141,27 @@ class Situation:
         pulled: Collection[int],
         charged: Collection[int],
     ) -> Outlook:
-        start = self.starts[collector]
+        ready = self.collectors[collector]
         robot = self.scenario.collectors[collector]
         outlook = Outlook()
-        ready_s, home_s = max(self.now_s, start.ready_s), self.now_s
-        if start.out:
-            current = current if start.available else ()
-            walk = self._walk(collector, current, start.point, self.now_s, ())
+        ready_s, home_s = max(self.now_s, ready.ready_s), self.now_s
+        if ready.out:
+            current = current if ready.available else ()
+            walk = self._walk(collector, current, ready.start, ())
             home_s, ready_s = walk.home_s, walk.home_s + robot.turnaround_s
             outlook.driving_s += home_s - self.now_s
-            self._judge_tour(outlook, collector, walk, start.battery_j, start.home_by_s)
-            self._judge_load(outlook, collector, start.cargo_bytes + walk.pulled_bytes)
+            self._judge_tour(outlook, walk, ready.home_by_s)
+            self._judge_load(outlook, collector, ready.cargo_bytes + walk.load_bytes)
             outlook.risks += self._stop_risks(
-                current, walk, (), (), start.can_charge, self.margin_s
+                current, walk, (), (), ready.can_charge, self.margin_s
             )
         if self._by_packet:
             outlook.risks += (
                 Risk(Promise.DEADLINE, sensor, due_s - home_s)
-                for sensor, due_s in start.cargo
+                for sensor, due_s in ready.cargo
                 if due_s - home_s < self.margin_s
             )
-        if standing and start.available:
+        if standing and ready.available:
             self._look_at_next(outlook, collector, standing, ready_s, pulled, charged)
         return outlook
 
@@ -181,6 +176,22 @@ class Situation:
             for promise, limit_s in limits_s
             if limit_s - self.later_s < self.margin_s
         ]
+
+    def turn_risks(self, sensor: int) -> list[Risk]:
+        """For an unassigned sensor, which is served every other period at best.
+
+        They count as margin lost, no more. So a sensor is not dropped from a route that only just
+        suits it, and yet can be if no route would.
+        """
+        risks = self._cycle_risks(sensor, 2 * (self.later_s - self.now_s))
+        return [risk._replace(slack=max(0.0, risk.slack)) for risk in risks]
+
+    def _cycle_risks(self, sensor: int, cycle_s: float) -> Iterator[Risk]:
+        need = self.needs[sensor]
+        if need.battery_lasts_s - cycle_s < self.margin_s:
+            yield Risk(Promise.E_MIN, sensor, need.battery_lasts_s - cycle_s)
+        if need.buffer_lasts_s - cycle_s < self.margin_s:
+            yield Risk(Promise.BUFFER, sensor, need.buffer_lasts_s - cycle_s)
 
     @property
     def _by_packet(self) -> bool:
@@ -199,35 +210,36 @@ class Situation:
         pulled: Collection[int],
         charged: Collection[int],
     ) -> None:
-        start, robot = self.starts[collector], self.scenario.collectors[collector]
-        berth, deadline_s = self.layout.berths[collector], self.scenario.deadline_s
+        ready, robot = self.collectors[collector], self.scenario.collectors[collector]
+        berth, deadline_s = self.evaluator.layout.berths[collector], self.scenario.deadline_s
+        full = ready.start._replace(point=berth, battery_j=robot.battery_j)
         reserve_s = robot.reserve * deadline_s if math.isfinite(deadline_s) else 0.0
         age_margin_s = max(self.margin_s, reserve_s) if self._by_packet else self.margin_s
 
-        leave_s = max(ready_s, start.due_s)
-        walk = self._walk(collector, route, berth, leave_s, pulled)
-        risks = self._stop_risks(route, walk, pulled, charged, start.can_charge, age_margin_s)
+        leave_s = max(ready_s, ready.due_s)
+        walk = self._walk(collector, route, full._replace(at_s=leave_s), pulled)
+        risks = self._stop_risks(route, walk, pulled, charged, ready.can_charge, age_margin_s)
         # Leaving earlier helps no battery if this collector's charger is out.
         early_s = max(
             (
                 (age_margin_s if risk.promise is Promise.DEADLINE else self.margin_s) - risk.slack
                 for risk in risks
-                if start.can_charge or risk.promise is not Promise.E_MIN
+                if ready.can_charge or risk.promise is not Promise.E_MIN
             ),
             default=0.0,
         )
         if early_s > 0:
             leave_s = max(ready_s, leave_s - early_s)
-            walk = self._walk(collector, route, berth, leave_s, pulled)
-            risks = self._stop_risks(route, walk, pulled, charged, start.can_charge, self.margin_s)
+            walk = self._walk(collector, route, full._replace(at_s=leave_s), pulled)
+            risks = self._stop_risks(route, walk, pulled, charged, ready.can_charge, self.margin_s)
 
         time_s = walk.home_s - leave_s
-        outlook.leave_s, outlook.next_energy_j = leave_s, walk.energy_j
+        outlook.leave_s, outlook.next_needs_j = leave_s, needed_j(robot, walk.energy_j)
         outlook.driving_s += time_s
         outlook.risks += risks
         home_by_s = math.inf if self._by_packet else leave_s + deadline_s
-        self._judge_tour(outlook, collector, walk, robot.battery_j, home_by_s)
-        self._judge_load(outlook, collector, walk.pulled_bytes)
+        self._judge_tour(outlook, walk, home_by_s)
+        self._judge_load(outlook, collector, walk.load_bytes)
 
         # Even driven back to back, the route has to come round often enough.
         cycle_s = time_s + robot.turnaround_s
@@ -235,61 +247,24 @@ class Situation:
             need = self.needs[sensor]
             if not need.answers:
                 continue
-            if need.battery_lasts_s - cycle_s < self.margin_s:
-                outlook.risks.append(Risk(Promise.E_MIN, sensor, need.battery_lasts_s - cycle_s))
-            if need.buffer_lasts_s - cycle_s < self.margin_s:
-                outlook.risks.append(Risk(Promise.BUFFER, sensor, need.buffer_lasts_s - cycle_s))
+            outlook.risks += self._cycle_risks(sensor, cycle_s)
             age_slack_s = deadline_s - cycle_s - (walk.home_s - arrival_s)
-            if self._by_packet and need.bits_per_s and age_slack_s < self.margin_s:
+            if self._by_packet and math.isfinite(need.deliver_by_s) and age_slack_s < self.margin_s:
                 outlook.risks.append(Risk(Promise.DEADLINE, sensor, age_slack_s))
 
-    def _walk(
-        self, collector: int, route: Route, here: Point, time_s: float, refreshed: Collection[int]
-    ) -> _Walk:
-        """Drives `route` and then home. `refreshed` sensors get another visit before this one."""
-        scenario, start = self.scenario, self.starts[collector]
-        robot = scenario.collectors[collector]
-        way_m = self.layout.way_m
-        s_per_m = start.pace / robot.speed_mps
-        overhead_s = start.pace * energy.leg_overhead_s(robot)
-        pull_s_per_bit = energy.pull_time_s(scenario, 1)
-        received_w = energy.received_w(scenario) if start.can_charge else 0.0
-        began_s, distance_m, charging_s, bits = time_s, 0.0, 0.0, 0.0
-        arrivals_s = []
-        for sensor in route:
-            need, spot = self.needs[sensor], self.layout.stops[sensor]
-            leg_m = way_m(here, spot)
-            time_s += leg_m * s_per_m + overhead_s
-            arrivals_s.append(time_s)
-            wait_s = time_s - self.now_s
-            stay_s, backlog_bits = need.stay_s, need.bits_per_s * wait_s
-            if sensor not in refreshed:
-                backlog_bits += need.backlog_bits
-                missing_j = need.target_j - max(0.0, need.level_j - need.drain_w * wait_s)
-                if missing_j > 0 and received_w > need.drain_w:
-                    stay_s = max(stay_s, missing_j / (received_w - need.drain_w))
-            if need.bits_per_s:
-                backlog_bits = min(backlog_bits, need.buffer_lasts_s * need.bits_per_s)
-                stay_s = max(stay_s, scenario.radio.handshake_s + backlog_bits * pull_s_per_bit)
-                bits += backlog_bits
-            here, time_s = spot, time_s + stay_s
-            distance_m, charging_s = distance_m + leg_m, charging_s + stay_s
-        leg_m = way_m(here, self.layout.berths[collector])
-        time_s += leg_m * s_per_m + overhead_s
-        energy_j = start.thirst * energy.collector_energy_j(
-            scenario,
-            robot,
-            distance_m=distance_m + leg_m,
-            time_s=time_s - began_s,
-            charging_s=charging_s,
-            received_bits=bits,
-        )
-        return _Walk(arrivals_s, time_s, energy_j, bits / 8)
+    def _walk(self, collector: int, route: Route, start: Start, visited: Collection[int]) -> Walk:
+        """`visited` sensors get another visit before this one."""
+        needs = self.needs
+        stops = [needs[s].routine_stop if s in visited else needs[s].stop for s in route]
+        if not self.collectors[collector].can_charge:
+            charges = (needs[sensor].routine_stop.charge for sensor in route)
+            stops = [stop._replace(charge=c) for stop, c in zip(stops, charges, strict=True)]
+        return self.evaluator.walkers[collector].walk(stops, start)
 
     def _stop_risks(
         self,
         route: Route,
-        walk: _Walk,
+        walk: Walk,
         pulled: Collection[int],
         charged: Collection[int],
         can_charge: bool,
@@ -312,14 +287,9 @@ class Situation:
                 risks.append(Risk(self._age_promise, sensor, need.deliver_by_s - walk.home_s))
         return risks
 
-    def _judge_tour(
-        self, outlook: Outlook, collector: int, walk: _Walk, battery_j: float, home_by_s: float
-    ) -> None:
-        spare_j = battery_j - energy.with_margin_j(
-            self.scenario.collectors[collector], walk.energy_j
-        )
-        if spare_j < 0:
-            outlook.risks.append(Risk(Promise.HOME, None, spare_j))
+    def _judge_tour(self, outlook: Outlook, walk: Walk, home_by_s: float) -> None:
+        if walk.spare_j < 0:
+            outlook.risks.append(Risk(Promise.HOME, None, walk.spare_j))
         if home_by_s - walk.home_s < self.margin_s:
             outlook.risks.append(Risk(Promise.DEADLINE, None, home_by_s - walk.home_s))
 

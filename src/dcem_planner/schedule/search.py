@@ -3,13 +3,15 @@
 The work is bounded by a count and not by a clock, so the same situation gives the same answer.
 """
 
-import itertools
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from dcem_core.space.geometry import Point
+import numpy as np
+
+from dcem_core.model.walk import Route
+from dcem_planner.routing.distances import Points
+from dcem_planner.routing.insertion import Legs, cheapest_position, inserted, without
 from dcem_planner.schedule.costing import CostedSchedule, Move
-from dcem_planner.schedule.forecast import Promise, Route, Schedule, Situation
+from dcem_planner.schedule.forecast import Promise, Schedule, Situation
 
 _WORK_LIMIT = 90_000
 """Stops walked: about half a second."""
@@ -17,11 +19,11 @@ _SUSPECTS = 6
 _HOSTS = 4
 
 
-def repair(situation: Situation, schedule: Schedule, effort: float = 1.0) -> CostedSchedule:
+def improve(situation: Situation, schedule: Schedule, effort: float = 1.0) -> CostedSchedule:
     """The best schedule found from `schedule`, with that share of the usual work."""
     search = _Search(situation, schedule, effort * _WORK_LIMIT)
     search.assign_orphans()
-    search.improve()
+    search.mend_risks()
     return search
 
 
@@ -29,18 +31,19 @@ class _Search(CostedSchedule):
     def __init__(self, situation: Situation, schedule: Schedule, work_limit: float) -> None:
         super().__init__(situation, schedule)
         self._work_limit = work_limit
+        points = [ready.start.point for ready in situation.collectors]
+        self._distances = situation.distances.including(points)
+        self._positions = [complex(*point) for point in points]
 
     def assign_orphans(self) -> None:
         """Far sensors first, so that near ones fall into place along the way."""
-        sink = (self._situation.scenario.sink.x, self._situation.scenario.sink.y)
-        stops = self._situation.layout.stops
-        for sensor in sorted(
-            self.unassigned(self.schedule), key=lambda s: -math.dist(sink, stops[s])
-        ):
+        sink = self._situation.scenario.sink
+        away_m = np.abs(self._distances.stops - complex(sink.x, sink.y))
+        for sensor in sorted(self.unassigned(self.schedule), key=lambda sensor: -away_m[sensor]):
             self.take_best(self._standing_moves(sensor), thrifty=self.work > self._work_limit / 2)
         self._untangle()
 
-    def improve(self) -> None:
+    def mend_risks(self) -> None:
         improved = True
         while improved and self.work < self._work_limit:
             improved = False
@@ -63,34 +66,33 @@ class _Search(CostedSchedule):
         if not risks:
             return []
         suspects = [risk.sensor for risk in risks if risk.sensor is not None][:_SUSPECTS]
-        for start, route in self._routes(collector):
-            points = self._points(collector, start, route)
-            savings_m = map(self._detour_m, points, points[1:], points[2:])
+        for start, route in (
+            (self._positions[collector], self.schedule.current[collector]),
+            (self._distances.berths[collector], self.schedule.standing[collector]),
+        ):
+            savings_m = self._distances.shortcuts_m(self._path(collector, start, route)).tolist()
             ranked = sorted(zip(savings_m, route, strict=True), reverse=True)
             suspects += [sensor for _, sensor in ranked[:_SUSPECTS]] + list(route[-1:])
         return [s for s in dict.fromkeys(suspects) if s in self._situation.in_service]
 
     def _standing_moves(self, sensor: int) -> Iterator[Move]:
         """To another place in any next tour, or to none."""
-        removal = _without(self.schedule.standing, sensor)
+        removal = _removal(self.schedule.standing, sensor)
         routes = {c: removal.get(c, self.schedule.standing[c]) for c in self.available}
-        berths = self._situation.layout.berths
-        for collector, route in self._insertions(sensor, routes, lambda c: berths[c], lambda _: 0):
+        for collector, route in self._insertions(sensor, routes, running=False):
             yield Move({}, {**removal, collector: route})
         if removal:
             yield Move({}, removal)
 
     def _current_moves(self, sensor: int) -> Iterator[Move]:
         """To another place in any running tour, or out of it, to wait for the next."""
-        starts, current = self._situation.starts, self.schedule.current
-        removal = _without(current, sensor)
-        removal = {c: route for c, route in removal.items() if starts[c].available}
-        if any(starts[c].serving and current[c][0] == sensor for c in removal):
+        collectors, current = self._situation.collectors, self.schedule.current
+        removal = _removal(current, sensor)
+        removal = {c: route for c, route in removal.items() if collectors[c].available}
+        if any(collectors[c].serving and current[c][0] == sensor for c in removal):
             return
-        routes = {c: removal.get(c, current[c]) for c in self.available if starts[c].out}
-        for collector, route in self._insertions(
-            sensor, routes, lambda c: starts[c].point, lambda c: int(starts[c].serving)
-        ):
+        routes = {c: removal.get(c, current[c]) for c in self.available if collectors[c].out}
+        for collector, route in self._insertions(sensor, routes, running=True):
             yield Move({**removal, collector: route}, {})
         # A sensor is put off once; after that, only a collector's battery keeps it waiting.
         stranding = any(risk.promise is Promise.HOME for c in removal for risk in self.risks[c])
@@ -115,38 +117,35 @@ class _Search(CostedSchedule):
 
     def _reversals(self, collector: int) -> Iterator[Move]:
         current = self.schedule.current[collector]
-        fixed = int(self._situation.starts[collector].serving)
+        fixed = int(self._situation.collectors[collector].serving)
         yield Move({collector: current[:fixed] + current[fixed:][::-1]}, {})
         yield Move({}, {collector: self.schedule.standing[collector][::-1]})
 
     def _insertions(
-        self,
-        sensor: int,
-        routes: dict[int, Route],
-        start_of: Callable[[int], Point],
-        fixed_of: Callable[[int], int],
+        self, sensor: int, routes: dict[int, Route], *, running: bool
     ) -> Iterator[tuple[int, Route]]:
         """Into the few routes that pass nearest: by the least detour, and if urgent, early."""
-        spot = self._situation.layout.stops[sensor]
-        options = []
-        for collector, route in routes.items():
-            points = self._points(collector, start_of(collector), route)
-            first = min(fixed_of(collector), len(route))
-            detours_m = [self._detour_m(a, spot, b) for a, b in itertools.pairwise(points[first:])]
-            best_m = min(detours_m)
-            options.append((best_m, collector, first + detours_m.index(best_m), first))
-            self.work += len(route) // 4
-        options.sort()
+        if not routes:
+            return
+        distances, place = self._distances, self._distances.stops[sensor]
+        starts = self._positions if running else distances.berths
+        # A stop that is being served stays first.
+        collectors = self._situation.collectors
+        firsts = {c: int(running and collectors[c].serving and bool(routes[c])) for c in routes}
+        paths = {c: self._path(c, starts[c], route)[firsts[c] :] for c, route in routes.items()}
+        self.work += sum(len(route) // 4 for route in routes.values())
+        fleet = list(routes)
+        nearest = Legs(distances, list(paths.values())).nearest_tours(place, _HOSTS)
+        hosts = [fleet[index] for index in nearest[:_HOSTS]]
         # The least busy collector is always worth asking, however far its route.
-        idlest = min(options[_HOSTS:], key=lambda option: len(routes[option[1]]), default=None)
-        hosts = options[:_HOSTS] + ([idlest] if idlest else [])
-        for _, collector, best, _ in hosts:
-            yield collector, _inserted(routes[collector], best, sensor)
-        if self._is_urgent(sensor):
-            for _, collector, best, first in hosts:
-                route = routes[collector]
-                for place in sorted({first, (first + best) // 2, len(route)} - {best}):
-                    yield collector, _inserted(route, place, sensor)
+        hosts += sorted((c for c in fleet if c not in hosts), key=lambda c: len(routes[c]))[:1]
+        best = {c: firsts[c] + cheapest_position(distances, paths[c], place) for c in hosts}
+        for collector in hosts:
+            yield collector, inserted(routes[collector], best[collector], sensor)
+        for collector in hosts if self._is_urgent(sensor) else ():
+            route, first = routes[collector], firsts[collector]
+            early = {first, (first + best[collector]) // 2, len(route)} - {best[collector]}
+            yield from ((collector, inserted(route, each, sensor)) for each in sorted(early))
 
     def _is_urgent(self, sensor: int) -> bool:
         return any(risk.sensor == sensor for risks in self.risks for risk in risks)
@@ -154,43 +153,18 @@ class _Search(CostedSchedule):
     def _untangle(self) -> None:
         for collector in self.available:
             route = self.schedule.standing[collector]
-            shorter = self._two_opt(collector, route) if self.work < self._work_limit else route
+            if self.work >= self._work_limit:
+                return
+            self.work += len(route) ** 2 // 8
+            path = self._path(collector, self._distances.berths[collector], route)
+            shorter = tuple(route[position] for position in self._distances.untangled(path))
             if shorter != route:
                 self.take_best(Move({}, {collector: way}) for way in (shorter, shorter[::-1]))
 
-    def _two_opt(self, collector: int, route: Route) -> Route:
-        order, way_m = list(route), self._situation.layout.way_m
-        points = self._points(collector, self._situation.layout.berths[collector], route)
-        for first, last in itertools.combinations(range(1, len(order) + 1), 2):
-            a, b, c, d = points[first - 1], points[first], points[last], points[last + 1]
-            if way_m(a, c) + way_m(b, d) < way_m(a, b) + way_m(c, d) - 1e-9:
-                points[first : last + 1] = points[first : last + 1][::-1]
-                order[first - 1 : last] = order[first - 1 : last][::-1]
-        self.work += len(order) ** 2 // 8
-        return tuple(order)
-
-    def _detour_m(self, before: Point, spot: Point, after: Point) -> float:
-        way_m = self._situation.layout.way_m
-        return way_m(before, spot) + way_m(spot, after) - way_m(before, after)
-
-    def _routes(self, collector: int) -> list[tuple[Point, Route]]:
-        return [
-            (self._situation.starts[collector].point, self.schedule.current[collector]),
-            (self._situation.layout.berths[collector], self.schedule.standing[collector]),
-        ]
-
-    def _points(self, collector: int, start: Point, route: Route) -> list[Point]:
-        layout = self._situation.layout
-        return [start, *(layout.stops[sensor] for sensor in route), layout.berths[collector]]
+    def _path(self, collector: int, start: complex, route: Route) -> Points:
+        stops, berth = self._distances.stops[list(route)], self._distances.berths[collector]
+        return np.concatenate([[start], stops, [berth]])
 
 
-def _inserted(route: Route, place: int, sensor: int) -> Route:
-    return (*route[:place], sensor, *route[place:])
-
-
-def _without(routes: tuple[Route, ...], sensor: int) -> dict[int, Route]:
-    return {
-        collector: tuple(other for other in route if other != sensor)
-        for collector, route in enumerate(routes)
-        if sensor in route
-    }
+def _removal(routes: tuple[Route, ...], sensor: int) -> dict[int, Route]:
+    return {c: without(route, sensor) for c, route in enumerate(routes) if sensor in route}

@@ -1,6 +1,7 @@
 """Turns forecasts and faults, which every review sees again, into alerts that are said once."""
 
 from collections.abc import Iterable
+from enum import StrEnum, auto
 from typing import NamedTuple
 
 from dcem_core.run.messages import Alert
@@ -16,8 +17,40 @@ _CONSEQUENCES = {
 _LATE_TOUR = "{}'s tour {} miss the deadline: it gets home"
 
 
+class Trouble(StrEnum):
+    """The kinds of alert, beside the promises themselves. docs/operating.md explains each."""
+
+    # Why a collector cannot take work.
+    SILENT = auto()
+    UNRESPONSIVE = auto()
+    NO_ODOMETRY = auto()
+    SERIAL = auto()
+    SCENARIO = auto()
+    HALTED = auto()
+    NAVIGATION = auto()
+    STUCK = auto()
+    CANCELLED = auto()
+    MANUAL = auto()
+    BATTERY = auto()
+    # What went wrong at a stop.
+    CHARGER = auto()
+    TURNED_BACK = auto()
+    NO_ANSWER = auto()
+    UNREACHABLE = auto()
+    STORAGE = auto()
+    # Why a sensor is not served.
+    DEAD = auto()
+    UNASSIGNED = auto()
+    BEYOND_REACH = auto()
+    # At the base station.
+    SINK = auto()
+    DISK = auto()
+    BAD_MESSAGE = auto()
+    STALLED = auto()
+
+
 class Concern(NamedTuple):
-    kind: str
+    kind: Promise | Trouble
     subject: str
     message: str
     shortfall: float = 0.0
@@ -32,7 +65,7 @@ def concern_about(risk: Risk, subject: str) -> Concern:
             message = f"{text.format(subject, 'will')} {-risk.slack:.0f} s too late"
         else:
             message = f"{text.format(subject, 'may')} with only {risk.slack:.0f} s to spare"
-    return Concern(risk.promise.value, subject, message, -risk.slack)
+    return Concern(risk.promise, subject, message, -risk.slack)
 
 
 class AlertBoard:
@@ -46,10 +79,10 @@ class AlertBoard:
         """The new alerts among `concerns`."""
         raised = []
         for kind, subject, message, shortfall in sorted(concerns, key=lambda c: -c.shortfall):
-            key = (kind, subject)
+            key = (kind.value, subject)
             self._seen_s[key] = now_s
             if key not in self.active or self.active[key].shortfall <= 0 < shortfall:
-                self.active[key] = Alert(now_s, kind, subject, shortfall, message)
+                self.active[key] = Alert(now_s, *key, shortfall, message)
                 raised.append(self.active[key])
         return raised
 

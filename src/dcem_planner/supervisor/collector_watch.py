@@ -1,102 +1,176 @@
-"""Whether a collector can be counted on, and where it would start from."""
+"""The supervisor's view of a collector: whose order it follows, and why it cannot take work.
+
+`TRANSITIONS` lists the events that change each `Duty`; any other leaves it as it is. A `Trouble`
+is apart from that, and is worked out afresh from what was last heard.
+
+Invariants:
+
+- It has an open trip exactly while it is `ORDERED` or `ON_TRIP`.
+- Its order is repeated exactly while it is `ORDERED`.
+- Only an `IDLE` collector with no trouble is sent on a tour.
+
+Each wait has a limit:
+
+    for any word               10 s; it is then `SILENT`.
+    for an order to be taken   12 s of being heard; it is then `UNRESPONSIVE`.
+    for a fault to pass        10 s; the fault is then its trouble.
+    for it to move             a minute; it is then `STUCK`.
+    for its last report        10 s parked, or 30 s at a sink that takes nothing; the trip ends.
+"""
 
 import math
+from enum import Enum, auto
 
-from dcem_core.run.messages import CollectorState, Outcome, Phase, StopReport
+from dcem_core.model.walk import Start
+from dcem_core.run.messages import (
+    CollectorState,
+    Outcome,
+    Phase,
+    StopReport,
+    TourOrder,
+    TourProgress,
+)
 from dcem_core.scenario.schema import Collector
 from dcem_core.space.geometry import Point
-from dcem_planner.schedule.forecast import Start
-from dcem_planner.supervisor.alerts import Concern
-from dcem_planner.supervisor.memory import CollectorTrack
+from dcem_planner.schedule.forecast import Readiness
+from dcem_planner.supervisor.alerts import Concern, Trouble
+from dcem_planner.supervisor.memory import CollectorTrack, Duty, Memory
+
+
+class DutyEvent(Enum):
+    ORDER_SENT = auto()
+    SEEN_ON_ORDER = auto()
+    SEEN_ON_OTHER_ORDER = auto()
+    """One sent by hand, or in another run."""
+    OTHER_ORDER_ENDED = auto()
+    TRIP_ENDED = auto()
+
+
+TRANSITIONS: dict[Duty, dict[DutyEvent, Duty]] = {
+    Duty.IDLE: {DutyEvent.ORDER_SENT: Duty.ORDERED, DutyEvent.SEEN_ON_OTHER_ORDER: Duty.BORROWED},
+    Duty.ORDERED: {DutyEvent.SEEN_ON_ORDER: Duty.ON_TRIP, DutyEvent.TRIP_ENDED: Duty.IDLE},
+    Duty.ON_TRIP: {
+        DutyEvent.ORDER_SENT: Duty.ORDERED,
+        DutyEvent.SEEN_ON_OTHER_ORDER: Duty.BORROWED,
+        DutyEvent.OTHER_ORDER_ENDED: Duty.IDLE,
+        DutyEvent.TRIP_ENDED: Duty.IDLE,
+    },
+    Duty.BORROWED: {
+        DutyEvent.ORDER_SENT: Duty.ORDERED,
+        DutyEvent.OTHER_ORDER_ENDED: Duty.IDLE,
+        DutyEvent.TRIP_ENDED: Duty.IDLE,
+    },
+}
 
 SILENCE_S = 10.0
-"""How long a collector may be silent, or report a fault, before its sensors go to the others."""
-
-_MAX_FAILED_CHARGES = 2
-_MAX_REFUSALS = 2
+_ORDER_TAKEN_WITHIN_S = 12.0
+"""Time for three tries."""
 _STUCK_S = 60.0 - SILENCE_S
 _STUCK_WITHIN_M = 0.1
 _HANDOVER_PATIENCE_S = 30.0
+_MAX_FAILED_CHARGES = 2
+_MAX_REFUSALS = 2
 
-_TROUBLES = {
-    "silent": "has not been heard from",
-    "no_odometry": "has no odometry and stands still",
-    "serial": "cannot open its radio's serial port",
-    "scenario": "has a different scenario from the base station's, and its log says where",
-    "halted": "is held by its emergency stop, its guard or a base that does not listen",
-    "navigation": "cannot get Nav2 to take a goal",
-    "stuck": "has not moved for a minute",
-    "cancelled": "had its tour cancelled, and stands still until `dcem resume`",
-    "manual": "is following someone else's order",
-    "battery": "is waiting at the sink for a charged battery",
+_DESCRIPTIONS = {
+    Trouble.SILENT: "has not been heard from",
+    Trouble.UNRESPONSIVE: "is heard, but does not take its orders",
+    Trouble.NO_ODOMETRY: "has no odometry and stands still",
+    Trouble.SERIAL: "cannot open its radio's serial port",
+    Trouble.SCENARIO: "has a different scenario from the base station's, and its log says where",
+    Trouble.HALTED: "is held by its emergency stop, its guard or a base that does not listen",
+    Trouble.NAVIGATION: "cannot get Nav2 to take a goal",
+    Trouble.STUCK: "has not moved for a minute",
+    Trouble.CANCELLED: "had its tour cancelled, and stands still until `dcem resume`",
+    Trouble.MANUAL: "is following an order sent by hand or in another run",
+    Trouble.BATTERY: "is waiting at the sink for a charged battery",
 }
+_STILL_BRINGS_CARGO_HOME = (None, Trouble.SERIAL, Trouble.BATTERY, Trouble.UNRESPONSIVE)
+_CANNOT_MOVE = (
+    Trouble.SILENT,
+    Trouble.NO_ODOMETRY,
+    Trouble.HALTED,
+    Trouble.NAVIGATION,
+    Trouble.STUCK,
+    Trouble.SCENARIO,
+)
 
 
 class CollectorWatch:
-    def __init__(self, robot: Collector, berth: Point, track: CollectorTrack, now_s: float) -> None:
+    def __init__(
+        self, robot: Collector, berth: Point, track: CollectorTrack, memory: Memory, now_s: float
+    ) -> None:
         self.robot = robot
         self.track = track
+        self.greeted = False
+        """Whether it has been heard since this supervisor started."""
+        self.needs_j = 0.0
+        """The level that its next tour calls for."""
         self._berth = berth
-        self._heard_s = now_s
-        self._phase_since_s = now_s
-        self._faulty_since_s: dict[str, float] = {}
+        self._memory = memory
+        self._heard_s = self._phase_since_s = self._ordered_s = now_s
+        self._faulty_since_s: dict[Trouble, float] = {}
+        self._progress: TourProgress | None = None
         self._refusals = 0
         self._still = (berth, now_s)
-        self.greeted = False
-        """Heard since this supervisor started."""
-        self.needs_j = 0.0
-        """What its next tour takes, as far as a full battery holds it."""
+
+    @property
+    def phase(self) -> Phase | None:
+        return self.track.state.phase if self.track.state else None
+
+    @property
+    def faulty(self) -> bool:
+        """By its last state, however briefly."""
+        return bool(self._faulty_since_s)
+
+    @property
+    def cancelled(self) -> bool:
+        return self.phase is Phase.CANCELLED and self.track.duty is not Duty.ORDERED
+
+    def give(self, now_s: float, order: TourOrder) -> None:
+        if self.track.duty is not Duty.ORDERED:
+            self._ordered_s = now_s
+        self.track.order = order
+        self._on(now_s, DutyEvent.ORDER_SENT)
 
     def hear(self, now_s: float, state: CollectorState) -> None:
-        track = self.track
-        if not track.state or state.phase != track.state.phase:
+        if state.phase is not self.phase:
             self._phase_since_s = now_s
-        track.state, self._heard_s, self.greeted = state, now_s, True
-        ours = state.order_id == track.order.id
-        track.order_taken |= ours
-        track.cancelled = ours and state.phase is Phase.CANCELLED
-        rested = track.trip is None and now_s >= track.home_s + self.robot.turnaround_s
-        point, (still_at, still_since_s) = (state.x_m, state.y_m), self._still
-        driving = state.phase in (Phase.DRIVING, Phase.RETURNING)
-        if not driving or math.dist(point, still_at) > _STUCK_WITHIN_M:
-            self._still, still_since_s = (point, now_s), now_s
-        for fault, present in (
-            ("stuck", now_s - still_since_s > _STUCK_S),
-            ("no_odometry", state.phase is Phase.NO_ODOMETRY),
-            ("halted", ours and state.phase is Phase.HOLDING and not track.order.hold),
-            ("serial", not state.ports_ok),
-            ("battery", rested and state.battery_j < self.needs_j),
-        ):
-            if present:
-                self._faulty_since_s.setdefault(fault, now_s)
-            else:
-                self._faulty_since_s.pop(fault, None)
+        if now_s - self._heard_s > SILENCE_S / 2:
+            self._ordered_s = now_s  # No order could reach it while it was out of contact.
+        self.track.state, self._heard_s, self.greeted = state, now_s, True
+        if event := self._event_in(state):
+            self._on(now_s, event)
+        self._note_faults(now_s, state)
 
-    def take_report(self, report: StopReport) -> None:
-        track = self.track
-        if report.outcome is Outcome.NOT_CHARGED:
-            track.failed_charges += 1
-        elif report.level_after_j > report.level_before_j:
-            track.failed_charges = 0
-        refused = report.outcome in (Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_SILENT)
-        self._refusals = self._refusals + 1 if refused else 0
-        # Only another tour can show that Nav2 is back, so it gets one after a period.
-        if self._refusals >= _MAX_REFUSALS:
-            track.benched_until_s = report.ended_s + track.period_s
+    def hear_progress(self, now_s: float, progress: TourProgress) -> tuple[StopReport, ...]:
+        """Gives its new reports. Progress repeats them all, so a lost message costs nothing."""
+        self._progress = progress
+        if not self._memory.gave_order(progress.order_id):
+            return ()
+        order_id, seen = self.track.reports_seen
+        self.track.reports_seen = (progress.order_id, len(progress.reports))
+        reports = progress.reports[seen if order_id == progress.order_id else 0 :]
+        for report in reports:
+            self._take_report(report)
+        if progress.finished and progress.order_id == self.track.order.id:
+            self._on(now_s, DutyEvent.TRIP_ENDED)
+        return reports
 
-    def trouble(self, now_s: float) -> str | None:
+    def trouble(self, now_s: float) -> Trouble | None:
         """Why it cannot take work, if it cannot."""
         track = self.track
         if now_s - self._heard_s > SILENCE_S:
-            return "silent"
+            return Trouble.SILENT
         if track.state and track.state.scenario_differs:
-            return "scenario"
-        if track.cancelled:
-            return "cancelled"
+            return Trouble.SCENARIO
+        if track.duty is Duty.ORDERED and self._heard_s - self._ordered_s > _ORDER_TAKEN_WITHIN_S:
+            return Trouble.UNRESPONSIVE
+        if self.cancelled:
+            return Trouble.CANCELLED
         if now_s < track.benched_until_s:
-            return "navigation"
-        if self._commandeered and track.state and track.state.phase is not Phase.PARKED:
-            return "manual"
+            return Trouble.NAVIGATION
+        if track.duty is Duty.BORROWED:
+            return Trouble.MANUAL
         lasting = (f for f, since_s in self._faulty_since_s.items() if now_s - since_s > SILENCE_S)
         return next(lasting, None)
 
@@ -107,7 +181,7 @@ class CollectorWatch:
         """Stricter than `available`: a tour does not start on a doubt."""
         return (
             self.greeted
-            and self.track.trip is None
+            and self.track.duty is Duty.IDLE
             and self.available(now_s)
             and now_s - self._heard_s < SILENCE_S / 4
             and not self.faulty
@@ -115,27 +189,29 @@ class CollectorWatch:
             and self.track.state.battery_j >= self.needs_j
         )
 
-    def is_back(self) -> bool:
-        """Whether its tour is over with no last report: the sink is down, or another took over."""
-        state = self.track.state
-        if not state or not self.track.order_taken:
-            return False
-        return self._stuck_delivering or (self._commandeered and state.phase is Phase.PARKED)
+    def cargo_is_safe(self, now_s: float) -> bool:
+        return self.trouble(now_s) in _STILL_BRINGS_CARGO_HOME
 
-    def start(
+    def is_coming_home(self, now_s: float) -> bool:
+        """Whether it is out, and worth waiting for."""
+        trouble = self.trouble(now_s)
+        if trouble is Trouble.UNRESPONSIVE:
+            return self.phase in (Phase.DRIVING, Phase.SERVING, Phase.RETURNING)
+        return self.track.duty is not Duty.IDLE and trouble not in _CANNOT_MOVE
+
+    def readiness(
         self, now_s: float, cargo: tuple[tuple[int, float], ...], record_bytes: float
-    ) -> Start:
-        track, state = self.track, self.track.state
-        trip = track.trip
-        return Start(
+    ) -> Readiness:
+        track, state, trip = self.track, self.track.state, self.track.trip
+        start = Start(self._berth, now_s, self.robot.battery_j)
+        if state:
+            start = Start((state.x_m, state.y_m), now_s, state.battery_j, state.pace, state.thirst)
+        return Readiness(
             available=self.available(now_s),
             out=trip is not None,
-            point=(state.x_m, state.y_m) if state else self._berth,
-            battery_j=state.battery_j if state else self.robot.battery_j,
-            pace=state.pace if state else 1.0,
-            thirst=state.thirst if state else 1.0,
+            start=start,
             can_charge=track.failed_charges < _MAX_FAILED_CHARGES,
-            serving=bool(trip and trip.stops and state and state.phase is Phase.SERVING),
+            serving=bool(trip and trip.stops and self.phase is Phase.SERVING),
             home_by_s=trip.home_by_s if trip else math.inf,
             ready_s=track.home_s + self.robot.turnaround_s,
             due_s=track.left_s + track.period_s,
@@ -147,28 +223,73 @@ class CollectorWatch:
         name = self.robot.id
         concerns = []
         if self.track.in_service and (trouble := self.trouble(now_s)):
-            message = f"{name} {_TROUBLES[trouble]}; its sensors go to the others"
+            message = f"{name} {_DESCRIPTIONS[trouble]}; its sensors go to the others"
             concerns.append(Concern(trouble, name, message))
         if self.track.failed_charges >= _MAX_FAILED_CHARGES:
-            concerns.append(Concern("charger", name, f"{name}'s charger delivers nothing"))
-        if self._stuck_delivering:
-            concerns.append(Concern("sink", name, f"the sink is not taking {name}'s records"))
+            concerns.append(Concern(Trouble.CHARGER, name, f"{name}'s charger delivers nothing"))
+        if self._has_been(Phase.DELIVERING, _HANDOVER_PATIENCE_S):
+            concerns.append(Concern(Trouble.SINK, name, f"the sink is not taking {name}'s records"))
         return concerns
 
-    @property
-    def faulty(self) -> bool:
-        """By its last state, however briefly."""
-        return bool(self._faulty_since_s)
-
-    @property
-    def delivering(self) -> bool:
-        return self.track.state is not None and self.track.state.phase is Phase.DELIVERING
-
-    @property
-    def _commandeered(self) -> bool:
+    def _on(self, now_s: float, event: DutyEvent) -> None:
         track = self.track
-        return bool(track.state and track.order_taken and track.state.order_id != track.order.id)
+        if event not in TRANSITIONS[track.duty]:
+            return
+        track.duty = TRANSITIONS[track.duty][event]
+        if track.duty in (Duty.IDLE, Duty.BORROWED):
+            if event is not DutyEvent.TRIP_ENDED:
+                self._memory.cut_short(track)
+            self._memory.close_trip(track, now_s)
 
-    @property
-    def _stuck_delivering(self) -> bool:
-        return self.delivering and self._heard_s - self._phase_since_s > _HANDOVER_PATIENCE_S
+    def _event_in(self, state: CollectorState) -> DutyEvent | None:
+        if not self._memory.gave_order(state.order_id):
+            return self._event_of_other_order(state)
+        if self.track.duty is Duty.ORDERED:
+            return DutyEvent.SEEN_ON_ORDER if state.order_id == self.track.order.id else None
+        unreported = self._has_been(Phase.PARKED, SILENCE_S)
+        sink_is_down = self._has_been(Phase.DELIVERING, _HANDOVER_PATIENCE_S)
+        return DutyEvent.TRIP_ENDED if unreported or sink_is_down else None
+
+    def _event_of_other_order(self, state: CollectorState) -> DutyEvent | None:
+        finished = state.phase is Phase.PARKED
+        if state.phase in (Phase.HOLDING, Phase.NO_ODOMETRY):
+            # A halt hides what it was doing, which its progress tells.
+            if self._progress is None or self._progress.order_id != state.order_id:
+                return None
+            finished = self._progress.finished
+        return DutyEvent.OTHER_ORDER_ENDED if finished else DutyEvent.SEEN_ON_OTHER_ORDER
+
+    def _has_been(self, phase: Phase, for_s: float) -> bool:
+        return self.phase is phase and self._heard_s - self._phase_since_s > for_s
+
+    def _note_faults(self, now_s: float, state: CollectorState) -> None:
+        track, point = self.track, (state.x_m, state.y_m)
+        driving = state.phase in (Phase.DRIVING, Phase.RETURNING)
+        if not driving or math.dist(point, self._still[0]) > _STUCK_WITHIN_M:
+            self._still = (point, now_s)
+        idle = track.duty is Duty.IDLE
+        free_to_move = idle or (track.duty is Duty.ON_TRIP and not track.order.hold)
+        rested = idle and now_s >= track.home_s + self.robot.turnaround_s
+        for fault, present in (
+            (Trouble.STUCK, now_s - self._still[1] > _STUCK_S),
+            (Trouble.NO_ODOMETRY, state.phase is Phase.NO_ODOMETRY),
+            (Trouble.HALTED, free_to_move and state.phase is Phase.HOLDING),
+            (Trouble.SERIAL, not state.ports_ok),
+            (Trouble.BATTERY, rested and state.battery_j < self.needs_j),
+        ):
+            if present:
+                self._faulty_since_s.setdefault(fault, now_s)
+            else:
+                self._faulty_since_s.pop(fault, None)
+
+    def _take_report(self, report: StopReport) -> None:
+        track = self.track
+        if report.outcome is Outcome.NOT_CHARGED:
+            track.failed_charges += 1
+        elif report.level_after_j > report.level_before_j:
+            track.failed_charges = 0
+        refused = report.outcome in (Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_SILENT)
+        self._refusals = self._refusals + 1 if refused else 0
+        # Only another tour can show that Nav2 is back, so it gets one after a period.
+        if self._refusals >= _MAX_REFUSALS:
+            track.benched_until_s = report.ended_s + track.period_s

@@ -2,10 +2,11 @@
 
 import math
 
+from dcem_core.model.walk import Route
 from dcem_core.run.messages import TourOrder, TourStop
-from dcem_planner.schedule.forecast import Route, Situation
+from dcem_planner.schedule.forecast import Situation
 from dcem_planner.supervisor.fleet import Fleet
-from dcem_planner.supervisor.memory import Mode, OpenTrip
+from dcem_planner.supervisor.memory import Duty, Mode, OpenTrip
 
 _RESEND_S = 5.0
 
@@ -28,35 +29,42 @@ class Dispatcher:
 
     def redirect(self, situation: Situation, collector: int, stops: Route) -> None:
         """Replaces the rest of a running tour. While the fleet is paused, the order is to hold."""
-        memory = self._fleet.memory
-        track = memory.collectors[collector]
-        if track.trip is None:
+        memory, watch = self._fleet.memory, self._fleet.collectors[collector]
+        trip = watch.track.trip
+        if trip is None:
             return
-        for sensor in set(track.trip.stops).difference(stops):
-            memory.sensors[sensor].owed = True
-        track.trip.stops = list(stops)
-        memory.orders += 1
-        track.order = TourOrder(
-            memory.orders,
+        memory.put_off(set(trip.stops).difference(stops))
+        trip.stops = list(stops)
+        order = TourOrder(
+            memory.new_order_id(),
             tuple(self._stop(situation, collector, sensor) for sensor in stops),
-            track.trip.home_by_s,
+            trip.home_by_s,
             hold=memory.mode is Mode.PAUSED,
         )
-        track.order_taken = track.cancelled = False
+        watch.give(situation.now_s, order)
         self._sent_s[collector] = -math.inf
         self._fleet.has_news = True
 
     def call_home(self, situation: Situation, collector: int) -> None:
-        track = self._fleet.memory.collectors[collector]
-        if track.trip and (track.trip.stops or track.order.hold or track.cancelled):
-            track.trip.cut_short = True
-            track.left_s = -math.inf  # What it has left undone should not wait a whole period.
+        """Ends its trip early, unless it is only on its way home."""
+        watch = self._fleet.collectors[collector]
+        if watch.track.trip and (
+            watch.track.trip.stops or watch.track.order.hold or watch.cancelled
+        ):
+            self._fleet.memory.cut_short(watch.track)
             self.redirect(situation, collector, ())
+
+    def take_over(self, situation: Situation, collector: int) -> None:
+        """Replaces someone else's order with a trip that only goes home."""
+        self._fleet.memory.collectors[collector].trip = OpenTrip(
+            situation.now_s, math.inf, [], 0, 0
+        )
+        self.redirect(situation, collector, ())
 
     def orders_due(self, now_s: float) -> list[tuple[str, TourOrder]]:
         orders = []
         for index, watch in enumerate(self._fleet.collectors):
-            if not watch.track.order_taken and now_s - self._sent_s[index] >= _RESEND_S:
+            if watch.track.duty is Duty.ORDERED and now_s - self._sent_s[index] >= _RESEND_S:
                 self._sent_s[index] = now_s
                 orders.append((watch.robot.id, watch.track.order))
         return orders
@@ -68,9 +76,9 @@ class Dispatcher:
             fleet.memory.sensors[sensor].receipt_seq,
         )
         if not self._enforce:
-            stay_s = fleet.evaluator.demands[sensor].stay_s(
-                fleet.memory.collectors[collector].period_s
-            )
+            walker, stop = fleet.evaluator.walkers[collector], fleet.evaluator.stops[sensor]
+            period_s = fleet.memory.collectors[collector].period_s
+            (stay_s,) = walker.walk([stop], walker.full_at_berth, period_s).stays_s
             return TourStop(name, stay_s, 0.0, receipt_seq, despite_deadline=True)
         need = situation.needs[sensor]
         # A battery and a buffer outrank the deadline, and no sensor is put off twice for it.

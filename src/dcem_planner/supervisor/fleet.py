@@ -1,8 +1,13 @@
 """The supervisor's picture of the field: messages go in, a situation to forecast comes out."""
 
+import math
+import secrets
+from collections.abc import Iterable
+
 from dcem_core.model import energy
 from dcem_core.model.evaluator import Evaluator
 from dcem_core.model.plan import Plan
+from dcem_core.model.walk import Charge
 from dcem_core.run.messages import (
     CollectorState,
     Outcome,
@@ -12,31 +17,49 @@ from dcem_core.run.messages import (
     TourProgress,
 )
 from dcem_core.scenario.schema import Scenario
-from dcem_planner.schedule.forecast import Schedule, Situation
-from dcem_planner.supervisor.alerts import Concern
+from dcem_planner.routing.distances import Distances
+from dcem_planner.schedule.forecast import Promise, Schedule, Situation
+from dcem_planner.supervisor.alerts import Concern, Trouble
 from dcem_planner.supervisor.collector_watch import CollectorWatch
 from dcem_planner.supervisor.memory import CollectorTrack, Memory, SensorTrack, Watermark
 from dcem_planner.supervisor.sensor_watch import MAX_FAILURES, SensorWatch
 
 _LONGEST_NOTICE_S = 30.0
+_SHORTEST_NOTICE_S = 3.0
 _NOTICE_SHARE = 0.05
+"""Of the deadline, or of the least that a sensor can wait. More would outgrow a plan's reserve."""
 _IDLE_PERIOD_S = 600.0
 
 _STOP_TROUBLES = {
-    Outcome.UNREACHABLE: ("unreachable", "{collector} could not reach sensor {sensor}"),
-    Outcome.NO_ANSWER: ("no_answer", "sensor {sensor} did not answer {collector}"),
-    Outcome.STORE_FULL: ("storage", "{collector} had no room for all of sensor {sensor}'s records"),
-    Outcome.SKIPPED_FOR_BATTERY: ("turned_back", "{collector} left out {sensor} to get home"),
-    Outcome.SKIPPED_FOR_DEADLINE: ("turned_back", "{collector} left out {sensor} to be on time"),
-    Outcome.OUT_OF_RANGE: ("unreachable", "{collector} stopped too far from sensor {sensor}"),
-    Outcome.NAVIGATION_ABORTED: ("unreachable", "{collector}'s Nav2 found no way to {sensor}"),
-    Outcome.NAVIGATION_REJECTED: ("navigation", "{collector}'s Nav2 refused to go to {sensor}"),
+    Outcome.NOT_CHARGED: (Trouble.CHARGER, "{collector}'s charger is not raising sensor {sensor}"),
+    Outcome.OVERSTAYED: (Trouble.CHARGER, "{collector} charged sensor {sensor} too slowly"),
+    Outcome.UNREACHABLE: (Trouble.UNREACHABLE, "{collector} could not reach sensor {sensor}"),
+    Outcome.OUT_OF_RANGE: (Trouble.UNREACHABLE, "{collector} stopped too far from sensor {sensor}"),
+    Outcome.NO_ANSWER: (Trouble.NO_ANSWER, "sensor {sensor} did not answer {collector}"),
+    Outcome.STORE_FULL: (
+        Trouble.STORAGE,
+        "{collector} had no room for all of sensor {sensor}'s records",
+    ),
+    Outcome.SKIPPED_FOR_BATTERY: (Trouble.TURNED_BACK, "{collector} left out {sensor} to get home"),
+    Outcome.SKIPPED_FOR_DEADLINE: (
+        Trouble.TURNED_BACK,
+        "{collector} left out {sensor} to be on time",
+    ),
+    Outcome.NAVIGATION_ABORTED: (
+        Trouble.UNREACHABLE,
+        "{collector}'s Nav2 found no way to {sensor}",
+    ),
+    Outcome.NAVIGATION_REJECTED: (
+        Trouble.NAVIGATION,
+        "{collector}'s Nav2 refused to go to {sensor}",
+    ),
     Outcome.NAVIGATION_PREEMPTED: (
-        "navigation",
+        Trouble.NAVIGATION,
         "{collector}'s Nav2 was called away from {sensor}",
     ),
-    Outcome.NAVIGATION_SILENT: ("navigation", "{collector}'s Nav2 does not answer"),
+    Outcome.NAVIGATION_SILENT: (Trouble.NAVIGATION, "{collector}'s Nav2 does not answer"),
 }
+_OF_THE_COLLECTOR = (Trouble.CHARGER, Trouble.TURNED_BACK, Trouble.NAVIGATION)
 
 
 def first_memory(plan: Plan, now_s: float) -> Memory:
@@ -56,7 +79,7 @@ def first_memory(plan: Plan, now_s: float) -> Memory:
         SensorTrack(sensor.initial_j, now_s, energy.drain_w(scenario, sensor), start, start)
         for sensor in scenario.sensors
     ]
-    return Memory(now_s, now_s, sensors, collectors)
+    return Memory(now_s, now_s, sensors, collectors, run_id=1 + secrets.randbelow(2**31))
 
 
 class Fleet:
@@ -66,10 +89,10 @@ class Fleet:
         self.evaluator = Evaluator(scenario)
         self.sensors = [
             SensorWatch(scenario, *parts)
-            for parts in zip(scenario.sensors, self.evaluator.demands, memory.sensors, strict=True)
+            for parts in zip(scenario.sensors, self.evaluator.stops, memory.sensors, strict=True)
         ]
         self.collectors = [
-            CollectorWatch(*parts, now_s)
+            CollectorWatch(*parts, memory, now_s)
             for parts in zip(
                 scenario.collectors, self.evaluator.layout.berths, memory.collectors, strict=True
             )
@@ -79,6 +102,12 @@ class Fleet:
         self.beyond_reach = {i for i in range(len(self.sensors)) if not self._within_reach(i)}
         self.has_news = True
         """Something has happened that is worth a review and a save."""
+        self._distances = Distances(self.evaluator.layout)
+        limits_s = (min(each.buffer_s, each.battery_s) for each in self.evaluator.patience)
+        tightest_s = max(_SHORTEST_NOTICE_S / _NOTICE_SHARE, min(limits_s, default=math.inf))
+        self._notice_s = min(
+            _LONGEST_NOTICE_S, _NOTICE_SHARE * min(scenario.deadline_s, tightest_s)
+        )
         self._incidents: list[Concern] = []
         self._sink_error = ""
         self._record_bytes = max((sensor.record_bytes for sensor in scenario.sensors), default=0)
@@ -86,15 +115,19 @@ class Fleet:
     def hear_collector(self, now_s: float, state: CollectorState) -> None:
         if (index := self.collector_index.get(state.collector)) is not None:
             watch = self.collectors[index]
-            was_faulty = watch.faulty
+            was_faulty, duty = watch.faulty, watch.track.duty
             watch.hear(now_s, state)
-            self.has_news |= was_faulty and not watch.faulty
+            ended = watch.track.duty is not duty and watch.track.trip is None
+            self.has_news |= ended or (was_faulty and not watch.faulty)
 
-    def hear_sensors(self, at_s: float, states: list[SensorState]) -> None:
-        if self.scenario.telemetry == "live":
-            for state in states:
-                if (index := self.sensor_index.get(state.sensor)) is not None:
-                    self.sensors[index].hear(at_s, state)
+    def hear_sensors(self, at_s: float, states: Iterable[SensorState]) -> None:
+        for state in states if self.scenario.telemetry == "live" else ():
+            index = self.sensor_index.get(state.sensor)
+            if index is not None and self.sensors[index].hear(at_s, state):
+                left_s = self.sensors[index].lasts_s
+                message = f"sensor {state.sensor}'s level is falling fast: at this rate it is "
+                message += f"below e_min in {max(0.0, left_s):.0f} s"
+                self.note(Concern(Promise.E_MIN, state.sensor, message, -left_s))
 
     def hear_sink(self, state: SinkState) -> None:
         self._sink_error = state.error
@@ -103,22 +136,23 @@ class Fleet:
                 self.memory.sensors[index].receipt_seq = receipt_seq
 
     def hear_progress(self, now_s: float, progress: TourProgress) -> None:
-        """Progress repeats every report of its order, so a lost message costs nothing."""
         index = self.collector_index.get(progress.collector)
         if index is None:
             return
-        track = self.memory.collectors[index]
-        order_id, seen = track.reports_seen
-        for report in progress.reports[seen if order_id == progress.order_id else 0 :]:
-            self._take_report(progress.collector, track, report)
-        track.reports_seen = (progress.order_id, len(progress.reports))
+        watch = self.collectors[index]
+        duty = watch.track.duty
+        for report in watch.hear_progress(now_s, progress):
+            self._take_report(progress.collector, watch.track, report)
+        self.has_news |= watch.track.duty is not duty
         if progress.finished:
             for sensor in self.sensors:
                 if sensor.track.carried and sensor.take_delivery(progress.collector):
                     self._count_visit(now_s, sensor.track)
-            if track.trip and progress.order_id == track.order.id:
-                self.memory.close_trip(track, now_s)
-                self.has_news = True
+
+    def note(self, incident: Concern) -> None:
+        """Has it announced at once."""
+        self._incidents.append(incident)
+        self.has_news = True
 
     def schedule(self) -> Schedule:
         tracks = self.memory.collectors
@@ -132,11 +166,7 @@ class Fleet:
         return max(track.period_s for track in self.memory.collectors)
 
     def situation(self, now_s: float) -> Situation:
-        in_contact = {
-            watch.robot.id
-            for watch in self.collectors
-            if watch.trouble(now_s) in (None, "serial", "battery")
-        }
+        in_contact = {watch.robot.id for watch in self.collectors if watch.cargo_is_safe(now_s)}
         periods_s = [self.longest_period_s] * len(self.sensors)
         for track in self.memory.collectors:
             for sensor in track.route:
@@ -146,19 +176,19 @@ class Fleet:
             for name in in_contact.intersection(watch.track.carried):
                 cargo[name].append((index, watch.cargo_due_s))
         return Situation(
-            self.scenario,
-            self.evaluator.layout,
+            self.evaluator,
+            self._distances,
             now_s,
             needs=[
                 watch.need(now_s, period_s, in_contact, self.memory.rounds)
                 for watch, period_s in zip(self.sensors, periods_s, strict=True)
             ],
-            starts=[
-                watch.start(now_s, tuple(cargo[watch.robot.id]), self._record_bytes)
+            collectors=[
+                watch.readiness(now_s, tuple(cargo[watch.robot.id]), self._record_bytes)
                 for watch in self.collectors
             ],
             in_service=self.served_sensors(),
-            notice_s=min(_LONGEST_NOTICE_S, _NOTICE_SHARE * self.scenario.deadline_s),
+            notice_s=self._notice_s,
             later_s=now_s + self.longest_period_s,
         )
 
@@ -177,12 +207,14 @@ class Fleet:
                 message = f"no collector's battery lasts to sensor {name} and back"
                 if index in self.evaluator.layout.unreachable:
                     message = f"the map has no way to a spot within range of sensor {name}"
-                concerns.append(Concern("beyond_reach", name, message))
+                concerns.append(Concern(Trouble.BEYOND_REACH, name, message))
             elif sensor.track.in_service and sensor.track.failures >= MAX_FAILURES:
                 message = f"sensor {name} seems dead; it will be tried again each round"
-                concerns.append(Concern("dead", name, message))
+                concerns.append(Concern(Trouble.DEAD, name, message))
         if self._sink_error:
-            concerns.append(Concern("sink", "fleet", f"the sink cannot store: {self._sink_error}"))
+            concerns.append(
+                Concern(Trouble.SINK, "fleet", f"the sink cannot store: {self._sink_error}")
+            )
         return concerns
 
     def _take_report(self, collector: str, track: CollectorTrack, report: StopReport) -> None:
@@ -194,12 +226,11 @@ class Fleet:
             track.trip.stops.remove(index)
         if self.sensors[index].take_report(collector, report):
             self._count_visit(report.ended_s, self.memory.sensors[index])
-        self.collectors[self.collector_index[collector]].take_report(report)
         if report.outcome in _STOP_TROUBLES:
             kind, text = _STOP_TROUBLES[report.outcome]
             message = text.format(collector=collector, sensor=report.sensor)
-            subject = collector if kind in ("turned_back", "navigation") else report.sensor
-            self._incidents.append(Concern(kind, subject, message))
+            subject = collector if kind in _OF_THE_COLLECTOR else report.sensor
+            self.note(Concern(kind, subject, message))
 
     def _count_visit(self, now_s: float, track: SensorTrack) -> None:
         if track.visits <= self.memory.rounds:
@@ -208,19 +239,8 @@ class Fleet:
         self.has_news = True
 
     def _within_reach(self, sensor: int) -> bool:
-        layout = self.evaluator.layout
-        if sensor in layout.unreachable:
+        if sensor in self.evaluator.layout.unreachable:
             return False
-        dwell_s = self.scenario.sensors[sensor].dwell_s
-        for robot, berth in zip(self.scenario.collectors, layout.berths, strict=True):
-            distance_m = 2 * layout.way_m(berth, layout.stops[sensor])
-            needed_j = energy.collector_energy_j(
-                self.scenario,
-                robot,
-                distance_m=distance_m,
-                time_s=energy.travel_time_s(robot, distance_m, legs=2) + dwell_s,
-                charging_s=dwell_s,
-            )
-            if energy.with_margin_j(robot, needed_j) <= robot.battery_j:
-                return True
-        return False
+        dwell = Charge(self.scenario.sensors[sensor].dwell_s)
+        stops = [self.evaluator.stops[sensor]._replace(pull=(), charge=dwell)]
+        return any(w.walk(stops, w.full_at_berth).spare_j >= 0 for w in self.evaluator.walkers)

@@ -1,7 +1,9 @@
 """Everything the supervisor knows, as plain data that it can resume from."""
 
+import json
 import math
 import sqlite3
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import astuple, dataclass, field
 from enum import StrEnum
@@ -29,6 +31,17 @@ class Mode(StrEnum):
     FINISHED = "finished"
 
 
+class Duty(StrEnum):
+    """Whose order a collector is following. `collector_watch` has the transitions."""
+
+    IDLE = "idle"
+    ORDERED = "ordered"
+    """It has not yet been seen to take the supervisor's latest order."""
+    ON_TRIP = "on_trip"
+    BORROWED = "borrowed"
+    """It is following an order sent by hand, or in another run."""
+
+
 @dataclass(slots=True)
 class Watermark:
     """A sensor's records below `seq`, which are all that it had made by `at_s`."""
@@ -46,6 +59,8 @@ class SensorTrack:
     delivered: Watermark
     carried: dict[str, Watermark] = field(default_factory=dict)
     """By collector."""
+    lowest_j: float = math.inf
+    """Of the levels that were measured."""
     receipt_seq: int = 0
     dropped: int = 0
     visits: int = 0
@@ -78,14 +93,13 @@ class CollectorTrack:
     home_s: float = -math.inf
     trip: OpenTrip | None = None
     order: TourOrder = field(default_factory=lambda: TourOrder(id=0))
-    order_taken: bool = True
+    duty: Duty = Duty.IDLE
     reports_seen: tuple[int, int] = (0, 0)
     """An order's id, and how many of its reports have been taken in."""
     state: CollectorState | None = None
     failed_charges: int = 0
     benched_until_s: float = -math.inf
     in_service: bool = True
-    cancelled: bool = False
 
 
 @dataclass
@@ -100,10 +114,31 @@ class Memory:
     mode: Mode = Mode.RUNNING
     rounds: int = 0
     replans: int = 0
+    run_id: int = 0
+    """Tells this run's orders from any that a robot has kept from another."""
     orders: int = 0
     planned_time_s: float = 0.0
     planned_energy_j: float = 0.0
     saved_s: float = 0.0
+    version: int = 2
+
+    def new_order_id(self) -> int:
+        self.orders += 1
+        return self.run_id << 32 | self.orders
+
+    def gave_order(self, order_id: int) -> bool:
+        return order_id != 0 and order_id >> 32 == self.run_id
+
+    def cut_short(self, track: CollectorTrack) -> None:
+        """Gives up the rest of its trip, if it has one."""
+        if track.trip:
+            self.put_off(track.trip.stops)
+            track.trip.cut_short = True
+            track.left_s = -math.inf  # What it has left undone should not wait a whole period.
+
+    def put_off(self, sensors: Iterable[int]) -> None:
+        for sensor in sensors:
+            self.sensors[sensor].owed = True
 
     def close_trip(self, track: CollectorTrack, now_s: float) -> None:
         """Adds the trip to the planned totals: in proportion, if it was cut short."""
@@ -113,7 +148,7 @@ class Memory:
                 share = min(1.0, (now_s - trip.began_s) / trip.planned_time_s)
             self.planned_time_s += share * trip.planned_time_s
             self.planned_energy_j += share * trip.planned_energy_j
-            track.trip, track.home_s = None, now_s
+        track.trip, track.home_s = None, now_s
 
 
 _MEMORY = TypeAdapter(Memory)
@@ -153,7 +188,14 @@ def read_history(path: Path) -> tuple[Memory | None, list[tuple[Alert, float]]]:
 
 def _memory(database: sqlite3.Connection) -> Memory | None:
     row = database.execute("SELECT json FROM memory").fetchone()
-    return _MEMORY.validate_json(row[0]) if row else None
+    if not row:
+        return None
+    saved = json.loads(row[0])
+    if "version" not in saved:
+        for track in saved["collectors"]:
+            on_trip = Duty.ON_TRIP if track["order_taken"] else Duty.ORDERED
+            track["duty"] = on_trip if track["trip"] else Duty.IDLE
+    return _MEMORY.validate_python(saved)
 
 
 def _alerts(database: sqlite3.Connection) -> list[tuple[Alert, float]]:

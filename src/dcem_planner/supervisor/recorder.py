@@ -24,7 +24,7 @@ def field_state(supervisor: Supervisor, now_s: float) -> FieldState:
             watch.cargo_due_s - now_s if by_packet and watch.track.in_service else math.inf
             for watch in fleet.sensors
         ),
-        tour_due_s=tuple(start.home_by_s - now_s for start in situation.starts),
+        tour_due_s=tuple(ready.home_by_s - now_s for ready in situation.collectors),
         alerts=tuple(supervisor.board.active.values()),
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from dcem_planner.schedule.costing import CostedSchedule
 from dcem_planner.schedule.forecast import Schedule, Situation
-from dcem_planner.schedule.search import repair
+from dcem_planner.schedule.search import improve
 from dcem_planner.supervisor.dispatcher import Dispatcher
 from dcem_planner.supervisor.fleet import Fleet
 
@@ -15,21 +15,21 @@ Replan = Callable[[], Schedule | None]
 _WORTHWHILE = 0.5
 """A smaller gain in cost is not worth disturbing the fleet for."""
 # The least time between replans: for a new risk, and for one that the last could not mend.
-_ALARM_S = 5.0
-_CALM_S = 30.0
-_LONGEST_CALM_S = 240.0
+_NEW_RISK_GAP_S = 5.0
+_OLD_RISK_GAP_S = 30.0
+_LONGEST_GAP_S = 240.0
 
 
 class Replanner:
     def __init__(self, fleet: Fleet, dispatcher: Dispatcher) -> None:
         self._fleet = fleet
         self._dispatcher = dispatcher
-        self._roster: tuple[tuple[bool, ...], frozenset[int]] | None = None
-        self._worries: set[tuple[str, str]] = set()
-        self._calm_s = _CALM_S
-        self._alarm_s = _ALARM_S
+        self._in_action: tuple[tuple[bool, ...], frozenset[int]] | None = None
+        self._at_risk: set[tuple[object, str]] = set()
+        self._old_risk_gap_s = _OLD_RISK_GAP_S
+        self._new_risk_gap_s = _NEW_RISK_GAP_S
         self._tried_s = -math.inf
-        self._restored_s = fleet.memory.started_s
+        self._plan_tried_s = fleet.memory.started_s
         self._basis: Schedule | None = None
         self.requested = False
         """Replan at the next review, whatever the forecast."""
@@ -42,30 +42,38 @@ class Replanner:
         """A tour that sets out at risk may be mended at once, before it has gone the wrong way."""
         self._tried_s = -math.inf
 
-    def job(self, situation: Situation, worries: set[tuple[str, str]]) -> Replan | None:
+    def job(self, situation: Situation, at_risk: set[tuple[object, str]]) -> Replan | None:
         """A replan, if the fleet has changed, a new promise is at risk, or an old one still is."""
         if self.busy:
             return None
         now_s, schedule = situation.now_s, self._fleet.schedule()
-        roster = (tuple(start.available for start in situation.starts), situation.in_service)
-        changed = roster != self._roster or self.requested
+        in_action = (tuple(ready.available for ready in situation.collectors), situation.in_service)
+        changed = in_action != self._in_action or self.requested
         planned = self._within(situation, self._as_planned(schedule))
-        strayed = planned.standing != schedule.standing and all(roster[0])
-        try_plan = changed or (strayed and now_s - self._restored_s > self._fleet.longest_period_s)
-        alarmed = not worries <= self._worries
-        if not alarmed and now_s - self._tried_s >= _CALM_S:
-            self._alarm_s = _ALARM_S
-        wait_s = self._alarm_s if alarmed else self._calm_s
-        if not (try_plan or (worries and now_s - self._tried_s >= wait_s)):
+        differs_from_plan = planned.standing != schedule.standing and all(in_action[0])
+        try_plan = changed or (
+            differs_from_plan and now_s - self._plan_tried_s > self._fleet.longest_period_s
+        )
+        has_new_risk = not at_risk <= self._at_risk
+        if not has_new_risk and now_s - self._tried_s >= _OLD_RISK_GAP_S:
+            self._new_risk_gap_s = _NEW_RISK_GAP_S
+        wait_s = self._new_risk_gap_s if has_new_risk else self._old_risk_gap_s
+        if not (try_plan or (at_risk and now_s - self._tried_s >= wait_s)):
             return None
 
         # In a fleet with too much to do, each mend uncovers another risk: ease off.
-        self._alarm_s = min(2 * self._alarm_s, _LONGEST_CALM_S / 2) if alarmed else self._alarm_s
-        self._calm_s = min(2 * self._calm_s, _LONGEST_CALM_S) if not alarmed else _CALM_S
+        self._new_risk_gap_s = (
+            min(2 * self._new_risk_gap_s, _LONGEST_GAP_S / 2)
+            if has_new_risk
+            else self._new_risk_gap_s
+        )
+        self._old_risk_gap_s = (
+            min(2 * self._old_risk_gap_s, _LONGEST_GAP_S) if not has_new_risk else _OLD_RISK_GAP_S
+        )
         worthwhile = 0.0 if self.requested else _WORTHWHILE
-        self._roster, self._worries, self.requested = roster, worries, False
+        self._in_action, self._at_risk, self.requested = in_action, at_risk, False
         self._tried_s, self._basis = now_s, schedule
-        self._restored_s = now_s if try_plan else self._restored_s
+        self._plan_tried_s = now_s if try_plan else self._plan_tried_s
         present = self._within(situation, schedule)
 
         def replan() -> Schedule | None:
@@ -103,7 +111,7 @@ class Replanner:
             track.route = route
             if (
                 schedule.current[index] != basis.current[index]
-                and situation.starts[index].available
+                and situation.collectors[index].available
             ):
                 stops = tuple(sensor for sensor in schedule.current[index] if sensor not in done)
                 self._dispatcher.redirect(situation, index, stops)
@@ -117,13 +125,13 @@ class Replanner:
         """`schedule` without the collectors and sensors that are out of action, or served twice."""
         taken: set[int] = set()
         current, standing = [], []
-        for start, stops, route in zip(situation.starts, *schedule, strict=True):
-            if start.available:
+        for ready, stops, route in zip(situation.collectors, *schedule, strict=True):
+            if ready.available:
                 stops = tuple(s for s in stops if s in situation.in_service and s not in taken)
                 taken.update(stops)
             current.append(stops)
             standing.append(
-                tuple(s for s in route if start.available and s in situation.in_service)
+                tuple(s for s in route if ready.available and s in situation.in_service)
             )
         return Schedule(tuple(current), tuple(standing))
 
@@ -135,5 +143,5 @@ def _mended(
     before = CostedSchedule(situation, schedule)
     if worthwhile and before.risk_cost <= worthwhile:
         return before
-    after = repair(situation, schedule, effort)
+    after = improve(situation, schedule, effort)
     return after if before.cost - after.cost > worthwhile else before

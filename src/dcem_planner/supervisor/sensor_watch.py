@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from dcem_core.model import energy
-from dcem_core.model.evaluator import Demand
+from dcem_core.model.walk import Charge, Pull, Stop
 from dcem_core.run.messages import Outcome, SensorState, StopReport
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_planner.schedule.forecast import Need
@@ -16,16 +16,20 @@ MAX_FAILURES = 2
 _HEARD_WITHIN_S = 20.0
 _DRAIN_WINDOW_S = 9.0
 _PERIODS_OF_CHARGE = 1.5
+# A fall this many times the known drain, which would reach e_min this soon, is believed at once.
+_SUDDEN_FACTOR = 2.0
+_SUDDEN_WITHIN_S = 90.0
 
 
 class SensorWatch:
-    def __init__(self, scenario: Scenario, sensor: Sensor, demand: Demand, track: SensorTrack):
+    def __init__(self, scenario: Scenario, sensor: Sensor, planned: Stop, track: SensorTrack):
         self.sensor = sensor
         self.track = track
-        self._demand = demand
+        self._planned = planned
+        self._least_stay_s = max(sensor.dwell_s, scenario.radio.handshake_s)
         self._received_w = energy.received_w(scenario)
         self._sending_w = energy.drain_w(scenario, sensor) - energy.sensing_w(sensor)
-        self._buffer_bits = energy.buffer_records(sensor) * sensor.record_bytes * 8
+        self._buffer_bits = energy.buffer_records(sensor) * energy.record_bits(sensor)
         # The paper's rule bounds a record's age only by twice the deadline.
         by_packet = scenario.deadline_applies_to == "packet"
         self._age_limit_s = scenario.deadline_s * (1 if by_packet else 2)
@@ -33,12 +37,26 @@ class SensorWatch:
             self._age_limit_s = math.inf
         self._live = scenario.telemetry == "live"
         self._anchor: tuple[float, float, int] | None = None
+        """The time, level and `pulled_seq` of the reading that the drain is measured from."""
         self._heard_s = -math.inf
 
-    def hear(self, at_s: float, state: SensorState) -> None:
+    @property
+    def lasts_s(self) -> float:
+        """From its last reading to `e_min`."""
+        return energy.lasts_s(self.track.level_j - self.sensor.e_min_j, self.track.drain_w)
+
+    def hear(self, at_s: float, state: SensorState) -> bool:
+        """Whether its level has begun to fall too fast for the usual forecast to see it in time."""
         track = self.track
-        if at_s < track.level_at_s or not math.isfinite(state.level_j):
-            return
+        if at_s < track.level_at_s:
+            return False
+        # Over less than a second, a fall is mostly the noise of the two readings.
+        fall_w = (track.level_j - state.level_j) / max(1.0, at_s - track.level_at_s)
+        sudden = (
+            at_s - self._heard_s <= _HEARD_WITHIN_S
+            and fall_w > _SUDDEN_FACTOR * track.drain_w
+            and state.level_j - self.sensor.e_min_j < fall_w * _SUDDEN_WITHIN_S
+        )
         back_after_silence = at_s - self._heard_s > _HEARD_WITHIN_S
         if back_after_silence:
             track.failures = 0
@@ -51,8 +69,11 @@ class SensorWatch:
                 self._learn_drain(anchor[1] - state.level_j, at_s - anchor[0])
             self._anchor = (at_s, state.level_j, state.pulled_seq)
         self._heard_s = at_s
-        track.level_j, track.level_at_s = state.level_j, at_s
+        self._note_level(at_s, state.level_j)
         track.made, track.dropped = Watermark(at_s, state.next_seq), state.dropped
+        if sudden:
+            track.drain_w = max(track.drain_w, fall_w)
+        return sudden
 
     def take_report(self, collector: str, report: StopReport) -> bool:
         """Whether the visit counts towards a round at once, having nothing to bring home."""
@@ -62,7 +83,8 @@ class SensorWatch:
             if report.began_s - self._heard_s > _HEARD_WITHIN_S:
                 fall_j = track.level_j - report.level_before_j
                 self._learn_drain(fall_j, report.began_s - track.level_at_s)
-            track.level_j, track.level_at_s = report.level_after_j, report.ended_s
+            self._note_level(report.began_s, report.level_before_j)
+            self._note_level(report.ended_s, report.level_after_j)
             self._anchor = None
         if report.outcome.pulled_all:
             track.failures = 0
@@ -71,9 +93,7 @@ class SensorWatch:
                 track.made = track.carried[collector]
         elif report.outcome is Outcome.STORE_FULL and report.records:
             # The newest record taken is at least this much younger than the last at the sink.
-            span_s = energy.lasts_s(
-                (report.records - 1) * 8 * self.sensor.record_bytes, self.sensor.data_rate_bps
-            )
+            span_s = (report.records - 1) * energy.record_every_s(self.sensor)
             at_s = min(report.began_s, track.delivered.at_s + span_s)
             track.carried[collector] = Watermark(at_s, report.stored_seq)
         elif report.outcome.blames_sensor:
@@ -98,38 +118,54 @@ class SensorWatch:
         """Records on a collector that is not `in_contact` count as still to be fetched."""
         track, sensor = self.track, self.sensor
         safe = track.delivered
-        for collector, pull in track.carried.items():
-            if pull.at_s > safe.at_s and collector in in_contact:
-                safe = pull
+        for collector, carried in track.carried.items():
+            if carried.at_s > safe.at_s and collector in in_contact:
+                safe = carried
         drain_w, bits_per_s = track.drain_w, sensor.data_rate_bps
         level_j = track.level_j - drain_w * (now_s - track.level_at_s)
-        # One more for the record that is being made.
-        records = track.made.seq - max(safe.seq, track.receipt_seq) + 1
-        backlog_bits = records * sensor.record_bytes * 8 + bits_per_s * (now_s - track.made.at_s)
-        room_bits = self._buffer_bits + sensor.record_bytes * 8 - backlog_bits
-        period_j = drain_w * period_s
-        restore_s = period_j / self._received_w if self._received_w else 0.0
-        fill_s = sensor.battery_j / self._received_w if self._received_w else 0.0
+        # The record that is being made counts as a whole one.
+        rounding_bits = energy.record_bits(sensor) if bits_per_s else 0
+        records = track.made.seq - max(safe.seq, track.receipt_seq)
+        backlog_bits = records * energy.record_bits(sensor) + bits_per_s * (now_s - track.made.at_s)
+        pull = Pull(
+            sensor.dwell_s, 0.0, bits_per_s, rounding_bits, self._buffer_bits - rounding_bits
+        )
+        target_j = min(sensor.e_min_j + _PERIODS_OF_CHARGE * drain_w * period_s, sensor.battery_j)
+        routine = to_target = Charge(self._routine_stay_s(period_s))
+        if (net_w := self._received_w - drain_w) > 0:
+            to_target = Charge(
+                routine.least_s, (target_j - level_j) / net_w, drain_w / net_w, target_j / net_w
+            )
+        spot = self._planned.spot
         return Need(
-            charge_by_s=now_s + energy.lasts_s(level_j - sensor.e_min_j, drain_w),
-            pull_by_s=now_s + energy.lasts_s(room_bits, bits_per_s),
+            charge_by_s=track.level_at_s + self.lasts_s,
+            pull_by_s=now_s + energy.lasts_s(self._buffer_bits - backlog_bits, bits_per_s),
             deliver_by_s=safe.at_s + self._age_limit_s,
             battery_lasts_s=energy.lasts_s(sensor.battery_j - sensor.e_min_j, drain_w),
-            buffer_lasts_s=self._demand.buffer_lasts_s,
+            buffer_lasts_s=energy.lasts_s(self._buffer_bits, bits_per_s),
             level_j=level_j,
-            target_j=min(sensor.e_min_j + _PERIODS_OF_CHARGE * period_j, sensor.battery_j),
-            drain_w=drain_w,
-            backlog_bits=min(backlog_bits, self._buffer_bits),
-            bits_per_s=bits_per_s,
-            stay_s=max(
-                sensor.dwell_s,
-                self._demand.base_pull_s,
-                self._demand.base_charge_s + min(restore_s, fill_s),
-            ),
+            target_j=target_j,
+            backlog_bits=min(backlog_bits + rounding_bits, self._buffer_bits),
+            stay_s=routine.least_s,
+            stop=Stop(spot, (pull._replace(bits=backlog_bits),), to_target, now_s),
+            routine_stop=Stop(spot, (pull,), routine, now_s),
             answers=track.failures < MAX_FAILURES,
             owed=track.owed,
             had_its_turn=track.visits > rounds or safe is not track.delivered,
         )
+
+    def _routine_stay_s(self, period_s: float) -> float:
+        """The dwell, the radio's handshake, or the time that restores a period's drain."""
+        charge = self._planned.charge
+        if not (charge and self._received_w):
+            return self._least_stay_s
+        restore_j = min(self.track.drain_w * period_s, self.sensor.battery_j)
+        return max(self._least_stay_s, charge.time_s + restore_j / self._received_w)
+
+    def _note_level(self, at_s: float, level_j: float) -> None:
+        track = self.track
+        track.level_j, track.level_at_s = level_j, at_s
+        track.lowest_j = min(track.lowest_j, level_j)
 
     def _learn_drain(self, fall_j: float, over_s: float) -> None:
         """A rise in drain is believed at once, and a fall gradually: the errors are not equal."""

@@ -13,19 +13,20 @@ from dataclasses import dataclass, field
 from dcem_core.errors import InputError, suggest
 from dcem_core.model.plan import Plan
 from dcem_core.run.folder import RunSettings
-from dcem_core.run.messages import Alert, FleetState, PendingWork, TourOrder
+from dcem_core.run.messages import Alert, FleetState, PendingWork, Phase, TourOrder
 from dcem_core.scenario.schema import Scenario
 from dcem_planner.schedule.forecast import Outlook, Promise, Risk, Schedule, Situation
-from dcem_planner.supervisor.alerts import AlertBoard, Concern, concern_about
+from dcem_planner.supervisor.alerts import AlertBoard, Concern, Trouble, concern_about
 from dcem_planner.supervisor.collector_watch import SILENCE_S
 from dcem_planner.supervisor.dispatcher import Dispatcher
 from dcem_planner.supervisor.fleet import Fleet
-from dcem_planner.supervisor.memory import Memory, MemoryStore, Mode
+from dcem_planner.supervisor.memory import Duty, Memory, MemoryStore, Mode
 from dcem_planner.supervisor.replanner import Replan, Replanner
 
 _REVIEW_EVERY_S = 5.0
 _SAVE_EVERY_S = 60.0
-_GOING_NOWHERE = ("silent", "no_odometry", "halted", "navigation", "stuck", "scenario")
+_FULL_ENOUGH = 0.95
+"""The share of a battery at which a collector may leave on any tour: gauges seldom show all."""
 _STALL_PERIODS = 5
 _SHORTEST_STALL_S = 1800.0
 
@@ -96,14 +97,16 @@ class Supervisor:
             paused=memory.mode in (Mode.PAUSED, Mode.RECALLED),
             finished=memory.mode is Mode.FINISHED,
             collectors=tuple(watch.track.state for watch in watches if watch.track.state),
-            silent=tuple(watch.robot.id for watch in watches if watch.trouble(now_s) == "silent"),
+            silent=tuple(
+                watch.robot.id for watch in watches if watch.trouble(now_s) is Trouble.SILENT
+            ),
         )
 
     def orders_not_taken(self) -> dict[str, TourOrder]:
         return {
             watch.robot.id: watch.track.order
             for watch in self.fleet.collectors
-            if not watch.track.order_taken
+            if watch.track.duty is Duty.ORDERED
         }
 
     def pending(self, now_s: float) -> PendingWork:
@@ -111,7 +114,9 @@ class Supervisor:
             now_s,
             replanning=self._replanner.busy,
             ordered=tuple(self.orders_not_taken()),
-            delivering=tuple(watch.robot.id for watch in self.fleet.collectors if watch.delivering),
+            delivering=tuple(
+                w.robot.id for w in self.fleet.collectors if w.phase is Phase.DELIVERING
+            ),
         )
 
     def set_mode(self, now_s: float, mode: Mode) -> None:
@@ -120,10 +125,15 @@ class Supervisor:
             raise InputError("the run has finished")
         self._memory.mode, self._memory.progress_s = mode, now_s
         situation = self.fleet.situation(now_s)
-        for index, track in enumerate(self._memory.collectors):
-            if mode in (Mode.RECALLED, Mode.ENDING):
+        for index, watch in enumerate(self.fleet.collectors):
+            track = watch.track
+            held_by_hand = track.duty is Duty.BORROWED and watch.phase is Phase.HOLDING
+            if track.trip is None:
+                if watch.cancelled or held_by_hand:
+                    self._dispatcher.take_over(situation, index)
+            elif mode in (Mode.RECALLED, Mode.ENDING):
                 self._dispatcher.call_home(situation, index)
-            elif track.trip and (track.cancelled or track.order.hold != (mode is Mode.PAUSED)):
+            elif watch.cancelled or track.order.hold != (mode is Mode.PAUSED):
                 self._dispatcher.redirect(situation, index, tuple(track.trip.stops))
         self.fleet.has_news = True
 
@@ -162,9 +172,6 @@ class Supervisor:
     def _review(self, now_s: float, decisions: Decisions) -> None:
         fleet, memory = self.fleet, self._memory
         self._review_at_s = now_s + _REVIEW_EVERY_S
-        for watch in fleet.collectors:
-            if watch.track.trip and watch.is_back():
-                memory.close_trip(watch.track, now_s)
         self._count_rounds(now_s)
 
         situation, schedule = fleet.situation(now_s), fleet.schedule()
@@ -173,18 +180,21 @@ class Supervisor:
             situation.outlook(index, current, standing, *covered)
             for index, (current, standing) in enumerate(zip(*schedule, strict=True))
         ]
-        worries = list(self._worries(situation, schedule, outlooks))
+        at_risk = list(self._promises_at_risk(situation, schedule, outlooks))
         if memory.mode is Mode.RUNNING and self._enforce:
-            decisions.replan = self._replanner.job(situation, {worry[:2] for worry in worries})
+            decisions.replan = self._replanner.job(situation, {risk[:2] for risk in at_risk})
+        for index, track in enumerate(memory.collectors):
+            if track.duty is Duty.BORROWED and memory.mode is not Mode.RUNNING:
+                self._dispatcher.take_over(situation, index)
         if not self._replanner.busy:
             self._dispatch(situation, outlooks)
 
         concerns = fleet.take_concerns(now_s)
         # What a replan is about to mend is not news. What it cannot mend is, straight afterwards.
-        concerns += [] if decisions.replan else worries
+        concerns += [] if decisions.replan else at_risk
         if self._save_error:
             concerns.append(
-                Concern("disk", "fleet", f"the planner cannot save: {self._save_error}")
+                Concern(Trouble.DISK, "fleet", f"the planner cannot save: {self._save_error}")
             )
         concerns += self._check_for_the_end(now_s)
         decisions.finished = memory.mode is Mode.FINISHED
@@ -194,7 +204,7 @@ class Supervisor:
             self.save(now_s)
         fleet.has_news = False
 
-    def _worries(
+    def _promises_at_risk(
         self, situation: Situation, schedule: Schedule, outlooks: list[Outlook]
     ) -> Iterator[Concern]:
         """Every promise with less slack than the notice."""
@@ -202,8 +212,8 @@ class Supervisor:
         pulled, charged = situation.covered(schedule)
         assigned = {
             sensor
-            for start, route in zip(situation.starts, schedule.standing, strict=True)
-            for sensor in (route if start.available else ())
+            for ready, route in zip(situation.collectors, schedule.standing, strict=True)
+            for sensor in (route if ready.available else ())
         }
         risks: list[tuple[Risk, str]] = [
             (risk, robot.id)
@@ -217,7 +227,9 @@ class Supervisor:
             risks += [(risk, "") for risk in situation.neglect_risks(index, *helped)]
             if index not in assigned and index not in fleet.beyond_reach:
                 name = watch.sensor.id
-                yield Concern("unassigned", name, f"no collector can take sensor {name} for now")
+                yield Concern(
+                    Trouble.UNASSIGNED, name, f"no collector can take sensor {name} for now"
+                )
         for risk, collector in risks:
             if risk.slack < situation.notice_s and risk.promise is not Promise.FRESHNESS:
                 subject = collector if risk.sensor is None else scenario.sensors[risk.sensor].id
@@ -226,14 +238,15 @@ class Supervisor:
     def _dispatch(self, situation: Situation, outlooks: list[Outlook]) -> None:
         now_s = situation.now_s
         for index, (watch, outlook) in enumerate(zip(self.fleet.collectors, outlooks, strict=True)):
-            start = situation.starts[index]
-            if start.available:
-                watch.needs_j = min(outlook.next_energy_j, 0.95 * watch.robot.battery_j)
-            if not watch.track.in_service or (self._enforce and watch.trouble(now_s) == "serial"):
-                if self._memory.mode is not Mode.PAUSED and not watch.track.cancelled:
+            ready = situation.collectors[index]
+            if ready.available:
+                watch.needs_j = min(outlook.next_needs_j, _FULL_ENOUGH * watch.robot.battery_j)
+            has_no_radio = self._enforce and watch.trouble(now_s) is Trouble.SERIAL
+            if not watch.track.in_service or has_no_radio:
+                if self._memory.mode is not Mode.PAUSED and not watch.cancelled:
                     self._dispatcher.call_home(situation, index)
-            elif self._memory.mode is Mode.RUNNING and watch.track.route and not start.out:
-                leave_s = outlook.leave_s if self._enforce else max(start.due_s, start.ready_s)
+            elif self._memory.mode is Mode.RUNNING and watch.track.route and not ready.out:
+                leave_s = outlook.leave_s if self._enforce else max(ready.due_s, ready.ready_s)
                 if leave_s > now_s:
                     self._review_at_s = min(self._review_at_s, leave_s)
                 elif watch.can_leave(now_s):
@@ -253,10 +266,7 @@ class Supervisor:
         memory, settings = self._memory, self._settings
         end_s = memory.started_s + (settings.duration_s or math.inf)
         self._review_at_s = min(self._review_at_s, end_s)
-        all_home = all(
-            watch.track.trip is None or watch.trouble(now_s) in _GOING_NOWHERE
-            for watch in self.fleet.collectors
-        )
+        all_home = not any(watch.is_coming_home(now_s) for watch in self.fleet.collectors)
         # Real robots can be repaired, so only a simulation gives up on a round that cannot end.
         patience_s = max(_STALL_PERIODS * self.fleet.longest_period_s, _SHORTEST_STALL_S)
         stalled = (
@@ -268,4 +278,4 @@ class Supervisor:
         if now_s >= end_s or stalled or (memory.mode is Mode.ENDING and all_home):
             memory.mode, self.fleet.has_news = Mode.FINISHED, True
         message = f"the round has made no progress for {patience_s:.0f} s, so the run ends"
-        return [Concern("stalled", "fleet", message)] if stalled else []
+        return [Concern(Trouble.STALLED, "fleet", message)] if stalled else []

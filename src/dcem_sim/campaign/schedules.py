@@ -8,6 +8,15 @@ from dcem_core.scenario.schema import FaultKind
 PERIODS = 4
 """A run lasts this many deadlines; faults begin within the first three."""
 
+_SUBTLE = (
+    FaultKind.SENSOR_WORN,
+    FaultKind.HELD_ON_DOCK,
+    FaultKind.ORDERS_LOST,
+    FaultKind.GAUGE_DEAD,
+)
+"""A part that goes on answering as if all were well. Half of the schedules get one on top."""
+_OUTAGES = [kind for kind in FaultKind if kind not in _SUBTLE]
+
 
 def random_schedule(seed: int) -> dict[str, Any]:
     """A scenario's keys. Batteries and buffers are small enough for a missed visit to matter."""
@@ -15,7 +24,7 @@ def random_schedule(seed: int) -> dict[str, Any]:
     scenario = _paper_field(chance) if chance.random() < 0.5 else _turtlebot_field(chance)
     on_contact = chance.random() < 0.2
     # Without telemetry nobody can know of a new drain before the next visit, so none is drawn.
-    kinds = [kind for kind in FaultKind if not (on_contact and kind is FaultKind.SENSOR_DRAIN)]
+    kinds = [kind for kind in _OUTAGES if not (on_contact and kind is FaultKind.SENSOR_DRAIN)]
     scenario["telemetry"] = "on_contact" if on_contact else "live"
     scenario["simulation"] = {
         "seed": seed,
@@ -27,7 +36,24 @@ def random_schedule(seed: int) -> dict[str, Any]:
             _fault(chance, chance.choice(kinds), scenario) for _ in range(chance.randint(1, 5))
         ],
     }
+    if chance.random() < 0.5:
+        scenario["simulation"]["faults"] += _subtle_faults(chance, scenario)
     return scenario
+
+
+def _subtle_faults(chance: random.Random, scenario: dict[str, Any]) -> list[dict[str, Any]]:
+    # With no gauge a robot cannot learn that the model is wrong, so it gets a true one.
+    true_model = scenario["simulation"]["drain_factor"] == 1
+    kinds = [kind for kind in _SUBTLE if true_model or kind is not FaultKind.GAUGE_DEAD]
+    fault = _fault(chance, chance.choice(kinds), scenario)
+    if fault["kind"] != FaultKind.GAUGE_DEAD:
+        return [fault]
+    # What matters without a gauge is a restart, best in the middle of the first tour.
+    at_s = round(chance.uniform(0.05, 0.3) * scenario["deadline_s"], 1)
+    return [
+        {"at_s": 0, "kind": fault["kind"], "target": fault["target"]},
+        {"at_s": at_s, "kind": FaultKind.COLLECTOR_RESTART.value, "target": fault["target"]},
+    ]
 
 
 def _paper_field(chance: random.Random) -> dict[str, Any]:
@@ -91,4 +117,6 @@ def _fault(chance: random.Random, kind: FaultKind, scenario: dict[str, Any]) -> 
         fault["for_s"] = round(chance.uniform(0.05, 1) * deadline_s, 1)
     if kind is FaultKind.SENSOR_DRAIN:
         fault["factor"] = chance.choice([3, 10])
+    elif kind is FaultKind.SENSOR_WORN:
+        fault["factor"] = chance.choice([2, 5])
     return fault

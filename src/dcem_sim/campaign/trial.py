@@ -19,7 +19,12 @@ from dcem_planner.supervisor.start import first_plan
 from dcem_sensor_node.device import measurement
 from dcem_sim.campaign.schedules import PERIODS, random_schedule
 from dcem_sim.virtual import VirtualFleet
+from dcem_sim.world.world import STEP_S
 from dcem_sink.store import read_records
+
+_LONGEST_CHARGE_S = 120.0
+"""The campaign's sensors go from empty to full in 10 s."""
+_ORDER_NOTICED_WITHIN_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -42,23 +47,40 @@ def run_trial(scenario: Scenario, duration_s: float, out: Path, *, enforce: bool
     folder = RunFolder.create(out, scenario, RunSettings(simulated=True))
     fleet = VirtualFleet(scenario, folder, first_plan(scenario, folder), enforce=enforce)
     world = fleet.world
+    lost_s: dict[str, float] = {}
     with closing(fleet):
         while world.now_s < duration_s or fleet.supervisor is None:
             fleet.step()
+            _time_lost_orders(fleet, lost_s)
         fleet.supervisor.set_mode(world.now_s, Mode.RECALLED)
         while (away := [r.model.id for r in world.robots if r.trip and not r.lost]) and (
             world.now_s < 2 * duration_s
         ):
             fleet.step()
     audit = Audit(folder)
+    named = {alert.subject for alert, _ in audit.alerts}
     failures = [
         *_custody_failures(audit, folder),
         *(f"stranded: {name} did not get home" for name in away),
         *_unannounced(audit),
+        *(
+            f"unnoticed: {name} got no order for {for_s:.0f} s"
+            for name, for_s in lost_s.items()
+            if for_s > _ORDER_NOTICED_WITHIN_S and name not in named
+        ),
     ]
+    if audit.truth and audit.truth.longest_charge_s > _LONGEST_CHARGE_S:
+        failures.append(f"overstayed: a charger was on for {audit.truth.longest_charge_s:.0f} s")
     if audit.truth and audit.truth.collisions:
         failures.append(f"collision: collectors touched {audit.truth.collisions} times")
     return Trial(scenario.simulation.seed, failures, audit.summary())
+
+
+def _time_lost_orders(fleet: VirtualFleet, lost_s: dict[str, float]) -> None:
+    """Adds this step for each collector that is waiting for an order which will not come."""
+    if fleet.supervisor and fleet.world.orders_lost:
+        for name in fleet.world.orders_lost.intersection(fleet.supervisor.orders_not_taken()):
+            lost_s[name] = lost_s.get(name, 0.0) + STEP_S
 
 
 def _custody_failures(audit: Audit, folder: RunFolder) -> Iterator[str]:

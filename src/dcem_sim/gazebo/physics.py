@@ -14,6 +14,7 @@ from ros_gz_interfaces.msg import WorldControl
 from ros_gz_interfaces.srv import ControlWorld
 
 from dcem_ros import topics
+from dcem_ros.convert import BadMessageError
 from dcem_ros.poses import plane_pose, seconds
 from dcem_ros.runtime import FleetNode
 from dcem_sim.gazebo import bridge
@@ -103,11 +104,11 @@ class Physics:
         return times_s.pop() if len(times_s) == 1 else None
 
     def _place(self, robot: GazeboRobot) -> None:
-        true_pose = plane_pose(self._reports[robot, bridge.TRUE_POSE].pose.pose)
-        odometry = plane_pose(self._reports[robot, bridge.WHEEL_ODOMETRY].pose.pose)
-        if true_pose is None or odometry is None:
-            raise GazeboError(f"Gazebo's physics has lost {robot.model.id}: its pose is not finite")
-        robot.true_pose, robot.wheel_odometry = true_pose, odometry
+        try:
+            robot.true_pose = plane_pose(self._reports[robot, bridge.TRUE_POSE].pose.pose)
+            robot.wheel_odometry = plane_pose(self._reports[robot, bridge.WHEEL_ODOMETRY].pose.pose)
+        except BadMessageError as error:
+            raise GazeboError(f"Gazebo's physics has lost {robot.model.id}: {error}") from error
 
 
 def _bridged(robot: GazeboRobot, topic: str) -> str:

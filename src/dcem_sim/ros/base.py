@@ -5,6 +5,7 @@ from typing import Any
 
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Bool
 
 from dcem_mdc_driver.ros.wheels import velocity_of
 from dcem_ros import topics
@@ -26,6 +27,8 @@ class RosBase:
         self._answered = False
         self._odometry_publisher = node.publisher(topics.ODOM.of(self.name))
         self._battery_publisher = node.publisher(topics.BATTERY.of(self.name))
+        self._stop_publisher = node.publisher(topics.EMERGENCY_STOP.of(self.name))
+        self._held = False
         self._transforms = Transforms(node, "/tf")
         node.subscribe(topics.CMD_VEL.of(self.name), self._on_command)
 
@@ -44,8 +47,14 @@ class RosBase:
         self._odometry_publisher.publish(message)
         self._transforms.send(stamp, message.header.frame_id, message.child_frame_id, pose)
 
+    def publish_hold(self) -> None:
+        """Plays `held_on_dock` as an emergency stop, once there is a driver to hear it."""
+        if self.driven and self._held != self._world.is_held(self.robot):
+            self._held = not self._held
+            self._stop_publisher.publish(Bool(data=self._held))
+
     def publish_battery(self, stamp: Any) -> None:
-        if not self.robot.powered:
+        if not self.robot.powered or self.name in self._world.dead_gauges:
             return
         unmeasured = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
         message = BatteryState(

@@ -11,11 +11,10 @@ import math
 import time
 
 from builtin_interfaces.msg import Time
-from dcem.msg import WorldState
 from rosgraph_msgs.msg import Clock
 
 from dcem_core.run.folder import write_json
-from dcem_core.run.messages import CollectorState, FaultRequest, FleetState, PendingWork
+from dcem_core.run.messages import CollectorState, FaultRequest, FleetState, PendingWork, WorldState
 from dcem_core.run.process_lock import ProcessLock
 from dcem_core.scenario.schema import Fault, FaultKind
 from dcem_ros import topics
@@ -67,7 +66,7 @@ class SimulatorNode(FleetNode):
         self._unready = {"planner", "sink", "sensors"}
         self._base_station = BaseStationWait()
         self._held: dict[str, ProcessLock] = {}
-        self._links_down: set[str] = set()
+        self._links_told: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
         self._finished = False
         self._steps = 0
         self._step_due_s = 0.0
@@ -108,7 +107,7 @@ class SimulatorNode(FleetNode):
             ports.close()
 
     def _base_station_is_behind(self) -> bool:
-        down = self._held.keys() | self._links_down
+        down = self._held.keys() | self._world.links_down | self._world.orders_lost
         return not self._has_hardware and self._base_station.holds_clock(self._world.now_s, down)
 
     def _on_fault(self, request: FaultRequest) -> None:
@@ -157,16 +156,14 @@ class SimulatorNode(FleetNode):
         stamp = Time(sec=seconds, nanosec=nanoseconds)
         self._clock_publisher.publish(Clock(clock=stamp))
         supplies = world.take_supplies(every_sensor=self._steps % _STEPS_PER_FULL_SUPPLY == 0)
-        if supplies or world.links_down != self._links_down:
-            self._links_down = world.links_down
-            self._world_publisher.publish(
-                WorldState(
-                    supplies=list(map(to_ros, supplies)), links_down=sorted(world.links_down)
-                )
-            )
+        links = (tuple(sorted(world.links_down)), tuple(sorted(world.orders_lost)))
+        if supplies or links != self._links_told:
+            self._links_told = links
+            self._world_publisher.publish(to_ros(WorldState(tuple(supplies), *links)))
         for base in self._bases:
             if self._steps % _STEPS_PER_S == 0:
                 base.publish_battery(stamp)
+            base.publish_hold()
             base.publish_odometry(stamp)
         self._published_s = time.monotonic()
 

@@ -14,7 +14,7 @@ from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point
 from dcem_link.frames import FrameReader
 from dcem_sim.world.robot import Robot
-from dcem_sim.world.sensor_battery import SensorBattery
+from dcem_sim.world.sensor import WorldSensor
 
 _REMEMBERED_S = 30.0
 
@@ -40,7 +40,7 @@ class _Modem:
 
 class Air:
     def __init__(
-        self, scenario: Scenario, robots: Sequence[Robot], sensors: dict[bytes, SensorBattery]
+        self, scenario: Scenario, robots: Sequence[Robot], sensors: dict[bytes, WorldSensor]
     ) -> None:
         self._radio = scenario.radio
         self._simulation = scenario.simulation

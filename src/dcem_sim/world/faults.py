@@ -52,12 +52,8 @@ class FaultSchedule:
     def targets(self, *kinds: FaultKind) -> set[str]:
         return {fault.target or "" for fault in self._active if fault.kind in kinds}
 
-    def drain_factor(self, sensor: str) -> float:
-        return math.prod(
-            fault.factor
-            for fault in self._active
-            if fault.kind is FaultKind.SENSOR_DRAIN and fault.target == sensor
-        )
+    def factor(self, kind: FaultKind, sensor: str) -> float:
+        return math.prod(f.factor for f in self._active if f.kind is kind and f.target == sensor)
 
 
 def _end_s(fault: Fault) -> float:

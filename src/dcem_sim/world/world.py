@@ -15,7 +15,7 @@ from dcem_sim.world.air import Air
 from dcem_sim.world.faults import FaultSchedule
 from dcem_sim.world.real_robot import RealRobot
 from dcem_sim.world.robot import Robot
-from dcem_sim.world.sensor_battery import SensorBattery
+from dcem_sim.world.sensor import WorldSensor
 
 if TYPE_CHECKING:
     from dcem_core.space.floor import Floor
@@ -35,13 +35,19 @@ class World:
             )
             for model, berth in zip(scenario.collectors, self._layout.berths, strict=True)
         ]
-        self.sensors = {address_of(s.id): SensorBattery(scenario, s) for s in scenario.sensors}
+        self.sensors = {address_of(s.id): WorldSensor(scenario, s) for s in scenario.sensors}
         self.air = Air(scenario, self.robots, self.sensors)
         self.faults = FaultSchedule(scenario.simulation.faults)
         self.links_down: set[str] = set()
         self.unplugged: set[str] = set()
+        self.orders_lost: set[str] = set()
+        self.dead_gauges: set[str] = set()
+        self._docks_holding: set[str] = set()
         self._dud_chargers: set[str] = set()
-        self._changed: dict[str, SensorBattery] = {}
+        self._charging_s = dict.fromkeys(self.robots, 0.0)
+        self._longest_charge_s = 0.0
+        self._least_separation_m = math.inf
+        self._changed: dict[str, WorldSensor] = {}
         self._touching: set[tuple[str, str]] = set()
         self._against_wall: set[str] = set()
         self._collisions = 0
@@ -51,9 +57,11 @@ class World:
     def step(self) -> None:
         for robot in self.robots:
             aim = robot.charger.aimed_at(self.now_s) if robot.powered else None
+            self._charging_s[robot] = self._charging_s[robot] + STEP_S if aim else 0.0
             if robot.at_rest and not aim:
                 continue
             if aim:
+                self._longest_charge_s = max(self._longest_charge_s, self._charging_s[robot])
                 self._charge(robot, self.sensors.get(aim))
             trip, was_at = robot.trip, robot.pose
             robot.step(self.now_s, STEP_S, charging=aim is not None, dock_m=self._dock_m(robot))
@@ -68,6 +76,9 @@ class World:
         if self._layout.separation_m:
             self._count_collisions()
         self._apply_faults()
+
+    def is_held(self, robot: Robot) -> bool:
+        return robot.model.id in self._docks_holding and robot.trip is None
 
     @property
     def has_supplies(self) -> bool:
@@ -101,9 +112,14 @@ class World:
             used={robot.model.id: robot.used for robot in self.robots},
             lowest_j={sensor.sensor.id: sensor.lowest_j for sensor in simulated},
             faults=[(f.at_s, f.kind, f.target or "") for f in self.faults.begun_by(self.now_s)],
+            awake_s={sensor.sensor.id: sensor.ledger.awake_s for sensor in simulated},
+            least_separation_m=least_m
+            if math.isfinite(least_m := self._least_separation_m)
+            else None,
+            longest_charge_s=self._longest_charge_s,
         )
 
-    def _charge(self, robot: Robot, sensor: SensorBattery | None) -> None:
+    def _charge(self, robot: Robot, sensor: WorldSensor | None) -> None:
         if sensor is None or robot.model.id in self._dud_chargers or not robot.charger_works:
             return
         if math.dist(robot.pose.point, sensor.point) <= self._scenario.charging.range_m:
@@ -135,12 +151,12 @@ class World:
             self._against_wall.discard(name)
 
     def _count_collisions(self) -> None:
-        touching = {
-            (one.model.id, other.model.id)
-            for one, other in itertools.combinations(self.robots, 2)
-            if math.dist(one.pose.point, other.pose.point)
-            < one.model.radius_m + other.model.radius_m
-        }
+        touching = set()
+        for one, other in itertools.combinations(self.robots, 2):
+            apart_m = math.dist(one.pose.point, other.pose.point)
+            self._least_separation_m = min(self._least_separation_m, apart_m)
+            if apart_m < one.model.radius_m + other.model.radius_m:
+                touching.add((one.model.id, other.model.id))
         self._collisions += len(touching - self._touching)
         self._touching = touching
 
@@ -150,6 +166,9 @@ class World:
             return
         self.links_down = faults.targets(FaultKind.LINK_DOWN)
         self.unplugged = faults.targets(FaultKind.SERIAL_UNPLUG)
+        self.orders_lost = faults.targets(FaultKind.ORDERS_LOST)
+        self.dead_gauges = faults.targets(FaultKind.GAUGE_DEAD)
+        self._docks_holding = faults.targets(FaultKind.HELD_ON_DOCK)
         self._dud_chargers = faults.targets(FaultKind.CHARGER_FAULT)
         lost = faults.targets(FaultKind.COLLECTOR_LOST)
         for robot in self.robots:
@@ -158,7 +177,11 @@ class World:
         for sensor in self.sensors.values():
             name = sensor.sensor.id
             sensor.run_until(self.now_s)
-            drain_factor = self._scenario.simulation.drain_factor * faults.drain_factor(name)
+            sensor.holds_j = sensor.sensor.battery_j / max(
+                1.0, faults.factor(FaultKind.SENSOR_WORN, name)
+            )
+            drain_factor = self._scenario.simulation.drain_factor
+            drain_factor *= faults.factor(FaultKind.SENSOR_DRAIN, name)
             if (sensor.drain_factor, sensor.working) != (drain_factor, name not in dead):
                 sensor.drain_factor, sensor.working = drain_factor, name not in dead
                 self._changed[name] = sensor

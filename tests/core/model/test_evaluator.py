@@ -79,9 +79,12 @@ def test_a_stay_lasts_as_long_as_the_pull_or_the_charge(keys, stay_s):
 
 
 def test_stays_that_grow_with_the_period_shorten_it():
-    """Each pull takes a tenth of the period, so period + 18 s + period / 5 = 100 s."""
+    """Each pull takes a tenth of the period, so period + 18 s + period / 5 = 100 s.
+
+    That is before each pull's 0.2 s for one record more.
+    """
     (tour,) = plan_of(radio={"rate_bps": 2560}, **PACKET).tours
-    assert tour.period_s == pytest.approx(82 / 1.2)
+    assert tour.period_s == pytest.approx((82 - 0.4) / 1.2)
 
 
 def test_turning_accelerating_and_idling_count():
@@ -100,7 +103,10 @@ LIMITS = {
         lambda f: {"deadline_s": 56 * f, "collectors": {"reserve": 0.5}},
     ),
     "turnaround": (Constraint.PERIOD, lambda f: {"collectors": {"turnaround_s": 72 / f}}),
-    "battery": (Constraint.BATTERY, lambda f: {"collectors": {"battery_j": 1012.40256 * f}}),
+    "battery": (
+        Constraint.BATTERY,
+        lambda f: {"collectors": {"battery_j": (1.03 * 1012.40256 / 0.98 + 2 * 5 * 8.27) * f}},
+    ),
     "battery reserve": (
         Constraint.BATTERY,
         lambda f: {"collectors": {"battery_j": 2024.80512 * f, "reserve": 0.5}},
@@ -108,7 +114,7 @@ LIMITS = {
     "storage": (Constraint.STORAGE, lambda f: {"collectors": {"storage_bytes": 6400 * f}}),
     "packet storage": (
         Constraint.STORAGE,
-        lambda f: {"collectors": {"storage_bytes": 64 * 28 * f}, **PACKET},
+        lambda f: {"collectors": {"storage_bytes": (64 * 28 + 2 * 64) * f}, **PACKET},
     ),
     "buffer": (Constraint.BUFFER, lambda f: {"sensors": {"buffer_bytes": 3200 * f}}),
     "packet buffer": (

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from dcem_core import InputError
-from dcem_mdc_driver.mission.endurance import Endurance
+from dcem_mdc_driver.mission.endurance import Endurance, Ratio
 from dcem_mdc_driver.mission.gauge import FIELD_RESOLUTION, FIELD_WINDOW_S, Gauge
 from dcem_mdc_driver.safety.hardware import hardware_of
 from support import field
@@ -60,21 +60,21 @@ def test_a_cutoff_in_percent_is_refused():
         Gauge(28, 0)
 
 
-@pytest.mark.parametrize("thirst", [1.0, 1.4])
-def test_a_turtlebot_3s_coarse_gauge_teaches_the_true_thirst_and_no_wild_one(thirst):
+@pytest.mark.parametrize("ratio", [1.0, 1.4])
+def test_a_turtlebot_3s_coarse_gauge_teaches_the_true_consumption_and_no_wild_one(ratio):
     """From 12.6 V, which it reports as 117, in noisy steps of 0.01 V, twenty times a second."""
     scenario = field((1, 0), preset="turtlebot3_burger")
     robot, noise = scenario.collectors[0], random.Random(1)
-    endurance, gauge = Endurance(scenario, robot, 1, 1), Gauge(0.28, FIELD_WINDOW_S)
-    volts, thirsts = 12.6, []
+    endurance, gauge = Endurance(scenario, robot, Ratio(), Ratio()), Gauge(0.28, FIELD_WINDOW_S)
+    volts, learnt = 12.6, []
     for step in range(20 * 1800):
-        endurance.spend(robot.speed_mps / 20, 1 / 20, charging=False)
-        used_j = thirst * (robot.idle_w + robot.move_j_per_m * robot.speed_mps) / 20
+        endurance.spend(robot.speed_mps / 20, 1 / 20, driving=True, charging=False)
+        used_j = ratio * (robot.idle_w + robot.move_j_per_m * robot.speed_mps) / 20
         volts -= 1.8 * used_j / (19.98 * 3600)
         share = gauge.read(step / 20, (round(noise.gauss(volts, 0.02), 2) - 10.5) / 1.8 * 100)
         if share is not None:
             endurance.measure_battery(share * robot.battery_j, FIELD_RESOLUTION * robot.battery_j)
-        thirsts.append(endurance.thirst)
+        learnt.append(endurance.consumption.value)
         assert endurance.battery_j <= robot.battery_j
-    assert 0.7 < min(thirsts) <= max(thirsts) < 1.3 * thirst
-    assert endurance.thirst == pytest.approx(thirst, rel=0.15)
+    assert 0.7 < min(learnt) <= max(learnt) < 1.3 * ratio
+    assert endurance.consumption.value == pytest.approx(ratio, rel=0.15)

@@ -1,5 +1,7 @@
+import dataclasses
 import itertools
 import math
+from types import SimpleNamespace
 
 import pytest
 
@@ -157,7 +159,7 @@ def test_it_turns_back_when_the_measured_battery_would_not_last(rig):
         (100, 0), (200, 0), collectors={"battery_j": 3800}, simulation={"drain_factor": 1.3}
     )
     assert outcomes(fleet.tour("s1", "s2")) == [Outcome.SERVED, Outcome.SKIPPED_FOR_BATTERY]
-    assert fleet.mission.endurance.thirst == pytest.approx(1.3, abs=0.02)
+    assert fleet.mission.state().thirst == pytest.approx(1.3, abs=0.02)
     assert fleet.world.truth().stranded == []
 
 
@@ -216,9 +218,10 @@ def test_after_a_kill_it_finishes_the_tour_from_disk(rig, killed_at_s):
     fleet = rig((100, 0), (100, 50), radio={"rate_bps": 9600}, simulation=restart)
     fleet.wait(400)
     fleet.send("s1", "s2")
+    killed = fleet.mission
     fleet.wait(killed_at_s - 400 + 3)
-    revived = fleet.collectors["mdc1"]
-    assert revived is not fleet.mission
+    revived = fleet.mission
+    assert revived is not killed
     fleet.until(lambda: revived.finished)
     reports = revived.progress().reports
     assert outcomes(reports) == [Outcome.SERVED] * 2
@@ -238,3 +241,75 @@ def test_a_jump_in_localisation_is_not_booked_as_driving(rig):
     before_j = mission.endurance.battery_j
     mission.step(Inputs(1.2, Pose(100, 0, 0), odometry=(1, 0)))
     assert before_j - mission.endurance.battery_j == pytest.approx(mission.robot.move_j_per_m)
+
+
+def test_the_emergency_stop_outlasts_a_restart(rig):
+    fleet = rig((100, 0))
+    fleet.send("s1")
+    fleet.wait(2)
+    fleet.mission.set_emergency_stop(True)
+    fleet.restart("mdc1")
+    fleet.wait(30)
+    assert (fleet.mission.phase, fleet.robot.pose.x) == (Phase.HOLDING, 10)
+    fleet.mission.set_emergency_stop(False)
+    fleet.until(lambda: fleet.mission.finished, within_s=45)
+
+
+@pytest.mark.parametrize(("halt", "finishes"), [("ban", True), ("cancel", False)])
+def test_a_handover_goes_on_while_the_robot_may_not_move(rig, halt, finishes):
+    fleet = rig((20, 0), simulation=fault("sink_restart", None, for_s=20))
+    fleet.send("s1")
+    fleet.until(lambda: fleet.mission.phase is Phase.DELIVERING)
+    fleet.mission.cancel() if halt == "cancel" else fleet.mission.set_emergency_stop(True)
+    fleet.wait(20)
+    assert (fleet.sink.state().delivered, fleet.mission.finished) == (2, finishes)
+
+
+def test_an_order_that_is_repeated_changes_nothing_unless_it_was_cancelled(rig):
+    fleet = rig((10, 0), (100, 0))
+    fleet.send("s1", "s2")
+    fleet.until(lambda: fleet.mission.progress().reports)
+    fleet.mission.accept(dataclasses.replace(fleet.mission.order))
+    assert len(fleet.mission.stops_left) == 1
+    fleet.mission.cancel()
+    fleet.mission.accept(fleet.mission.order)
+    fleet.step()
+    assert (len(fleet.mission.stops_left), fleet.mission.halt) == (2, None)
+
+
+@pytest.mark.parametrize(("first", "began_s"), [("s1", 2.2), ("s2", 5.0)])
+def test_a_new_order_keeps_the_visit_in_hand_only_if_that_is_still_first(rig, first, began_s):
+    fleet = rig((10, 0), (20, 0))
+    fleet.send(TourStop("s1", stay_s=500))
+    fleet.until_serving()
+    (report,) = fleet.tour(first)
+    assert (report.sensor, report.began_s) == (first, pytest.approx(began_s, abs=0.3))
+    assert report.ended_s - report.began_s < 3
+
+
+def test_a_leg_that_gets_nowhere_is_given_up_after_three_times_its_time_and_a_minute(rig):
+    fleet = rig((100, 0))
+    fleet.mission.pilot = SimpleNamespace(underway=True, drive=lambda *_: STILL)
+    fleet.send("s1")
+    fleet.until(lambda: fleet.mission.progress().reports)
+    (report,) = fleet.mission.progress().reports
+    assert (report.outcome, report.ended_s) == (Outcome.UNREACHABLE, pytest.approx(120.4, abs=0.3))
+    assert fleet.mission.state().pace == 1
+
+
+def test_reports_and_the_deadline_are_on_the_fleets_clock(rig):
+    fleet = rig((100, 0), (200, 0))
+    step = fleet.mission.step
+    fleet.mission.step = lambda inputs: step(inputs._replace(fleet_ahead_s=5000))
+    first, second = fleet.tour("s1", "s2", home_by_s=5060)
+    assert (first.began_s, first.ended_s) == pytest.approx((5020.2, 5022.2), abs=0.3)
+    assert second.outcome is Outcome.SKIPPED_FOR_DEADLINE
+    assert outcomes(fleet.tour("s1", "s2")) == [Outcome.SERVED] * 2
+
+
+def test_it_tells_its_state_each_second_and_its_progress_every_five_or_on_a_change(rig):
+    mission = rig((100, 0)).mission
+    assert [bool(mission.state_if_due(at_s)) for at_s in (10, 10.9, 11)] == [True, False, True]
+    assert [bool(mission.progress_if_due(at_s)) for at_s in (10, 14.9, 15)] == [True, False, True]
+    mission.accept(TourOrder(7, (TourStop("s1"),)))
+    assert (mission.state_if_due(11.1).order_id, mission.progress_if_due(15.1).order_id) == (7, 7)

@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 
 from dcem_planner import PaperOptions, plan
 from dcem_planner.routing.budget import Budget
+from dcem_planner.routing.insertion import inserted, without
 from dcem_planner.routing.paper.adjustment import mpd, nna
 from dcem_planner.routing.paper.clustering import Sectors, abc, abc_pr, cluster
 from dcem_planner.routing.paper.tree_tour import tour_lengths_m, tree_length_m, tree_tour
-from dcem_planner.routing.problem import Problem, inserted, without
+from dcem_planner.routing.problem import Problem
 from planner.cases import examples, field
 
 

@@ -12,7 +12,7 @@ from dcem_mdc_driver.motion.follower import STILL
 from dcem_planner.supervisor.memory import Mode
 from dcem_sink.store import read_records
 from rig import Rig
-from support import field, fill_disk, shared_file
+from support import fault, field, fill_disk, shared_file
 
 CROSS = [(200, 0), (200, 60), (0, 200), (-60, 200), (-200, 0), (-200, -60), (0, -200), (60, -200)]
 FOUR_TOURS = {f"mdc{n}": [f"s{2 * n - 1}", f"s{2 * n}"] for n in range(1, 5)}
@@ -33,10 +33,6 @@ def cross(*faults, simulation=None, collectors=None, **keys):
         simulation={"faults": list(faults), **(simulation or {})},
         **{**PACKET, **keys},
     )
-
-
-def fault(at_s, kind, target=None, **rest):
-    return {"at_s": at_s, "kind": kind, "target": target, **rest}
 
 
 def query(fleet, sql):

@@ -1,10 +1,13 @@
 """A slice of the campaign, and proof that each of its checks can fail."""
 
 import dataclasses
+import json
 
 import pytest
 
+from dcem_mdc_driver.mission import visit
 from dcem_mdc_driver.mission.endurance import Endurance
+from dcem_planner.supervisor import collector_watch
 from dcem_planner.supervisor.alerts import AlertBoard
 from dcem_sensor_node.device import SensorDevice
 from dcem_sim.campaign.trial import run_seed, run_trial
@@ -32,6 +35,11 @@ def kinds_of_failure(tmp_path_factory):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_slice_of_the_campaign(seed):
     assert run_seed(seed).failures == []
+
+
+def test_a_drain_that_is_raised_a_hundredfold_is_announced_in_time():
+    trial = run_seed(2003)
+    assert (trial.failures, trial.summary["e_min_breaches"] > 0) == ([], True)
 
 
 def test_a_seed_repeats_exactly(tmp_path):
@@ -68,7 +76,8 @@ def test_without_its_own_battery_check_a_robot_out_of_contact_strands(
     simulation = {"drain_factor": 1.3, **faults((1, "link_down", "mdc1", 300))}
     scenario = field(*TWO_SIDES, collectors={"battery_j": 5600}, simulation=simulation)
     assert kinds_of_failure(scenario) == set()
-    monkeypatch.setattr(Endurance, "affords", lambda *_: True)
+    start = Endurance.start
+    monkeypatch.setattr(Endurance, "start", lambda *given: start(*given)._replace(battery_j=1e9))
     assert "stranded" in kinds_of_failure(scenario)
 
 
@@ -95,3 +104,44 @@ def test_without_its_alerts_a_broken_promise_is_unannounced(
         lambda self, now_s, concerns: post(self, now_s, [c for c in concerns if c.kind != promise]),
     )
     assert kinds_of_failure(scenario) == {"unannounced"}
+
+
+def test_without_a_limit_to_its_charge_a_robot_stays_at_a_worn_sensor(
+    kinds_of_failure, monkeypatch
+):
+    worn = {"faults": [{"at_s": 0, "kind": "sensor_worn", "target": "s1", "factor": 2}]}
+    scenario = field(*TWO_SIDES, sensors={"idle_w": 0.012}, simulation=worn)
+    assert kinds_of_failure(scenario) == set()
+    monkeypatch.setattr(visit, "_LEAST_SLOPE_SHARE", -1)
+    monkeypatch.setattr(visit, "_TOP_UP_GRACE_S", 1e9)
+    assert "overstayed" in kinds_of_failure(scenario)
+
+
+def test_without_a_limit_to_its_wait_nobody_notices_lost_orders(kinds_of_failure, monkeypatch):
+    scenario = field(
+        *TWO_SIDES, deadline_s=200, simulation=faults((100, "orders_lost", "mdc1", 150))
+    )
+    assert kinds_of_failure(scenario) == set()
+    monkeypatch.setattr(collector_watch, "_ORDER_TAKEN_WITHIN_S", 1e9)
+    assert "unnoticed" in kinds_of_failure(scenario)
+
+
+def test_without_its_saved_level_a_robot_with_no_gauge_strands(kinds_of_failure, monkeypatch):
+    entries = [
+        (0, "gauge_dead", "mdc1"),
+        (55, "collector_restart", "mdc1", 100),
+        (1, "link_down", "mdc1", 300),
+    ]
+    collectors = {"battery_j": 7200, "idle_w": 12}
+    scenario = field(*TWO_SIDES, collectors=collectors, simulation=faults(*entries))
+    assert kinds_of_failure(scenario) == set()
+    monkeypatch.setattr(Endurance, "allow_for_absence", lambda self, *_: self.swap_battery())
+    assert "stranded" in kinds_of_failure(scenario)
+
+
+def test_a_robot_that_is_held_on_its_dock_leaves_when_it_is_let_go(tmp_path):
+    scenario = field((20, 0), deadline_s=100, simulation=faults((5, "held_on_dock", "mdc1", 145)))
+    trial = run_trial(scenario, 200, tmp_path)
+    trips = json.loads((tmp_path / "truth.json").read_text())["trips"]
+    assert (trial.failures, [round(trip["began_s"], -1) for trip in trips]) == ([], [0, 150])
+    assert trial.summary["alerts"][0]["kind"] == "halted"

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import pyvrp
 from pyvrp import search
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.auto.regions import Region, Stretch
 from dcem_planner.routing.auto.surrogate import UNIT_COST, SoftCap, Surrogate
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.distances import Floats
-from dcem_planner.routing.problem import Problem, Route
-from dcem_planner.routing.repair import untangled
+from dcem_planner.routing.problem import Problem
 
 _REMEMBERED_ROUTES = 1000
 _REACHES = ((14, 8), (20, 20), (32, 12))
@@ -149,7 +149,7 @@ class Annealer:
 
 def _polished(problem: Problem, stretch: Stretch) -> Route:
     """The route after 2-opt, which PyVRP lacks, unless the evaluator prefers it as it was."""
-    order = untangled(problem.distances, stretch.path(problem, stretch.stops))
+    order = problem.distances.untangled(stretch.path(problem, stretch.stops))
     shortened = tuple(stretch.stops[place] for place in order)
     options = [
         problem.oriented(stretch.collector, stretch.route_with(stops))

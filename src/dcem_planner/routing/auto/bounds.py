@@ -9,10 +9,11 @@ either exceed what m collectors have or bound the objective.
 import numpy as np
 
 from dcem_core.model import energy
+from dcem_core.model.evaluator import tour_limit_j
 from dcem_core.model.plan import DAY_S
 from dcem_planner.routing.budget import Budget
-from dcem_planner.routing.distances import Floats
-from dcem_planner.routing.problem import Indices, Problem, nearest
+from dcem_planner.routing.distances import Floats, Indices
+from dcem_planner.routing.problem import Problem, nearest
 
 _MOST_SENSORS_IN_FOREST = 1500
 _ASCENT_STEPS = 60
@@ -50,14 +51,14 @@ class _Fleet:
 
         period_s = scenario.deadline_s if problem.period_is_fixed else 0.0
         self._stays_s = demands.stays_s(period_s)
-        self._bytes = demands.bits_per_s * period_s / 8
+        self._bytes = (demands.bits_per_s * period_s + demands.rounding_bits) / 8
         self._s_per_m = min(1 / robot.speed_mps for robot in robots)
         self._s_per_leg = min(map(energy.leg_overhead_s, robots))
         self._j_per_m = min(robot.move_j_per_m + robot.idle_w / robot.speed_mps for robot in robots)
         idle_w = min(robot.idle_w for robot in robots)
         self._j_per_leg = idle_w * self._s_per_leg
         self._stays_j = (scenario.charging.power_w + idle_w) * self._stays_s.sum()
-        self._stays_j += scenario.radio.rx_j_per_bit * 8 * self._bytes.sum()
+        self._stays_j += scenario.radio.rx_j_per_bit * period_s * demands.bits_per_s.sum()
         self._peak_w = max(
             robot.idle_w + max(robot.move_j_per_m * robot.speed_mps, scenario.charging.power_w)
             for robot in robots
@@ -74,7 +75,7 @@ class _Fleet:
         else:
             times_s = np.minimum(deadlines_s, scenario.deadline_s - turnarounds_s)
         self._times_s = np.maximum(times_s, 0)
-        self._batteries_j = np.array([robot.battery_j * (1 - robot.reserve) for robot in robots])
+        self._batteries_j = np.array([tour_limit_j(robot) for robot in robots])
         self._storages_bytes = np.array([robot.storage_bytes for robot in robots])
 
     def radial_m(self) -> float:

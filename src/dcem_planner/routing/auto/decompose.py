@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.auto.anneal import Annealer, Lane
 from dcem_planner.routing.auto.regions import Region, RegionPicker
 from dcem_planner.routing.budget import Budget, run_together
+from dcem_planner.routing.distances import Indices
 from dcem_planner.routing.incumbent import Incumbent
-from dcem_planner.routing.problem import Indices, Problem, Route
+from dcem_planner.routing.problem import Problem
 from dcem_planner.routing.repair import sent_out
 
 _JOB_ITERATIONS = 400

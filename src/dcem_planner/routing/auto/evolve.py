@@ -13,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.auto.anneal import Lane
 from dcem_planner.routing.auto.recombine import Pool
 from dcem_planner.routing.auto.regions import whole
 from dcem_planner.routing.budget import Budget, run_together
+from dcem_planner.routing.distances import Indices
 from dcem_planner.routing.incumbent import Incumbent, Score, score
-from dcem_planner.routing.problem import Indices, Problem, Route
+from dcem_planner.routing.problem import Problem
 from dcem_planner.routing.repair import mended, sent_out
 
 _GENERATION_ITERATIONS = (100, 400)

@@ -13,12 +13,13 @@ import numpy as np
 
 from dcem_core import Collector
 from dcem_core.model import energy
-from dcem_core.model.evaluator import TOLERANCE
+from dcem_core.model.evaluator import TOLERANCE, tour_limit_j
+from dcem_core.model.walk import Route
 from dcem_planner.options import MOST_SENSORS_EXACT
 from dcem_planner.routing.budget import Budget
-from dcem_planner.routing.distances import Floats
+from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.pricing import Visits, price
-from dcem_planner.routing.problem import Demands, Indices, Mask, Problem, Route
+from dcem_planner.routing.problem import Demands, Mask, Problem
 
 _MOST_WORK = 6 * 3**15
 
@@ -114,7 +115,7 @@ def _shorter_is_better(problem: Problem) -> bool:
     return float(demands.latest_arrival_s.min()) >= deadline_s and all(
         (max(c.move_j_per_m * c.speed_mps, scenario.charging.power_w) + c.idle_w + receive_w)
         * deadline_s
-        <= c.battery_j
+        <= tour_limit_j(c)
         for c in scenario.collectors
     )
 
@@ -153,6 +154,7 @@ def _visits(problem: Problem, demands: Demands) -> Visits:
             (_over_sets(intercepts_s[c, each]), _over_sets(slopes[c, each])) for c in causes
         ],
         bits_per_s=_over_sets(demands.bits_per_s),
+        rounding_bits=_over_sets(demands.rounding_bits),
         longest_period_s=_over_sets(demands.longest_period_s, np.minimum, np.inf),
     )
 

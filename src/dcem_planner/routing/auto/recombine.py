@@ -8,10 +8,11 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.budget import Budget
-from dcem_planner.routing.distances import Floats
+from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.incumbent import score
-from dcem_planner.routing.problem import Indices, Problem, Route
+from dcem_planner.routing.problem import Problem
 
 _MOST_COLUMNS = 1500
 _MOST_INTEGER_COLUMNS = 500

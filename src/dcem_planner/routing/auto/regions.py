@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcem_planner.routing.distances import Points
-from dcem_planner.routing.problem import Indices, Mask, Problem, Route
+from dcem_core.model.walk import Route
+from dcem_planner.routing.distances import Indices, Points
+from dcem_planner.routing.problem import Mask, Problem
 
 _REGION_SENSORS = 200
 _FEWEST_TOURS = 3

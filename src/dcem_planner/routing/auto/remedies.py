@@ -9,12 +9,13 @@ import numpy as np
 
 from dcem_core import InputError, Scenario
 from dcem_core.model.evaluator import Evaluator
+from dcem_core.model.walk import Route
 from dcem_core.scenario.schema import MAX_COLLECTORS
 from dcem_planner.routing.auto.solve import Solver
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.incumbent import Incumbent
 from dcem_planner.routing.pricing import servable_alone
-from dcem_planner.routing.problem import Problem, Route
+from dcem_planner.routing.problem import Problem
 
 _DEADLINE_ROUNDS = 30
 _DEADLINE_DIGITS = 4

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.budget import Budget
+from dcem_planner.routing.distances import Indices
 from dcem_planner.routing.linear import LinearModel, linearise
-from dcem_planner.routing.problem import Indices, Problem, Route, nearest
+from dcem_planner.routing.problem import Problem, nearest
 
 _NEIGHBOURS = 30
 _CAPS_TRIED = 7
@@ -60,7 +62,7 @@ class _Joiner:
             [
                 model.s_per_m * trips_m + 2 * model.s_per_leg + model.stays_s(demands),
                 model.j_per_m * trips_m + 2 * model.j_per_leg + model.stays_j(demands),
-                demands.bits_per_s,
+                model.loads_bps(demands),
             ]
         )
         self._first_joins = self._joins(np.arange(len(sensors)))

@@ -9,11 +9,11 @@ from dcem_planner.routing.auto.bounds import lower_bound
 from dcem_planner.routing.auto.exact import is_small, solve_exactly
 from dcem_planner.routing.auto.savings import savings_plans
 from dcem_planner.routing.budget import Budget, core_count
+from dcem_planner.routing.distances import Indices
 from dcem_planner.routing.incumbent import Incumbent
 from dcem_planner.routing.paper.adjustment import standing
 from dcem_planner.routing.paper.baselines import relocated
 from dcem_planner.routing.paper.heuristics import run_heuristic, size_objection
-from dcem_planner.routing.problem import Indices
 from dcem_planner.routing.repair import mended
 
 _MOST_SENSORS_EVOLVED = 350

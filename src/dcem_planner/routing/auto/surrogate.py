@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyvrp
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.auto.regions import Region, Stretch
 from dcem_planner.routing.distances import Floats
 from dcem_planner.routing.linear import LinearModel, linearise
-from dcem_planner.routing.problem import Problem, Route
+from dcem_planner.routing.problem import Problem
 
 UNIT_COST = 100
 """Of one unit of distance, so that overtime can cost a fraction of it."""
@@ -137,7 +138,8 @@ class _Terms:
             for v in vehicles
         )
         least_bps = min(v.model.rate_limit_bps - v.spent.rate_bps for v in vehicles)
-        self._limits_load = max(least_bps, 0) < self._demands.bits_per_s.sum()
+        self._loads_bps = self._models[0].loads_bps(self._demands)
+        self._limits_load = max(least_bps, 0) < self._loads_bps.sum()
         self._latest_s = max(
             min(v.model.longest_period_s, v.start_s + self._most[v.model].time_s) for v in vehicles
         )
@@ -151,7 +153,7 @@ class _Terms:
         size_m = min(max(usual.time_s / s_per_m, usual.energy_j / j_per_m), _LARGEST_SIZE_M)
         per_m: float = _TOUR_UNITS * tour_count / size_m
         self._per_m, self._per_s, self._per_j = per_m, per_m / s_per_m, per_m / j_per_m
-        self._per_bps = _TOUR_UNITS / (max(least_bps, self._demands.bits_per_s.max()) or 1)
+        self._per_bps = _TOUR_UNITS / (max(least_bps, self._loads_bps.max()) or 1)
         self.leg_cost = UNIT_COST * per_m * total_m / (len(region.sensors) + tour_count)
 
         self.durations = [_matrix(self._times_s(model) * self._per_s) for model in self._models]
@@ -166,9 +168,7 @@ class _Terms:
 
     def clients(self, *, must_serve: bool) -> list[pyvrp.Client]:
         prize = 0 if must_serve else round(UNIT_COST * (self._toll + 3 * self._dearest)) + 1
-        needs = zip(
-            self._demands.bits_per_s.tolist(), self._demands.latest_arrival_s.tolist(), strict=True
-        )
+        needs = zip(self._loads_bps.tolist(), self._demands.latest_arrival_s.tolist(), strict=True)
         return [
             pyvrp.Client(
                 location,
@@ -213,7 +213,7 @@ class _Terms:
         return _Totals(
             model.s_per_m * length_m + float((model.stays_s(demands) + 2 * model.s_per_leg).sum()),
             model.j_per_m * length_m + float((model.stays_j(demands) + 2 * model.j_per_leg).sum()),
-            float(demands.bits_per_s.sum()),
+            float(model.loads_bps(demands).sum()),
         )
 
     def _times_s(self, model: LinearModel) -> Floats:
@@ -251,7 +251,7 @@ def _fixed_parts(problem: Problem, stretch: Stretch, model: LinearModel) -> tupl
         steps_s[0] *= model.first_leg_share
     steps_s += model.stays_s(demands)
     steps_j = model.j_per_m * legs_m + model.j_per_leg + model.stays_j(demands)
-    totals = _Totals(float(steps_s.sum()), float(steps_j.sum()), float(demands.bits_per_s.sum()))
+    totals = _Totals(*(float(each.sum()) for each in (steps_s, steps_j, model.loads_bps(demands))))
     return float(steps_s[: len(stretch.before)].sum()), totals
 
 

@@ -6,9 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.budget import Budget
+from dcem_planner.routing.insertion import without
 from dcem_planner.routing.paper.tree_tour import tour_lengths_m, tree_tour
-from dcem_planner.routing.problem import Problem, Route, without
+from dcem_planner.routing.problem import Problem
 
 Chooser = Callable[[Problem, int, Route, Route, float], int]
 """From i, the groups i and i - 1 and the slant between them to h, the sensor that changes group."""

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.budget import Budget
-from dcem_planner.routing.distances import Points
+from dcem_planner.routing.distances import LEAST_GAIN, Indices, Points
+from dcem_planner.routing.insertion import Legs, without
 from dcem_planner.routing.linear import linearise
 from dcem_planner.routing.paper.adjustment import standing
 from dcem_planner.routing.paper.tree_tour import tree_tour
-from dcem_planner.routing.problem import Indices, Problem, Route, without
-from dcem_planner.routing.repair import LEAST_GAIN, Legs, sent_out, untangled, with_stop
+from dcem_planner.routing.problem import Problem
+from dcem_planner.routing.repair import sent_out, with_stop
 
 _SEED_QUANTILE = 0.75
 _CLUSTER_SLACKS = (1.5, 1.2, 1.0)
@@ -30,7 +32,7 @@ def vertex_relocation(problem: Problem, budget: Budget) -> list[Route]:
 def relocated(problem: Problem, start: Sequence[Route], budget: Budget) -> list[Route]:
     """The routes once no single move lessens their violations or, after that, their length."""
     routes = list(start)
-    legs = Legs(problem, routes)
+    legs = problem.legs(routes)
     improved = True
     while improved:
         improved = False
@@ -40,7 +42,7 @@ def relocated(problem: Problem, start: Sequence[Route], budget: Budget) -> list[
                     return routes
                 for collector, route in _relocation(problem, routes, legs, source, sensor).items():
                     routes[collector] = route
-                    legs.update(collector, route)
+                    legs.update(collector, problem.path(collector, route))
                     improved = True
     return routes
 
@@ -74,7 +76,9 @@ def _relocation(
 ) -> dict[int, Route]:
     """The routes that change when `sensor` moves to its best place; none if it is there."""
     rest = problem.oriented(source, without(routes[source], sensor))
-    targets = legs.nearest_tours(sensor) if rest or not problem.scenario.use_all else []
+    targets = (
+        legs.nearest_tours(problem.stops[sensor]) if rest or not problem.scenario.use_all else []
+    )
     moves = [
         {source: rest}
         | {target: with_stop(problem, target, rest if target == source else routes[target], sensor)}
@@ -123,9 +127,10 @@ def _assign(problem: Problem, seeds: Points, most: int, budget: Budget) -> list[
         model += pulp.lpSum(members) <= most
         if problem.tours_required(problem.sensor_count) == len(seeds):
             model += pulp.lpSum(members) >= 1
-        limit_bps = linearise(problem, collector, sensors).rate_limit_bps
-        if math.isfinite(limit_bps):
-            model += pulp.lpDot(problem.demands.bits_per_s.tolist(), members) <= limit_bps
+        linear = linearise(problem, collector, sensors)
+        if math.isfinite(linear.rate_limit_bps):
+            loads_bps = linear.loads_bps(problem.demands).tolist()
+            model += pulp.lpDot(loads_bps, members) <= linear.rate_limit_bps
     if solve(model, budget, gap=0.01) not in (SolveStatus.OPTIMAL, SolveStatus.FEASIBLE):
         return None
     return [np.flatnonzero([join.value() > 0.5 for join in members]) for members in joins.T]
@@ -143,5 +148,5 @@ def _short_tour(problem: Problem, collector: int, cluster: Indices) -> Route:
     graph.add_weighted_edges_from((a, b, abs(points[a] - points[b])) for a, b in pairs)
     cycle = nx.approximation.christofides(graph)[:-1]
     route = cluster[np.roll(cycle, -cycle.index(0))[1:] - 1]
-    route = route[untangled(problem.distances, problem.path(collector, route.tolist()))]
+    route = route[problem.distances.untangled(problem.path(collector, route.tolist()))]
     return problem.oriented(collector, tuple(route.tolist()))

@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dcem_core.model.walk import Route
 from dcem_planner.options import PaperOptions
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.paper.tree_tour import tree_length_m
-from dcem_planner.routing.problem import Problem, Route
+from dcem_planner.routing.problem import Problem
 
 Rotation = Callable[[float, float, float], float]
 """From two neighbours' tree lengths and alpha to omega, the angle that the first one gives up."""

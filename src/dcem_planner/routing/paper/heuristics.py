@@ -1,11 +1,12 @@
 """The paper's heuristics by name, and the sizes that they can take."""
 
+from dcem_core.model.walk import Route
 from dcem_planner.options import PaperOptions
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.paper.adjustment import adjust, mpd, nna
 from dcem_planner.routing.paper.baselines import generalized_assignment, vertex_relocation
 from dcem_planner.routing.paper.clustering import Sectors, abc, abc_pr, cluster
-from dcem_planner.routing.problem import Problem, Route
+from dcem_planner.routing.problem import Problem
 from dcem_planner.routing.repair import sent_out
 
 _MOST_IN_SECTOR = {"mpd": 300, "nna": 3000}

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pulp
 
+from dcem_core.model.walk import Route
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.distances import Floats
 from dcem_planner.routing.linear import linearise
 from dcem_planner.routing.paper.milp import SolveStatus, solve
-from dcem_planner.routing.problem import Problem, Route
+from dcem_planner.routing.problem import Problem
 
 Arcs = dict[tuple[int, int], Any]
 
@@ -60,7 +61,7 @@ def solve_ilp(problem: Problem, budget: Budget) -> tuple[list[Route], float | No
         time_s = t_s + stays_s  # (3)
         counted_s = time_s.copy()
         counted_s[0] -= (1 - linear.first_leg_share) * t_s[0]
-        rates_bps = np.broadcast_to(np.append(0, problem.demands.bits_per_s), c_m.shape)
+        rates_bps = np.broadcast_to(np.append(0, linear.loads_bps(problem.demands)), c_m.shape)
 
         for p in sensors:
             model += arrivals(k, p) - departures(k, p) == 0  # (10)

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dcem_planner.routing.distances import Floats, Points
-from dcem_planner.routing.problem import Indices, Route
+from dcem_core.model.walk import Route
+from dcem_planner.routing.distances import Floats, Indices, Points
 
 
 def tree_length_m(root: complex, places: Points) -> float:

@@ -1,11 +1,12 @@
-"""A sensor's battery as it truly is, kept apart from what the sensor node believes."""
+"""A sensor's battery and records as they truly are, apart from what the sensor node believes."""
 
 from dcem_core.model import energy
 from dcem_core.run.messages import SensorSupply
+from dcem_core.run.truth import Ledger
 from dcem_core.scenario.schema import Scenario, Sensor
 
 
-class SensorBattery:
+class WorldSensor:
     def __init__(self, scenario: Scenario, sensor: Sensor) -> None:
         self.sensor = sensor
         self.point = (sensor.x, sensor.y)
@@ -14,6 +15,9 @@ class SensorBattery:
         self.is_real = any(real.id == sensor.id for real in scenario.hardware.sensors)
         """Then only its place, and the faults played on it, mean anything here."""
         self.drain_factor = scenario.simulation.drain_factor
+        self.holds_j = sensor.battery_j
+        """The level up to which it takes charge."""
+        self.ledger = Ledger(sensor, [])
         self.breaches_s = [0.0] if sensor.initial_j < sensor.e_min_j else []
         """When the level went below `e_min`."""
         self._sensing_w = energy.sensing_w(sensor)
@@ -23,11 +27,19 @@ class SensorBattery:
         self._now_s = 0.0
 
     def supply(self) -> SensorSupply:
-        return SensorSupply(self.sensor.id, self.working, self._received_j, self._leaked_j)
+        return SensorSupply(
+            self.sensor.id,
+            self.working,
+            self._received_j,
+            self._leaked_j,
+            self.ledger.sensed_bits(),
+        )
 
     def run_until(self, now_s: float) -> None:
         since_s, self._now_s = self._now_s, now_s
-        if self.working:
+        if self.working and self.level_j > 0:
+            flat_at_s = since_s + energy.lasts_s(self.level_j, self._sensing_w * self.drain_factor)
+            self.ledger.note_awake(since_s, min(now_s, flat_at_s))
             self._drain(self._sensing_w * (now_s - since_s), since_s)
 
     def transmit(self, now_s: float, bits: int) -> None:
@@ -36,7 +48,7 @@ class SensorBattery:
 
     def charge(self, now_s: float, amount_j: float) -> None:
         self.run_until(now_s)
-        amount_j = min(amount_j, self.sensor.battery_j - self.level_j)
+        amount_j = max(0.0, min(amount_j, self.holds_j - self.level_j))
         self.level_j += amount_j
         self._received_j += amount_j
 

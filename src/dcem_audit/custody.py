@@ -1,0 +1,170 @@
+"""Where a run's records are, and how old they were on arrival.
+
+A simulated sensor's records are counted and dated by the simulator's ledger, so a store that loses
+or misdates one cannot hide it. A real sensor's are known from their stamps, and from its data rate.
+"""
+
+import math
+import sqlite3
+from collections import defaultdict
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from dcem_core.model import energy
+from dcem_core.run.folder import RunFolder
+from dcem_core.run.truth import Ledger, Truth
+from dcem_core.scenario.schema import Scenario, Sensor
+from dcem_mdc_driver.storage.cargo import read_cargo
+from dcem_planner.supervisor.memory import Memory, SensorTrack
+from dcem_sensor_node.device import SensorMemory
+from dcem_sensor_node.store import read_holdings
+from dcem_sink.store import read_records
+
+_UNSAVED_S = 60.0
+"""How far the simulated sensors' store may be behind the ledger when a run ends."""
+_HANDOVERS = """
+    SELECT delivered_s, COUNT(*), MIN(seq), MAX(seq), MIN(made_s), MAX(made_s)
+    FROM records WHERE sensor = ? GROUP BY delivered_s
+"""
+
+
+@dataclass
+class Custody:
+    """A record that is in several places counts at the furthest."""
+
+    made: int = 0
+    delivered: int = 0
+    waiting: int = 0
+    late: int = 0
+    """Past the `packet` deadline, whether or not they have arrived."""
+    missing: dict[str, int] = field(default_factory=dict)
+    """By simulated sensor, the records that are nowhere."""
+    overflowed: dict[str, int] = field(default_factory=dict)
+    """By simulated sensor, the records that it erased with no receipt."""
+    expiries: list[tuple[str, float]] = field(default_factory=list)
+    """For each sensor and handover with late records, when the first of them expired."""
+    handovers: list[tuple[float, float]] = field(default_factory=list)
+    """For each sensor and handover, its time and the age of its oldest record."""
+    unaccounted: list[str] = field(default_factory=list)
+    """Real sensors that were never pulled, or not for longer than their buffers last."""
+    undated: set[str] = field(default_factory=set)
+    """Real sensors that stamped a record no earlier than it arrived."""
+
+    @property
+    def dropped(self) -> int:
+        return self.made - self.delivered - self.waiting
+
+    @property
+    def max_age_s(self) -> float:
+        return max((age_s for _, age_s in self.handovers), default=0.0)
+
+
+def count_records(
+    folder: RunFolder, scenario: Scenario, truth: Truth | None, memory: Memory, now_s: float
+) -> Custody:
+    """`now_s` counts from the start of the run, as the sink's times do."""
+    # Records only move from sensor to collector to sink, so reading in that order misses none.
+    stores, on_sensors = read_holdings(folder.state_file("sensors"))
+    held: dict[str, dict[int, float]] = defaultdict(dict)
+    for name, seq, made_s in on_sensors:
+        held[name][seq] = made_s
+    for robot in scenario.collectors:
+        if not (truth and robot.id in truth.destroyed):
+            for batch in read_cargo(folder.state_file(robot.id)):
+                held[batch.sensor].update(enumerate(batch.made_s, batch.first_seq))
+
+    custody, tracks = Custody(), dict(enumerate(memory.sensors))
+    by_packet = scenario.deadline_applies_to == "packet"
+    deadline_s = scenario.deadline_s if by_packet else math.inf
+    with closing(read_records(folder.records_file)) as sink:
+        sink.execute("BEGIN")
+        for index, sensor in enumerate(scenario.sensors):
+            awake_s = truth.awake_s.get(sensor.id) if truth else None
+            ledger = None if awake_s is None else Ledger(sensor, awake_s)
+            count = _SensorCount(custody, sensor, ledger, now_s, deadline_s)
+            count.at_sink(sink, held[sensor.id])
+            if ledger or sensor.id in stores:
+                count.simulated(held[sensor.id], stores.get(sensor.id))
+            else:
+                count.real(held[sensor.id], tracks.get(index), memory.started_s)
+    return custody
+
+
+class _SensorCount:
+    """Adds one sensor's records to `custody`."""
+
+    def __init__(
+        self, custody: Custody, sensor: Sensor, ledger: Ledger | None, now_s: float, limit_s: float
+    ) -> None:
+        self._custody, self._sensor, self._ledger = custody, sensor, ledger
+        self._now_s, self._limit_s = now_s, limit_s
+        self._delivered = 0
+        self._seqs: list[int] = []
+        """The first and the last of each handover."""
+        self._newest_s = 0.0
+
+    def at_sink(self, sink: sqlite3.Connection, held: dict[int, float]) -> None:
+        """Also takes out of `held` what the sink has."""
+        name, custody = self._sensor.id, self._custody
+        for at_s, count, first, last, oldest_s, newest_s in sink.execute(_HANDOVERS, (name,)):
+            self._delivered += count
+            self._seqs += (first, last)
+            self._newest_s = max(self._newest_s, newest_s)
+            if newest_s >= at_s and not self._ledger:
+                custody.undated.add(name)
+            age_s = at_s - self._made_s(first, oldest_s)
+            custody.handovers.append((at_s, age_s))
+            if age_s > self._limit_s:
+                query = "SELECT seq, made_s FROM records WHERE sensor = ? AND seq BETWEEN ? AND ?"
+                rows = sink.execute(f"{query} AND delivered_s = ?", (name, first, last, at_s))
+                self._count_late(at_s, dict(rows))
+        custody.delivered += self._delivered
+        query = "SELECT seq FROM records WHERE sensor = ? AND seq >= ?"
+        for (seq,) in sink.execute(query, (name, min(held))) if held else ():
+            held.pop(seq, None)
+
+    def simulated(self, held: dict[int, float], store: SensorMemory | None) -> None:
+        made = store.next_seq if store else 0
+        if ledger := self._ledger:
+            unsaved = range(max(made, ledger.count(self._now_s - _UNSAVED_S)), ledger.count())
+            held |= dict.fromkeys(unsaved, self._now_s)
+            made = max(made, ledger.count())
+        name, custody = self._sensor.id, self._custody
+        self._count_late(self._now_s, held)
+        custody.made += made
+        custody.waiting += len(held)
+        custody.missing[name] = made - self._delivered - len(held)
+        custody.overflowed[name] = store.dropped + store.given_up if store else 0
+
+    def real(self, held: dict[int, float], track: SensorTrack | None, started_s: float) -> None:
+        """Its numbers may have begun in another run, so they count from the first that arrived."""
+        sensor, custody = self._sensor, self._custody
+        first_seq = min(self._seqs or held, default=0)
+        next_seq = max(self._seqs, default=first_seq - 1) + 1
+        made_seq = max(next_seq, track.made.seq if track else 0, max(held, default=-1) + 1)
+
+        # It has gone on making records since the last that is known to be at the sink.
+        since_s = max(self._newest_s, track.delivered.at_s - started_s if track else 0.0)
+        every_s = energy.record_every_s(sensor)
+        overdue = int(max(0.0, self._now_s - self._limit_s - since_s) / every_s)
+        if overdue:
+            custody.late += overdue
+            custody.expiries.append((sensor.id, since_s + every_s + self._limit_s))
+        else:
+            self._count_late(self._now_s, held)
+        waiting = max(made_seq - next_seq, overdue)
+        custody.made += next_seq - first_seq + waiting
+        custody.waiting += waiting
+        may_have_overflowed = self._now_s - since_s > every_s * energy.buffer_records(sensor)
+        if sensor.data_rate_bps and (not since_s or may_have_overflowed):
+            custody.unaccounted.append(sensor.id)
+
+    def _made_s(self, seq: int, stamp_s: float) -> float:
+        made_s = self._ledger.made_s(seq) if self._ledger else None
+        return stamp_s if made_s is None else made_s
+
+    def _count_late(self, at_s: float, stamps_s: dict[int, float]) -> None:
+        made_s = (self._made_s(*record) for record in stamps_s.items())
+        if late_s := [each_s for each_s in made_s if at_s - each_s > self._limit_s]:
+            self._custody.late += len(late_s)
+            self._custody.expiries.append((self._sensor.id, min(late_s) + self._limit_s))

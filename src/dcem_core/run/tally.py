@@ -1,0 +1,71 @@
+"""Running totals of what the supervisor saw. A run with no simulator is judged by them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pydantic import ConfigDict
+
+from dcem_core.run.messages import Phase
+
+AT_HOME = (Phase.PARKED, Phase.DELIVERING)
+_TOURS_KEPT = 200
+
+
+class TracedPose(NamedTuple):
+    at_s: float
+    x_m: float
+    y_m: float
+    yaw_rad: float
+    phase: int
+    battery_j: float
+
+
+@dataclass
+class CollectorTally:
+    last: TracedPose
+    distance_m: float = 0.0
+    time_s: float = 0.0
+    """Away from its berth."""
+    charging_s: float = 0.0
+    left_s: float | None = None
+    """When the tour that it is on began."""
+
+
+@dataclass
+class Tally:
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
+    deadline_s: float
+    collectors: dict[str, CollectorTally] = field(default_factory=dict)
+    lowest_j: list[float] = field(default_factory=list)
+    """Of each sensor, measured or forecast."""
+    tours_s: list[tuple[float, float]] = field(default_factory=list)
+    """When each of the latest tours ended, and how long it took."""
+    longest_tour_s: float = 0.0
+    tours_past_deadline: int = 0
+    thinned_until_s: float = 0.0
+
+    def add_pose(self, collector: str, pose: TracedPose) -> None:
+        own = self.collectors.setdefault(collector, CollectorTally(pose))
+        before, own.last = own.last, pose
+        if before.phase not in AT_HOME:
+            own.distance_m += math.dist((before.x_m, before.y_m), (pose.x_m, pose.y_m))
+            own.time_s += pose.at_s - before.at_s
+            own.charging_s += (pose.at_s - before.at_s) * (before.phase == Phase.SERVING)
+        if own.left_s is None and pose.phase in (Phase.DRIVING, Phase.SERVING):
+            own.left_s = pose.at_s
+        elif own.left_s is not None and pose.phase in AT_HOME:
+            time_s, own.left_s = before.at_s - own.left_s, None
+            self.tours_s = [*self.tours_s[1 - _TOURS_KEPT :], (before.at_s, time_s)]
+            self.longest_tour_s = max(self.longest_tour_s, time_s)
+            self.tours_past_deadline += time_s > self.deadline_s
+
+    def add_levels(self, levels_j: Sequence[float]) -> None:
+        self.lowest_j = list(map(min, self.lowest_j or levels_j, levels_j))
+
+    def late_tours(self, now_s: float) -> int:
+        """With those that are still out."""
+        left_s = (own.left_s for own in self.collectors.values() if own.left_s is not None)
+        return self.tours_past_deadline + sum(now_s - at_s > self.deadline_s for at_s in left_s)

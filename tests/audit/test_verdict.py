@@ -1,0 +1,146 @@
+"""Attempts to make the verdict lie."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from dcem_audit.audit import Audit
+from dcem_core.run.folder import RunFolder, RunSettings
+from dcem_sensor_node.device import SensorDevice
+from rig import Rig
+from support import fault, field
+
+PACKET = {"deadline_applies_to": "packet"}
+
+
+def test_sensors_that_stamp_records_an_hour_ahead_hide_no_late_one(tmp_path, monkeypatch):
+    scenario = field((200, 0), deadline_s=70, **PACKET)
+    honest = Rig(tmp_path / "honest", scenario, {"mdc1": ["s1"]}, rounds=2).finish()
+    append = SensorDevice._append
+    monkeypatch.setattr(SensorDevice, "_append", lambda self, made_s: append(self, made_s + 3600))
+    fleet = Rig(tmp_path / "ahead", scenario, {"mdc1": ["s1"]}, rounds=2)
+    summary = fleet.finish()
+    assert (summary["ok"], summary["late_records"] > 30) == (False, True)
+    for key in ("late_records", "max_record_age_s", "records"):
+        assert summary[key] == honest[key]
+
+
+def test_a_real_run_whose_planner_never_started_is_not_ok(tmp_path):
+    folder = RunFolder.create(tmp_path, field((3, 4)), RunSettings(simulated=False))
+    summary = Audit(folder).summary()
+    assert (summary["ok"], summary["incomplete"]) == (False, ["no collector was ever heard from"])
+    assert set(summary["promises"].values()) == {"not measured"}
+
+
+@pytest.mark.parametrize("rule", ["packet", "tour"])
+def test_a_run_that_collected_nothing_is_not_ok(tmp_path, rule):
+    lost = {"faults": [fault(0, "collector_lost", "mdc1")]}
+    scenario = field((20, 0), deadline_s=100, deadline_applies_to=rule, simulation=lost)
+    assert not Rig(tmp_path, scenario, duration_s=300).finish()["ok"]
+
+
+def test_records_that_a_sensor_fails_to_make_are_missing(tmp_path, monkeypatch):
+    monkeypatch.setattr(SensorDevice, "_sense", lambda *_: None)
+    summary = Rig(tmp_path, field((20, 0)), duration_s=200).finish()
+    assert summary["records"] == {"made": 100, "delivered": 0, "waiting": 30, "dropped": 70}
+    assert summary["promises"]["buffer"] == "broken"
+
+
+def test_the_ledger_and_the_sensors_agree_through_outages_and_a_flat_battery(tmp_path):
+    faults = [
+        fault(33.3, "sensor_dead", "s1", for_s=50.5),
+        fault(101, "sensor_restart", "s2", for_s=20),
+        fault(150, "sensor_drain", "s3", factor=300, for_s=30),
+    ]
+    places = [(20, 0), (0, 20), (-20, 0), (0, -20)]
+    scenario = field(
+        *places, deadline_s=200, sensors={"idle_w": 0.01}, simulation={"faults": faults}
+    )
+    fleet = Rig(tmp_path, scenario, duration_s=500)
+    summary = fleet.finish()
+    awake_s = {
+        name: sum(b - a for a, b in spans) for name, spans in fleet.audit.truth.awake_s.items()
+    }
+    assert [awake_s[name] for name in ("s1", "s2", "s4")] == pytest.approx(
+        [449.5, 480, 500], abs=0.2
+    )
+    assert awake_s["s3"] < 490
+    assert summary["records"]["made"] == sum(int(each_s / 2) for each_s in awake_s.values())
+    assert summary["records"]["dropped"] == 0
+    with closing(sqlite3.connect(fleet.folder.state_file("sensors"))) as store:
+        assert store.execute("SELECT SUM(next_seq) FROM sensors").fetchone() == (
+            summary["records"]["made"],
+        )
+
+
+def test_a_run_that_is_stopped_short_of_its_end_or_aborted_is_not_ok(tmp_path):
+    fleet = Rig(tmp_path, field((20, 0)), rounds=2)
+    fleet.wait(30)
+    fleet.finished = True
+    summary = fleet.finish()
+    assert (summary["ok"], set(summary["promises"].values())) == (False, {"held"})
+    assert summary["incomplete"] == ["it was stopped before the end that it was given"]
+    fleet.folder.abort("the gazebo-server process failed")
+    audit = Audit(fleet.folder)
+    assert audit.incomplete == ["it was aborted: the gazebo-server process failed"]
+    assert "incomplete" in audit.verdict
+
+
+def test_the_summary_has_the_distance_the_least_separation_and_the_lowest_level(tmp_path):
+    sensors = {"list": [{"x": 4, "y": 1}, {"x": -4, "y": 1, "initial_j": 5}]}
+    collectors = {"count": 2, "use_all": True}
+    scenario = field(preset="turtlebot3_burger", sensors=sensors, collectors=collectors)
+    fleet = Rig(tmp_path, scenario, rounds=1)
+    summary, (first, second) = fleet.finish(), fleet.world.robots
+    assert summary["distance_m"] == pytest.approx(fleet.plan.total_distance_m, rel=0.03)
+    assert summary["least_separation_m"] == pytest.approx(first.berth[0] - second.berth[0], abs=0.1)
+    assert summary["lowest_sensor"] == {"id": "s2", "level_j": pytest.approx(4.98, abs=0.01)}
+
+
+class TestAsIfReal:
+    """A simulated run's folder, less all that a real one would not have."""
+
+    def audit(self, path, *faults, duration_s=500, sensors=None, **keys):
+        simulation = {"faults": list(faults)}
+        scenario = field((100, 0), (100, 50), sensors=sensors, simulation=simulation, **keys)
+        fleet = Rig(path, scenario, {"mdc1": ["s1", "s2"]}, duration_s=duration_s)
+        self.true = fleet.finish()
+        for file in (fleet.folder.truth_file, *path.glob("state/[sm]*")):
+            file.unlink()
+        settings = json.loads((path / "run.json").read_text())
+        (path / "run.json").write_text(json.dumps(settings | {"simulated": False}))
+        return Audit(fleet.folder)
+
+    @pytest.mark.parametrize("rule", ["packet", "tour"])
+    def test_a_good_run_is_seen_to_be_good(self, tmp_path, rule):
+        audit = self.audit(tmp_path, duration_s=100, deadline_s=300, deadline_applies_to=rule)
+        summary = audit.summary()
+        assert (summary["ok"], audit.verdict) == (True, "All promises held.")
+        assert summary["distance_m"] == pytest.approx(self.true["distance_m"], rel=0.03)
+        assert summary["lowest_sensor"]["level_j"] == pytest.approx(10, abs=0.01)
+
+    def test_records_that_wait_on_sensors_past_the_deadline_are_late(self, tmp_path):
+        audit = self.audit(tmp_path, fault(80, "collector_lost", "mdc1"), deadline_s=300, **PACKET)
+        assert (audit.ok, audit.summary()["promises"]["deadline"]) == (False, "broken")
+        assert audit.custody.late == pytest.approx(self.true["late_records"], abs=2)
+        assert audit.custody.dropped == 0
+
+    def test_a_tour_that_never_ends_is_late_and_its_robot_is_not_known_to_be_home(self, tmp_path):
+        summary = self.audit(
+            tmp_path, fault(310, "collector_lost", "mdc1"), duration_s=700, deadline_s=300
+        ).summary()
+        assert (summary["late_tours"], summary["promises"]["home"]) == (1, "not measured")
+
+    def test_a_sensor_that_was_never_heard_is_not_measured(self, tmp_path):
+        audit = self.audit(tmp_path, fault(0, "sensor_dead", "s2"), duration_s=100, deadline_s=300)
+        promises = audit.summary()["promises"]
+        assert (promises["e_min"], promises["buffer"]) == ("not measured", "not measured")
+        assert audit.verdict == "No promise is known to have broken, but not all were measured."
+
+    def test_stamps_from_the_future_leave_the_deadline_not_measured(self, tmp_path, monkeypatch):
+        append = SensorDevice._append
+        monkeypatch.setattr(SensorDevice, "_append", lambda self, at_s: append(self, at_s + 3600))
+        audit = self.audit(tmp_path, duration_s=100, deadline_s=300, **PACKET)
+        assert audit.summary()["promises"]["deadline"] == "not measured"

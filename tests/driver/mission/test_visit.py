@@ -1,0 +1,66 @@
+"""How a charge ends. The paper's charger gives 2 W, and its sensors hold 20 J."""
+
+import pytest
+
+from dcem_core.run.messages import Outcome, TourStop
+from rig import Rig, Unsupervised
+from support import field
+
+
+def charge_with(fleet, received):
+    """Makes the sensor take `received(level_j, offered_j)` of each step's charge."""
+    (sensor,) = fleet.world.sensors.values()
+    charge = sensor.charge
+    sensor.charge = lambda now_s, offered_j: charge(now_s, received(sensor.level_j, offered_j))
+
+
+def visit(path, received, stop, **sensors):
+    fleet = Unsupervised(path, field((10, 0), sensors={"initial_j": 2, **sensors}))
+    charge_with(fleet, received)
+    (report,) = fleet.tour(stop)
+    return report, report.ended_s - report.began_s
+
+
+@pytest.mark.parametrize("plateau_j", [4, 17.6])
+def test_a_level_that_stops_rising_ends_the_stop_within_seconds(tmp_path, plateau_j):
+    """The gain was judged from the first reading, so the charger stayed on until that was lost."""
+    report, stay_s = visit(
+        tmp_path, lambda level_j, j: j * (level_j < plateau_j), TourStop("s1", target_j=18.9)
+    )
+    assert report.outcome is Outcome.NOT_CHARGED
+    assert 2 < stay_s - (plateau_j - 2) / 2 < 6
+
+
+def test_a_charger_that_fails_during_a_stop_is_announced_at_once(tmp_path):
+    scenario = field((10, 0), deadline_s=300, sensors={"initial_j": 2, "idle_w": 0.03})
+    fleet = Rig(tmp_path, scenario, {"mdc1": ["s1"]})
+    charge_with(fleet, lambda level_j, j: j * (level_j < 5))
+    fleet.until(lambda: fleet.alerted("charger"), within_s=20)
+    assert fleet.alerted("charger")[0].subject == "mdc1"
+
+
+@pytest.mark.parametrize(
+    ("share", "outcome", "stay_s"),
+    [(0.5, "SERVED", 16), (0.3, "OVERSTAYED", 25), (0.2, "NOT_CHARGED", 4)],
+)
+def test_a_slow_charge_goes_on_until_the_longest_stay(tmp_path, share, outcome, stay_s):
+    """16 J should take 8 s, so the longest stay is twice that and 8 s more."""
+    report, took_s = visit(tmp_path, lambda _, j: share * j, TourStop("s1", target_j=18))
+    assert (report.outcome.name, took_s) == (outcome, pytest.approx(stay_s, abs=1.3))
+    assert report.records == 1
+
+
+def test_a_target_above_the_battery_is_met_once_it_is_nearly_full(tmp_path):
+    report, stay_s = visit(tmp_path, lambda _, j: j, TourStop("s1", target_j=1e9))
+    assert (report.outcome, stay_s) == (Outcome.SERVED, pytest.approx(9.3, abs=1))
+
+
+def test_the_shortest_stay_is_kept_although_the_target_is_reached(tmp_path):
+    report, stay_s = visit(tmp_path, lambda _, j: j, TourStop("s1", stay_s=60, target_j=5))
+    assert (report.outcome, stay_s) == (Outcome.SERVED, pytest.approx(60, abs=0.3))
+
+
+def test_a_sensor_that_outruns_the_charger_is_pulled_and_left(tmp_path):
+    stop = TourStop("s1", target_j=19)
+    report, stay_s = visit(tmp_path, lambda _, j: j, stop, initial_j=18, idle_w=2.5)
+    assert (report.outcome, stay_s) == (Outcome.SERVED, pytest.approx(2, abs=0.3))
