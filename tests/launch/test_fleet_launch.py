@@ -81,6 +81,6 @@ def test_a_planner_that_dies_at_its_start_is_given_up_after_three_tries(launch, 
     folder.trace_file.mkdir()
     result = launch("scenario:=scenario.json", "sim:=none", "out:=run", "resume:=true")
     assert result.returncode == 1, result.stdout
-    assert len(re.findall(r"planner-\d+\]: process has died", result.stdout)) == 3
+    assert len(re.findall(r"planner-\d+\]: process has died .*exit code 1,", result.stdout)) == 3
     summary = json.loads(folder.summary_file.read_text())
     assert summary["incomplete"][0] == "it was aborted: the planner process failed"
