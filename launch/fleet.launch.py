@@ -76,7 +76,7 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
             return []
         if not restarts.gives_up(process, exited.returncode):
             return []
-        if process is not bringup.monitor:
+        if process is not bringup.monitor or not bringup.folder.summary_file.exists():
             bringup.folder.abort(failure_of(process))
         elif not exited.returncode:
             return [Shutdown(reason="the run has ended")]

@@ -10,8 +10,8 @@ from typing import Any
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 
-from dcem_bringup.restarts import BAD_INPUT
 from dcem_bringup.robot.arguments import ARGUMENTS, processes_from
+from dcem_core.errors import BAD_INPUT
 from dcem_core.run.folder import PARENT_VARIABLE
 
 

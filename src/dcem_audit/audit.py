@@ -11,7 +11,6 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from dcem_audit.custody import count_records
-from dcem_core.model import energy
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.messages import Alert
 from dcem_core.run.tally import AT_HOME, Tally
@@ -24,6 +23,7 @@ from dcem_planner.supervisor.memory import Memory, Mode, read_history
 
 SUMMARY_VERSION = 1
 ALL_HELD = "All promises held."
+_STILL_SILENT = (Trouble.SILENT, math.inf)
 _WORDS = {True: "held", False: "broken", None: "not measured"}
 
 
@@ -45,6 +45,12 @@ class Audit:
         self.duration_s = max(0.0, self.memory.saved_s - started_s)
         if self.truth:
             self.duration_s = self.truth.duration_s
+        silent = {a.subject for a, until_s in self.alerts if (a.kind, until_s) == _STILL_SILENT}
+        self._seen_home = {
+            track.state.collector
+            for track in self.memory.collectors
+            if track.state and track.state.phase in AT_HOME and not track.trip
+        } - silent
         for track in self.memory.collectors:
             self.memory.cut_short(track)
             self.memory.close_trip(track, started_s + self.duration_s)
@@ -132,7 +138,7 @@ class Audit:
         }
 
     def _why_incomplete(self) -> Iterator[str]:
-        scenario, settings, memory = self.scenario, self.settings, self.memory
+        settings, memory = self.settings, self.memory
         reached_end = memory.mode is Mode.FINISHED or memory.rounds >= (settings.rounds or math.inf)
         if reason := self._folder.abort_reason():
             yield f"it was aborted: {reason}"
@@ -140,18 +146,26 @@ class Audit:
             yield "it was stopped before the end that it was given"
         if settings.simulated and not self.truth:
             yield "the simulator left no account of it"
-        # Even under the `tour` deadline, the first record is due within twice the deadline.
-        intervals_s = (energy.record_every_s(sensor) for sensor in scenario.sensors)
-        first_due_s = min(intervals_s, default=math.inf) + 2 * scenario.deadline_s
         if not any(track.state for track in memory.collectors):
             yield "no collector was ever heard from"
-        elif self.duration_s > first_due_s and not self.custody.delivered:
-            yield "no record was brought home"
+        elif neglected := self._neglected():
+            yield f"records were left waiting, at sensors: {_names(neglected):.200}"
         kinds = {alert.kind for alert, _ in self.alerts}
         if Trouble.STALLED in kinds:
             yield "a round could not be finished"
         if Trouble.BEYOND_REACH in kinds:
             yield "a sensor is beyond every collector's reach"
+
+    def _neglected(self) -> list[str]:
+        """The sensors in service with a record that any fleet at work would have brought home."""
+        limit_s = 2 * self.scenario.deadline_s  # Its age can approach that under `tour`.
+        if math.isinf(limit_s):
+            limit_s = max(600.0, 5 * max(track.period_s for track in self.memory.collectors))
+        return [
+            sensor.id
+            for sensor, track in zip(self.scenario.sensors, self.memory.sensors, strict=True)
+            if track.in_service and self.custody.waited_s.get(sensor.id, 0.0) > limit_s
+        ]
 
     def _home(self) -> Judgement:
         promise, truth = "Every collector gets home", self.truth
@@ -162,10 +176,8 @@ class Audit:
                     f" Knocked out by a fault, which does not count: {_names(truth.destroyed)}."
                 )
             return Judgement(promise, not truth.stranded, evidence)
-        states = (track.state for track in self.memory.collectors)
-        home = {state.collector for state in states if state and state.phase in AT_HOME}
-        if out := [robot.id for robot in self.scenario.collectors if robot.id not in home]:
-            return Judgement(promise, None, f"Not last heard at the sink: {_names(out)}.")
+        if out := [r.id for r in self.scenario.collectors if r.id not in self._seen_home]:
+            return Judgement(promise, None, f"Not known to be at the sink: {_names(out)}.")
         return Judgement(promise, True, "Each was last heard at the sink.")
 
     def _e_min(self) -> Judgement:
@@ -177,9 +189,13 @@ class Audit:
         sensor, level_j = self.lowest[0]
         evidence = f"Fell below: {below:,}. Nearest: {sensor.id}, at {level_j:.2f} J "
         evidence += f"against {sensor.e_min_j:g} J." + f" Never heard: {unheard:,}." * bool(unheard)
-        return Judgement(
-            promise, _held(below or (self.truth and self.truth.breaches), unheard), evidence
-        )
+        feared = 0
+        if not self.truth:
+            forecasts_j = zip(self.scenario.sensors, self.tally.lowest_j, strict=False)
+            feared = sum(lowest_j < each.e_min_j for each, lowest_j in forecasts_j)
+        evidence += f" Below by forecast alone: {feared:,}." * (feared > below)
+        breached = below or (self.truth and self.truth.breaches)
+        return Judgement(promise, _held(breached, unheard or feared), evidence)
 
     def _no_loss(self) -> Judgement:
         unknown = self.custody.unaccounted
@@ -214,16 +230,16 @@ class Audit:
         if self.scenario.deadline_applies_to != "tour":
             return None
         late = self.tally.late_tours(self.duration_s)
-        return late if late or self.tally.tours_s else None
+        measured = self.tally.tours_s and self.tally.heard_throughout(self.duration_s)
+        return late if late or measured else None
 
     def _lowest_levels(self) -> list[tuple[Sensor, float]]:
         """Of the sensors that are simulated or were heard from, nearest to `e_min` first."""
         sensors = self.scenario.sensors
         known_j = dict(self.truth.lowest_j) if self.truth else {}
-        for index, (sensor, track) in enumerate(zip(sensors, self.memory.sensors, strict=False)):
-            if sensor.id not in known_j and track.level_at_s > self.settings.started_s:
-                forecast_j = self.tally.lowest_j[index : index + 1]
-                known_j[sensor.id] = min(track.lowest_j, track.level_j, *forecast_j)
+        for sensor, track in zip(sensors, self.memory.sensors, strict=False):
+            if track.level_at_s > self.settings.started_s:
+                known_j.setdefault(sensor.id, min(track.lowest_j, track.level_j))
         lowest = [(sensor, known_j[sensor.id]) for sensor in sensors if sensor.id in known_j]
         return sorted(lowest, key=lambda each: each[1] - each[0].e_min_j)
 

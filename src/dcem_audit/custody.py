@@ -20,8 +20,8 @@ from dcem_sensor_node.device import SensorMemory
 from dcem_sensor_node.store import read_holdings
 from dcem_sink.store import read_records
 
-_UNSAVED_S = 60.0
-"""How far the simulated sensors' store may be behind the ledger when a run ends."""
+_LAG_S = 60.0
+"""How far a store may be behind the ledger at a run's end, or a sensor behind its start."""
 _HANDOVERS = """
     SELECT delivered_s, COUNT(*), MIN(seq), MAX(seq), MIN(made_s), MAX(made_s)
     FROM records WHERE sensor = ? GROUP BY delivered_s
@@ -45,6 +45,8 @@ class Custody:
     """For each sensor and handover with late records, when the first of them expired."""
     handovers: list[tuple[float, float]] = field(default_factory=list)
     """For each sensor and handover, its time and the age of its oldest record."""
+    waited_s: dict[str, float] = field(default_factory=dict)
+    """By sensor, the age of its oldest record that has not arrived."""
     unaccounted: list[str] = field(default_factory=list)
     """Real sensors that were never pulled, or not for longer than their buffers last."""
     undated: set[str] = field(default_factory=set)
@@ -101,7 +103,7 @@ class _SensorCount:
         self._delivered = 0
         self._seqs: list[int] = []
         """The first and the last of each handover."""
-        self._newest_s = 0.0
+        self._oldest_s, self._newest_s = math.inf, 0.0
 
     def at_sink(self, sink: sqlite3.Connection, held: dict[int, float]) -> None:
         """Also takes out of `held` what the sink has."""
@@ -109,6 +111,7 @@ class _SensorCount:
         for at_s, count, first, last, oldest_s, newest_s in sink.execute(_HANDOVERS, (name,)):
             self._delivered += count
             self._seqs += (first, last)
+            self._oldest_s = min(self._oldest_s, oldest_s)
             self._newest_s = max(self._newest_s, newest_s)
             if newest_s >= at_s and not self._ledger:
                 custody.undated.add(name)
@@ -126,11 +129,13 @@ class _SensorCount:
     def simulated(self, held: dict[int, float], store: SensorMemory | None) -> None:
         made = store.next_seq if store else 0
         if ledger := self._ledger:
-            unsaved = range(max(made, ledger.count(self._now_s - _UNSAVED_S)), ledger.count())
+            unsaved = range(max(made, ledger.count(self._now_s - _LAG_S)), ledger.count())
             held |= dict.fromkeys(unsaved, self._now_s)
             made = max(made, ledger.count())
         name, custody = self._sensor.id, self._custody
         self._count_late(self._now_s, held)
+        if held:
+            custody.waited_s[name] = self._now_s - self._made_s(*min(held.items()))
         custody.made += made
         custody.waiting += len(held)
         custody.missing[name] = made - self._delivered - len(held)
@@ -152,10 +157,18 @@ class _SensorCount:
             custody.expiries.append((sensor.id, since_s + every_s + self._limit_s))
         else:
             self._count_late(self._now_s, held)
-        waiting = max(made_seq - next_seq, overdue)
-        custody.made += next_seq - first_seq + waiting
+        custody.waited_s[sensor.id] = self._now_s - since_s - every_s
+
+        # What it says that it dropped shows as a gap only between two records that arrived.
+        capacity, waiting = energy.buffer_records(sensor), max(made_seq - next_seq, overdue)
+        gaps = next_seq - first_seq - self._delivered
+        dropped = max(gaps, track.dropped_in_run if track else 0)
+        waiting -= int(min(dropped - gaps, max(0, waiting - capacity)))
+        custody.made += self._delivered + waiting + dropped
         custody.waiting += waiting
-        may_have_overflowed = self._now_s - since_s > every_s * energy.buffer_records(sensor)
+        may_have_overflowed = self._now_s - since_s > every_s * capacity or (
+            first_seq and self._oldest_s > every_s + _LAG_S
+        )
         if sensor.data_rate_bps and (not since_s or may_have_overflowed):
             custody.unaccounted.append(sensor.id)
 

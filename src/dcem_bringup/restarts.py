@@ -6,9 +6,6 @@ from collections import defaultdict
 
 from dcem_bringup.process import Process
 
-BAD_INPUT = 2
-"""The exit status of a node that refuses its input, which another try would not mend."""
-
 _CRASH_LIMIT = 3
 _CRASH_WINDOW_S = 60.0
 

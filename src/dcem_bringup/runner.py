@@ -39,6 +39,8 @@ class Runner:
             self._stop([p for p in others if not p.essential])
             self._stop([p for p in others if p.essential])
             self._stop([monitor])
+        if not self._bringup.folder.summary_file.exists():
+            self._bringup.folder.abort(failure_of(monitor))
         if failure:
             self._report_failure(failure)
         return 1 if failure or self._children[monitor].returncode else 0

@@ -54,12 +54,12 @@ def main() -> None:
     try:
         app(prog_name="dcem")
     except ValueError as error:
-        from dcem_core import InputError
+        from dcem_core.errors import BAD_INPUT, InputError
 
         if not isinstance(error, InputError):
             raise
         print(f"dcem: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+BAD_INPUT = 2
+"""The exit status of a command or a node that refuses its input."""
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and what would be right."""

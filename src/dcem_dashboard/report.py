@@ -11,6 +11,7 @@ import jinja2
 
 from dcem_core.errors import InputError
 from dcem_core.run.folder import RunFolder
+from dcem_core.run.tally import NOTED_WITHIN_S
 from dcem_core.run.trace import Trace
 from dcem_dashboard.charts import draw_charts
 from dcem_dashboard.report_data import USES, ReportData
@@ -20,8 +21,6 @@ _STATIC = Path(__file__).parent / "static"
 _MOST_EVENTS = 300
 _MOST_LEVELS = 150_000
 _MOST_PLANS = 100
-_SILENT_AFTER_S = 35.0
-"""A collector in contact is noted at least every half minute."""
 
 
 def render_report(folder: RunFolder) -> str:
@@ -78,7 +77,7 @@ def _poses(trace: Trace, collector: str) -> list[list[float]]:
     return [
         [
             *(round(value, 2) for value in pose[:4]),
-            round(max(pose.at_s, trace.thinned_until_s) + _SILENT_AFTER_S),
+            round(max(pose.at_s, trace.thinned_until_s) + NOTED_WITHIN_S),
         ]
         for pose in trace.poses.get(collector, [])
     ]

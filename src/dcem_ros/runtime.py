@@ -18,7 +18,7 @@ from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from dcem_core.errors import InputError
+from dcem_core.errors import BAD_INPUT, InputError
 from dcem_core.run.folder import PARENT_VARIABLE, STOP_WITHIN_S, RunFolder
 from dcem_core.run.process_lock import ProcessLock
 from dcem_ros.convert import BadMessageError, from_bytes, from_ros
@@ -131,7 +131,7 @@ def run(make_node: Callable[[], FleetNode]) -> None:
         node = make_node()
     except InputError as error:
         print(f"dcem: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
 
     def stop(*_: object) -> None:
         if not node.done:

@@ -34,11 +34,14 @@ def test_a_real_run_whose_planner_never_started_is_not_ok(tmp_path):
     assert set(summary["promises"].values()) == {"not measured"}
 
 
-@pytest.mark.parametrize("rule", ["packet", "tour"])
-def test_a_run_that_collected_nothing_is_not_ok(tmp_path, rule):
-    lost = {"faults": [fault(0, "collector_lost", "mdc1")]}
-    scenario = field((20, 0), deadline_s=100, deadline_applies_to=rule, simulation=lost)
-    assert not Rig(tmp_path, scenario, duration_s=300).finish()["ok"]
+@pytest.mark.parametrize("keys", [PACKET, {}, {"deadline_s": None}], ids=["packet", "tour", "none"])
+@pytest.mark.parametrize("at_s", [0, 50])
+def test_a_run_that_collected_nothing_or_stopped_collecting_is_not_ok(tmp_path, keys, at_s):
+    lost = {"faults": [fault(at_s, "orders_lost", "mdc1")]}
+    scenario = field((20, 0), **{"deadline_s": 100, **keys}, simulation=lost)
+    summary = Rig(tmp_path, scenario, duration_s=700).finish()
+    assert not summary["ok"]
+    assert summary["incomplete"] == ["records were left waiting, at sensors: s1"]
 
 
 def test_records_that_a_sensor_fails_to_make_are_missing(tmp_path, monkeypatch):
@@ -144,3 +147,26 @@ class TestAsIfReal:
         monkeypatch.setattr(SensorDevice, "_append", lambda self, at_s: append(self, at_s + 3600))
         audit = self.audit(tmp_path, duration_s=100, deadline_s=300, **PACKET)
         assert audit.summary()["promises"]["deadline"] == "not measured"
+
+    def test_a_robot_that_takes_its_order_and_falls_silent_is_not_known_to_be_home(self, tmp_path):
+        audit = self.audit(
+            tmp_path, fault(300.1, "link_down", "mdc1"), duration_s=330, deadline_s=300
+        )
+        assert audit.summary()["promises"]["home"] == "not measured"
+
+    def test_a_tour_that_may_have_been_late_out_of_contact_is_not_measured(self, tmp_path):
+        cut_off = fault(5, "link_down", "mdc1", for_s=100)
+        summary = self.audit(tmp_path, cut_off, duration_s=110, deadline_s=80).summary()
+        assert (summary["late_tours"], summary["promises"]["deadline"]) == (None, "not measured")
+
+    @pytest.mark.parametrize("duration_s", [15, 70])
+    def test_what_a_sensor_says_that_it_dropped_is_lost(self, tmp_path, duration_s):
+        audit = self.audit(tmp_path, duration_s=duration_s, sensors={"buffer_bytes": 256})
+        assert audit.summary()["promises"]["buffer"] == "broken"
+        assert 0 < audit.custody.dropped <= self.true["records"]["dropped"]
+
+    def test_a_forecast_alone_does_not_break_a_promise(self, tmp_path):
+        off = fault(30, "sensor_dead", "s2", for_s=300)
+        audit = self.audit(tmp_path, off, sensors={"idle_w": 0.04}, deadline_s=100)
+        assert self.true["promises"]["e_min"] == "held"
+        assert audit.summary()["promises"]["e_min"] == "not measured"

@@ -1,4 +1,5 @@
 import dataclasses
+import math
 
 import pytest
 
@@ -38,3 +39,24 @@ def test_values_survive_serialisation(value):
 
     sent = to_ros(value)
     assert from_ros(type(value), deserialize_message(serialize_message(sent), type(sent))) == value
+
+
+@pytest.mark.parametrize(
+    ("name", "fields"),
+    [
+        ("CollectorState", {"phase": 8}),
+        ("CollectorState", {"x_m": math.nan}),
+        ("TourOrder", {"home_by_s": -math.inf}),
+        ("Beacon", {"at_s": 1e17}),
+        ("SinkState", {"sensors": ["a"]}),
+    ],
+)
+def test_a_message_with_an_impossible_value_is_refused(name, fields):
+    import dcem.msg
+
+    from dcem_ros.convert import BadMessageError, from_ros
+
+    kind, message_type = getattr(messages, name), getattr(dcem.msg, name)
+    assert isinstance(from_ros(kind, message_type()), kind)
+    with pytest.raises(BadMessageError):
+        from_ros(kind, message_type(**fields))

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Sequence
 
 from dcem_bringup.process import Process, stop_children
-from dcem_bringup.restarts import BAD_INPUT
+from dcem_core.errors import BAD_INPUT
 from dcem_core.run.folder import PARENT_VARIABLE
 
 _TEND_EVERY_S = 0.5

@@ -200,6 +200,10 @@ class Beacon:
     parts: tuple[str, ...]
     digests: tuple[str, ...]
 
+    def __post_init__(self) -> None:
+        if not 0 <= self.at_s < 1e11:
+            raise ValueError(f"{self.at_s:g} s is no time")
+
 
 @dataclass(frozen=True, slots=True)
 class PendingWork:

@@ -17,6 +17,7 @@ _LARGEST_FIX_M = 1.0
 _SWAP_SHARE = 0.05
 """A rise of more than this share of the battery is a swap or a recharge, and not noise."""
 _GAUGE_STEPS_TO_LEARN_FROM = 4
+_GAUGE_LOST_AFTER_S = 60.0
 
 
 class Ratio:
@@ -47,7 +48,7 @@ class Endurance:
         self._robot = robot
         self._reading_j: float | None = None
         # Since that reading.
-        self._modelled_j = self._driven_m = 0.0
+        self._modelled_j = self._driven_m = self._unread_s = 0.0
         self._only_drove = True
         # Over earlier stretches of driving, until they add up to enough to learn from.
         self._sample_used_j = self._sample_modelled_j = 0.0
@@ -65,7 +66,7 @@ class Endurance:
         if self._reading_j is not None and self._only_drove and self._driven_m:
             self._learn_consumption(self._reading_j - level_j, resolution_j)
         self._reading_j, self._only_drove = level_j, True
-        self._modelled_j = self._driven_m = 0.0
+        self._modelled_j = self._driven_m = self._unread_s = 0.0
         self.battery_j = min(level_j, self._robot.battery_j)
 
     def spend(self, distance_m: float, time_s: float, *, driving: bool, charging: bool) -> None:
@@ -78,6 +79,7 @@ class Endurance:
         )
         self._modelled_j += modelled_j
         self._driven_m += distance_m
+        self._unread_s += time_s
         self._only_drove &= driving
         self.battery_j -= modelled_j * self.consumption.value
 
@@ -88,9 +90,9 @@ class Endurance:
             self.battery_j = max(0.0, self.battery_j)
 
     def swap_battery(self) -> None:
-        """Stands in for a reading on a robot that gives none."""
-        if self._reading_j is None:
-            self.battery_j = self._robot.battery_j
+        """Stands in for a reading on a robot that gives none, or has stopped giving any."""
+        if self._reading_j is None or self._unread_s > _GAUGE_LOST_AFTER_S:
+            self.battery_j, self._only_drove = self._robot.battery_j, False
 
     def measure_driving(self, time_s: float, gained_m: float, *, legs_ended: int) -> None:
         if abs(gained_m) <= self._robot.speed_mps * time_s / _PLAUSIBLE[0] + _LARGEST_FIX_M:

@@ -40,6 +40,7 @@ from dcem_mdc_driver.storage.journal import Journal
 _STATE_EVERY_S = 1.0
 _PROGRESS_EVERY_S = 5.0
 _SAVE_EVERY_S = 5.0
+_MOST_BROKEN_VISITS = 5
 _NOT_BY_ORDER = (Halt.NO_ODOMETRY, Halt.BANNED)
 """The halts under which an order can still finish."""
 
@@ -101,6 +102,8 @@ class Mission:
         self._range_m = service_range_m(scenario)
         self._missed: str | None = None
         """The sensor that it is approaching a second time, having stopped too far from it."""
+        self._broken_visits = 0
+        """How many halts have cut short its visit to the next stop."""
         self._velocity = STILL
         self._pose: Pose | None = None
         self._rolled_to: Point | None = None
@@ -108,6 +111,10 @@ class Mission:
         self._radio_ok = True
         self._state_told: tuple[float, Phase, int] = (-math.inf, self.phase, 0)
         self._progress_told_s = self._saved_s = -math.inf
+        try:
+            self.check(journal.order)
+        except InputError:  # It was given under another scenario, so all that holds is to go home.
+            journal.order = replace(journal.order, stops=())
         if not journal.finished:
             self._go_on()
 
@@ -148,8 +155,8 @@ class Mission:
                 raise InputError(f"the scenario has no sensor {stop.sensor!r}")
             if self._sensor_index[stop.sensor] in self._layout.unreachable:
                 raise InputError(f"the map has no way to sensor {stop.sensor!r}")
-            if not (0 <= stop.stay_s < math.inf and 0 <= stop.target_j < math.inf):
-                raise InputError(f"stay_s and target_j at {stop.sensor!r} must be finite and >= 0")
+            if not (stop.stay_s >= 0 and stop.target_j >= 0):
+                raise InputError(f"stay_s and target_j at {stop.sensor!r} must be 0 or more")
 
     def accept(self, order: TourOrder) -> None:
         """Takes `order` in place of any other. A stop in hand goes on if it is still first."""
@@ -158,6 +165,7 @@ class Mission:
         journal = self._journal
         journal.order, journal.home_by_s, journal.reports = order, order.home_by_s or None, []
         journal.finished = journal.cancelled = False
+        self._broken_visits = 0
         if self._visit and order.stops and order.stops[0].sensor == self._visit.stop.sensor:
             self._visit.stop = order.stops[0]
         else:
@@ -184,6 +192,7 @@ class Mission:
 
         self.halt = self._reason_to_stand(inputs)
         if self.halt or pose is None:
+            self._broken_visits += self.activity is Activity.SERVING
             self._on(MissionEvent.HALTED)
             self._velocity = STILL  # At once: the base brakes as hard as it can.
             if self.activity is Activity.DELIVERING and self.halt in _NOT_BY_ORDER:
@@ -308,6 +317,8 @@ class Mission:
             answer = Outcome.SKIPPED_FOR_BATTERY
         elif setting_out and self._too_late(now_s, pose.point, stop, via_stop):
             answer = Outcome.SKIPPED_FOR_DEADLINE
+        elif self._broken_visits >= _MOST_BROKEN_VISITS:
+            answer = Outcome.INTERRUPTED
         elif now_s > leg.give_up_s:
             answer = Outcome.UNREACHABLE
         else:
@@ -383,7 +394,7 @@ class Mission:
         if report.outcome is Outcome.OUT_OF_RANGE and self._missed != report.sensor:
             self._missed = report.sensor
         else:
-            self._missed, ahead_s = None, self._fleet_ahead_s
+            self._missed, self._broken_visits, ahead_s = None, 0, self._fleet_ahead_s
             self._journal.reports.append(
                 replace(report, began_s=report.began_s + ahead_s, ended_s=report.ended_s + ahead_s)
             )

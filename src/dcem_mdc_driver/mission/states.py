@@ -11,7 +11,8 @@ Invariants:
 Each wait has a limit:
 
     DRIVING     a few times the leg's modelled time; the stop is then `UNREACHABLE`.
-    SERVING     the visit's own limits, and the battery that it needs to get home.
+    SERVING     the visit's own limits, and the battery that it needs to get home. After five
+                halts in one stop's visits, the stop is `INTERRUPTED`.
     RETURNING   home is never given up; the supervisor announces `stuck` after a minute.
     DELIVERING  records are never given up; the supervisor announces `sink`, and can send it on.
     any halt    the supervisor gives its sensors to the others, unless it ordered the halt itself.
@@ -51,7 +52,7 @@ class MissionEvent(Enum):
 
 _ONWARD = {MissionEvent.STOP_AHEAD: Activity.DRIVING, MissionEvent.NO_STOP_LEFT: Activity.RETURNING}
 
-# A halted robot may be moved, so afterwards it makes its approach again.
+# A robot that is halted at a sensor may be moved, so afterwards it makes its approach again.
 TRANSITIONS: dict[Activity, dict[MissionEvent, Activity]] = {
     Activity.PARKED: {**_ONWARD, MissionEvent.HALTED: Activity.PARKED},
     Activity.DRIVING: {

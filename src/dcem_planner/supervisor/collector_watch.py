@@ -21,6 +21,7 @@ Each wait has a limit:
 import math
 from enum import Enum, auto
 
+from dcem_core.model import energy
 from dcem_core.model.walk import Start
 from dcem_core.run.messages import (
     CollectorState,
@@ -30,7 +31,7 @@ from dcem_core.run.messages import (
     TourOrder,
     TourProgress,
 )
-from dcem_core.scenario.schema import Collector
+from dcem_core.scenario.schema import Collector, Scenario
 from dcem_core.space.geometry import Point
 from dcem_planner.schedule.forecast import Readiness
 from dcem_planner.supervisor.alerts import Concern, Trouble
@@ -69,6 +70,8 @@ _STUCK_S = 60.0 - SILENCE_S
 _STUCK_WITHIN_M = 0.1
 _HANDOVER_PATIENCE_S = 30.0
 _MAX_FAILED_CHARGES = 2
+_CLEAR_GAIN_S = 0.25
+"""A rise of this much charging shows that the charger works, even if the sensor took no more."""
 _MAX_REFUSALS = 2
 
 _DESCRIPTIONS = {
@@ -81,7 +84,7 @@ _DESCRIPTIONS = {
     Trouble.NAVIGATION: "cannot get Nav2 to take a goal",
     Trouble.STUCK: "has not moved for a minute",
     Trouble.CANCELLED: "had its tour cancelled, and stands still until `dcem resume`",
-    Trouble.MANUAL: "is following an order sent by hand or in another run",
+    Trouble.MANUAL: "has an order sent by hand or in another run, which `dcem recall` would end",
     Trouble.BATTERY: "is waiting at the sink for a charged battery",
 }
 _STILL_BRINGS_CARGO_HOME = (None, Trouble.SERIAL, Trouble.BATTERY, Trouble.UNRESPONSIVE)
@@ -97,7 +100,13 @@ _CANNOT_MOVE = (
 
 class CollectorWatch:
     def __init__(
-        self, robot: Collector, berth: Point, track: CollectorTrack, memory: Memory, now_s: float
+        self,
+        scenario: Scenario,
+        robot: Collector,
+        berth: Point,
+        track: CollectorTrack,
+        memory: Memory,
+        now_s: float,
     ) -> None:
         self.robot = robot
         self.track = track
@@ -107,6 +116,7 @@ class CollectorWatch:
         """The level that its next tour calls for."""
         self._berth = berth
         self._memory = memory
+        self._clear_gain_j = _CLEAR_GAIN_S * energy.received_w(scenario)
         self._heard_s = self._phase_since_s = self._ordered_s = now_s
         self._faulty_since_s: dict[Trouble, float] = {}
         self._progress: TourProgress | None = None
@@ -145,7 +155,7 @@ class CollectorWatch:
     def hear_progress(self, now_s: float, progress: TourProgress) -> tuple[StopReport, ...]:
         """Gives its new reports. Progress repeats them all, so a lost message costs nothing."""
         self._progress = progress
-        if not self._memory.gave_order(progress.order_id):
+        if not self._is_ours(progress.order_id):
             return ()
         order_id, seen = self.track.reports_seen
         self.track.reports_seen = (progress.order_id, len(progress.reports))
@@ -242,7 +252,7 @@ class CollectorWatch:
             self._memory.close_trip(track, now_s)
 
     def _event_in(self, state: CollectorState) -> DutyEvent | None:
-        if not self._memory.gave_order(state.order_id):
+        if not self._is_ours(state.order_id):
             return self._event_of_other_order(state)
         if self.track.duty is Duty.ORDERED:
             return DutyEvent.SEEN_ON_ORDER if state.order_id == self.track.order.id else None
@@ -258,6 +268,10 @@ class CollectorWatch:
                 return None
             finished = self._progress.finished
         return DutyEvent.OTHER_ORDER_ENDED if finished else DutyEvent.SEEN_ON_OTHER_ORDER
+
+    def _is_ours(self, order_id: int) -> bool:
+        """A run that an earlier release began may have an order out with no identity."""
+        return order_id >> 32 == self._memory.run_id or order_id == self.track.order.id != 0
 
     def _has_been(self, phase: Phase, for_s: float) -> bool:
         return self.phase is phase and self._heard_s - self._phase_since_s > for_s
@@ -283,10 +297,10 @@ class CollectorWatch:
                 self._faulty_since_s.pop(fault, None)
 
     def _take_report(self, report: StopReport) -> None:
-        track = self.track
-        if report.outcome is Outcome.NOT_CHARGED:
+        track, gain_j = self.track, report.level_after_j - report.level_before_j
+        if report.outcome is Outcome.NOT_CHARGED and gain_j < self._clear_gain_j:
             track.failed_charges += 1
-        elif report.level_after_j > report.level_before_j:
+        elif gain_j > 0:
             track.failed_charges = 0
         refused = report.outcome in (Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_SILENT)
         self._refusals = self._refusals + 1 if refused else 0

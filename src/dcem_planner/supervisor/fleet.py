@@ -1,7 +1,6 @@
 """The supervisor's picture of the field: messages go in, a situation to forecast comes out."""
 
 import math
-import secrets
 from collections.abc import Iterable
 
 from dcem_core.model import energy
@@ -35,6 +34,7 @@ _STOP_TROUBLES = {
     Outcome.OVERSTAYED: (Trouble.CHARGER, "{collector} charged sensor {sensor} too slowly"),
     Outcome.UNREACHABLE: (Trouble.UNREACHABLE, "{collector} could not reach sensor {sensor}"),
     Outcome.OUT_OF_RANGE: (Trouble.UNREACHABLE, "{collector} stopped too far from sensor {sensor}"),
+    Outcome.INTERRUPTED: (Trouble.HALTED, "{collector} was halted again and again at {sensor}"),
     Outcome.NO_ANSWER: (Trouble.NO_ANSWER, "sensor {sensor} did not answer {collector}"),
     Outcome.STORE_FULL: (
         Trouble.STORAGE,
@@ -59,7 +59,7 @@ _STOP_TROUBLES = {
     ),
     Outcome.NAVIGATION_SILENT: (Trouble.NAVIGATION, "{collector}'s Nav2 does not answer"),
 }
-_OF_THE_COLLECTOR = (Trouble.CHARGER, Trouble.TURNED_BACK, Trouble.NAVIGATION)
+_OF_THE_COLLECTOR = (Trouble.CHARGER, Trouble.HALTED, Trouble.TURNED_BACK, Trouble.NAVIGATION)
 
 
 def first_memory(plan: Plan, now_s: float) -> Memory:
@@ -79,7 +79,7 @@ def first_memory(plan: Plan, now_s: float) -> Memory:
         SensorTrack(sensor.initial_j, now_s, energy.drain_w(scenario, sensor), start, start)
         for sensor in scenario.sensors
     ]
-    return Memory(now_s, now_s, sensors, collectors, run_id=1 + secrets.randbelow(2**31))
+    return Memory(now_s, now_s, sensors, collectors)
 
 
 class Fleet:
@@ -92,7 +92,7 @@ class Fleet:
             for parts in zip(scenario.sensors, self.evaluator.stops, memory.sensors, strict=True)
         ]
         self.collectors = [
-            CollectorWatch(*parts, memory, now_s)
+            CollectorWatch(scenario, *parts, memory, now_s)
             for parts in zip(
                 scenario.collectors, self.evaluator.layout.berths, memory.collectors, strict=True
             )

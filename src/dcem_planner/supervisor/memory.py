@@ -2,6 +2,7 @@
 
 import json
 import math
+import secrets
 import sqlite3
 from collections.abc import Iterable
 from contextlib import closing
@@ -11,9 +12,11 @@ from pathlib import Path
 
 from pydantic import ConfigDict, TypeAdapter
 
+from dcem_core.errors import InputError
 from dcem_core.run.database import open_for_reading, open_for_writing
 from dcem_core.run.messages import Alert, CollectorState, TourOrder
 
+_MEMORY_VERSION = 2
 _SCHEMA = """
     CREATE TABLE memory (id INTEGER PRIMARY KEY, json BLOB);
     CREATE TABLE alerts (
@@ -62,7 +65,9 @@ class SensorTrack:
     lowest_j: float = math.inf
     """Of the levels that were measured."""
     receipt_seq: int = 0
-    dropped: int = 0
+    dropped: int | None = None
+    """Its own count, as last heard."""
+    dropped_in_run: int = 0
     visits: int = 0
     """Those that count towards rounds."""
     failures: int = 0
@@ -114,20 +119,17 @@ class Memory:
     mode: Mode = Mode.RUNNING
     rounds: int = 0
     replans: int = 0
-    run_id: int = 0
+    run_id: int = field(default_factory=lambda: 1 + secrets.randbelow(2**31))
     """Tells this run's orders from any that a robot has kept from another."""
     orders: int = 0
     planned_time_s: float = 0.0
     planned_energy_j: float = 0.0
     saved_s: float = 0.0
-    version: int = 2
+    version: int = _MEMORY_VERSION
 
     def new_order_id(self) -> int:
         self.orders += 1
         return self.run_id << 32 | self.orders
-
-    def gave_order(self, order_id: int) -> bool:
-        return order_id != 0 and order_id >> 32 == self.run_id
 
     def cut_short(self, track: CollectorTrack) -> None:
         """Gives up the rest of its trip, if it has one."""
@@ -191,7 +193,11 @@ def _memory(database: sqlite3.Connection) -> Memory | None:
     if not row:
         return None
     saved = json.loads(row[0])
+    if saved.get("version", 1) > _MEMORY_VERSION:
+        raise InputError("a newer dcem has written the planner's store; upgrade dcem")
     if "version" not in saved:
+        for track in saved["sensors"]:
+            track["dropped"] = track["dropped"] or None
         for track in saved["collectors"]:
             on_trip = Duty.ON_TRIP if track["order_taken"] else Duty.ORDERED
             track["duty"] = on_trip if track["trip"] else Duty.IDLE

@@ -70,6 +70,8 @@ class SensorWatch:
             self._anchor = (at_s, state.level_j, state.pulled_seq)
         self._heard_s = at_s
         self._note_level(at_s, state.level_j)
+        if track.dropped is not None:
+            track.dropped_in_run += max(0, state.dropped - track.dropped)
         track.made, track.dropped = Watermark(at_s, state.next_seq), state.dropped
         if sudden:
             track.drain_w = max(track.drain_w, fall_w)

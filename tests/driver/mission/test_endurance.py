@@ -65,3 +65,12 @@ def test_a_long_charge_is_broken_off_while_the_battery_still_gets_it_home(tmp_pa
     (report,) = fleet.mission.progress().reports
     assert (report.outcome, report.records) == (Outcome.SKIPPED_FOR_BATTERY, 10)
     assert fleet.world.truth().stranded == []
+
+
+@pytest.mark.parametrize(("x_m", "swapped"), [(100, False), (200, True)])
+def test_a_gauge_that_has_long_been_silent_is_done_without(tmp_path, x_m, swapped):
+    """Its last level stood for ever, and kept the robot at home."""
+    fleet = Unsupervised(tmp_path, field((x_m, 0)))
+    without_a_gauge(fleet)
+    fleet.tour("s1")
+    assert (fleet.mission.state().battery_j == 50_000) == swapped

@@ -10,7 +10,7 @@ from dcem_core.run.messages import Outcome, Phase, TourOrder, TourStop
 from dcem_core.space.geometry import Pose
 from dcem_link.frames import address_of
 from dcem_link.requester import MAX_TRIES
-from dcem_mdc_driver.mission.mission import Inputs
+from dcem_mdc_driver.mission.mission import Inputs, Mission
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_sim.world.world import STEP_S
 from rig import Unsupervised
@@ -313,3 +313,21 @@ def test_it_tells_its_state_each_second_and_its_progress_every_five_or_on_a_chan
     assert [bool(mission.progress_if_due(at_s)) for at_s in (10, 14.9, 15)] == [True, False, True]
     mission.accept(TourOrder(7, (TourStop("s1"),)))
     assert (mission.state_if_due(11.1).order_id, mission.progress_if_due(15.1).order_id) == (7, 7)
+
+
+def test_a_halt_that_keeps_coming_back_does_not_keep_the_charger_on_for_ever(rig):
+    fleet = rig((10, 0), sensors={"dwell_s": 8})
+    step, steps = fleet.mission.step, itertools.count(1)
+    fleet.mission.step = lambda inputs: step(inputs._replace(may_move=next(steps) % 30 > 0))
+    assert outcomes(fleet.tour("s1")) == [Outcome.INTERRUPTED]
+    assert fleet.robot.used["charging_s"] == pytest.approx(27, abs=2)
+
+
+def test_an_order_from_another_scenario_only_brings_it_home(rig):
+    fleet = rig((100, 0), (0, 100))
+    fleet.send("s2")
+    fleet.wait(5)
+    smaller = Mission(field((100, 0)), "mdc1", fleet.mission.cargo)
+    fleet.collectors["mdc1"] = smaller
+    fleet.until(lambda: smaller.finished, within_s=10)
+    assert math.dist(fleet.robot.pose.point, fleet.robot.berth) < 0.5

@@ -46,3 +46,10 @@ def test_a_drain_that_empties_a_sensor_within_seconds_is_announced_before_it_doe
     first = fleet.audit.alerts[0][0]
     assert (first.kind, first.subject) == ("e_min", "s1")
     assert at_s < first.at_s < breach_s < at_s + 12
+
+
+def test_a_worn_sensor_that_still_takes_some_charge_does_not_condemn_the_charger(tmp_path):
+    worn = fault(0, "sensor_worn", "s1", factor=3)
+    fleet = one_sensor(tmp_path, worn, sensors={"idle_w": 0.01, "initial_j": 4}, rounds=3)
+    assert fleet.finish()["ok"]
+    assert fleet.audit.memory.collectors[0].failed_charges == 0
