@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from dcem_cli import (
+from dcem_cli.commands import (
     campaign_command,
     compare_command,
     field_commands,

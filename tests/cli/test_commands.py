@@ -69,7 +69,7 @@ def test_a_broken_promise_exits_1_and_people_get_a_summary(tmp_path):
 def test_a_failed_schedule_prints_the_command_that_replays_it(tmp_path, monkeypatch, capsys):
     import typer
 
-    from dcem_cli.campaign_command import campaign
+    from dcem_cli.commands.campaign_command import campaign
 
     monkeypatch.setattr("dcem_sim.campaign.trial.measurement", lambda *_: b"something else")
     monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", ThreadPoolExecutor)

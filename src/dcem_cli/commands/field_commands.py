@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dcem_cli.run_commands import Json, ScenarioName
+from dcem_cli.commands.run_commands import Json, ScenarioName
 from dcem_cli.scenarios import open_scenario
 
 _MARKS = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dcem_cli.run_commands import FixedPlan, Json
+from dcem_cli.commands.run_commands import FixedPlan, Json
 
 if TYPE_CHECKING:
     from dcem_sim.campaign.trial import Trial

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dcem_cli.run_commands import Json
+from dcem_cli.commands.run_commands import Json
 
 
 def _text(metavar: str, meaning: str) -> typer.models.OptionInfo:
