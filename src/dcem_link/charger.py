@@ -21,7 +21,7 @@ class Charger(ABC):
 
     def __init__(self) -> None:
         self.on: bool | None = None
-        """What it last said since it was last aimed."""
+        """Whether it says that it is on; None if it has not answered since it was last aimed."""
         self.current_a = math.nan
         self._aim: bytes | None = None
         self._asked_s = -math.inf

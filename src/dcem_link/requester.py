@@ -44,7 +44,7 @@ class Requester:
         packet_s = radios.packet_time_s(radio)
         self.round_trip_s = radios.round_trip_s(radio)
         self.refusal: Refused | None = None
-        """The last word from the sensor, if that was one."""
+        """The sensor's latest reply, if that was a refusal."""
         self._radio = radio
         self._fleet_key = key
         self._timeout_s = _TURNAROUND_S + 2 * (radio.latency_s + packet_s)
@@ -59,7 +59,7 @@ class Requester:
 
     @property
     def exhausted(self) -> bool:
-        """Whether, being ready, it should give the sensor up."""
+        """Whether the tries have run out, so that the sensor should be given up."""
         return self._tries >= MAX_TRIES or self._idle_sessions > _MAX_IDLE_SESSIONS
 
     @property
@@ -81,7 +81,7 @@ class Requester:
         self.refusal = None
 
     def send(self, body: Body) -> None:
-        """Under a key with no session, a hello goes instead, and the caller's turn comes again."""
+        """With a key but no session yet, it sends a hello instead; send `body` again when ready."""
         seal = self._seal
         if self._key and (seal is None or isinstance(body, Hello)):
             body, seal = new_hello(), Seal(self._key)
@@ -97,7 +97,7 @@ class Requester:
         self.send(Read(from_seq, min(max_records, 0xFFFF), size, pace_ms, *missing))
 
     def receive(self, now_s: float, data: bytes) -> list[Body]:
-        """The true replies in `data` to the request in flight."""
+        """The authentic replies in `data` to the request in flight."""
         self._now_s = now_s
         replies: list[Body] = []
         for frame in self._reader.feed(data):
@@ -112,7 +112,7 @@ class Requester:
                 self.refusal, self._seal = frame.body, None
                 self._end_exchange()
             # Some radios echo what they send.
-            elif not isinstance(frame.body, SENSOR_REQUESTS) and self._is_true(frame, request):
+            elif not isinstance(frame.body, SENSOR_REQUESTS) and self._is_authentic(frame, request):
                 replies.append(frame.body)
                 self._take(frame)
         return replies
@@ -121,7 +121,7 @@ class Requester:
         data, self._outgoing = self._outgoing, b""
         return data
 
-    def _is_true(self, reply: Frame, request: Frame) -> bool:
+    def _is_authentic(self, reply: Frame, request: Frame) -> bool:
         if not self._key:
             return not reply.sealed
         if isinstance(request.body, Hello):

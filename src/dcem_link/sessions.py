@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from dcem_link.frames import NONCE_BYTES, Body, Frame, Hello, Refused, Seal
 
 SESSION_IDLE_S = 120.0
-"""So that a poll which was jammed and kept cannot set the clock much later."""
+"""A session ends after this, so that a recorded poll cannot set the clock long afterwards."""
 
 
 @dataclass

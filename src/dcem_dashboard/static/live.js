@@ -127,13 +127,13 @@ function showFleet({ fleet, field, delivered }) {
 }
 
 function showField(field) {
-  const worries = new Map();
+  const alerted = new Map();
   for (const alert of field.alerts.filter(({ kind }) => SENSOR_ALERTS.includes(kind))) {
-    const failing = alert.certain || alert.kind === "dead" || worries.get(alert.subject) === "failing";
-    worries.set(alert.subject, failing ? "failing" : "risk");
+    const failing = alert.certain || alert.kind === "dead" || alerted.get(alert.subject) === "failing";
+    alerted.set(alert.subject, failing ? "failing" : "risk");
   }
   const standings = run.scene.sensors.map((sensor, index) =>
-    field.levels_j[index] < sensor.e_min_j || field.sensor_due_s[index] < 0 ? "failing" : (worries.get(sensor.id) ?? "fine"));
+    field.levels_j[index] < sensor.e_min_j || field.sensor_due_s[index] < 0 ? "failing" : (alerted.get(sensor.id) ?? "fine"));
   run.map.update({ field: { ...field, standings } });
   run.list.update({ ...field, standings });
 

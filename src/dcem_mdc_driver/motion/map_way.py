@@ -23,8 +23,8 @@ from dcem_core.space.roadmap import NodeMask, Roadmap
 from dcem_mdc_driver.motion.detour import Disc
 from dcem_mdc_driver.motion.way import Destination, Other
 
-_THINK_EVERY_S = 1.0
-_KNOT_S = 8.0
+_SEARCH_EVERY_S = 1.0
+_DEADLOCK_S = 8.0
 # In multiples of the separation.
 _LOOK_AHEAD = 5.0
 _WAIT_AT = 2.2
@@ -47,7 +47,7 @@ class MapWay:
         self._map = roadmap
         self._spot = destination.spot
         self._path: list[Point] = []
-        self._think_at_s = -math.inf
+        self._search_at_s = -math.inf
         self._yielding_to: str | None = None
         self._held_up = False
         self._stuck_at: tuple[Point, float] = ((math.inf, math.inf), 0.0)
@@ -56,12 +56,12 @@ class MapWay:
 
     def next_corner(self, now_s: float, here: Point, others: list[Other]) -> Point | None:
         near = [o for o in others if math.dist(here, o.point) < _LOOK_AHEAD * self._separation_m]
-        if now_s >= self._think_at_s:
-            self._think_at_s = now_s + _THINK_EVERY_S
-            if self._is_in_a_knot(now_s, here, near):
+        if now_s >= self._search_at_s:
+            self._search_at_s = now_s + _SEARCH_EVERY_S
+            if self._is_deadlocked(now_s, here, near):
                 self._clear_out(now_s, here, others)
             elif self._held_up or not self._path_holds(here, near):
-                self._think(here, near, others)
+                self._choose_path(here, near, others)
         path = self._path
         discs = [self._disc(other) for other in others if other.settled or other in near]
         while len(path) > 1 and (
@@ -77,14 +77,17 @@ class MapWay:
             return None
         return path[0]
 
-    def _is_in_a_knot(self, now_s: float, here: Point, near: list[Other]) -> bool:
-        """Whether it has long stood among others that cannot move. Later ones tire first."""
+    def _is_deadlocked(self, now_s: float, here: Point, near: list[Other]) -> bool:
+        """Whether it has stood too long among others that cannot move.
+
+        The later a collector is in the scenario's order, the shorter it waits, so one goes first.
+        """
         stuck = [other for other in near if other.goal and not other.moving]
         place, since_s = self._stuck_at
         if not stuck or math.dist(here, place) > self._separation_m / 2:
             self._stuck_at = (here, now_s)
             return False
-        return now_s - since_s > _KNOT_S * (1 + sum(not other.earlier for other in stuck))
+        return now_s - since_s > _DEADLOCK_S * (1 + sum(not other.earlier for other in stuck))
 
     def _clear_out(self, now_s: float, here: Point, others: list[Other]) -> None:
         """Backs off everyone's way at once, and stays there for a while."""
@@ -94,7 +97,7 @@ class MapWay:
         if refuge := self._refuge(here, crowd, [other.point for other in others]):
             self._follow(here, refuge, others)
             self._held_up = self.waiting = True
-            self._think_at_s = now_s + 2 * _KNOT_S
+            self._search_at_s = now_s + 2 * _DEADLOCK_S
 
     def _way_of(self, other: Other) -> list[Point]:
         nodes = self._map.descend(other.point, other.goal or other.point)
@@ -109,7 +112,7 @@ class MapWay:
             and not any(self._is_on(path, other, 0.95) for other in near)
         )
 
-    def _think(self, here: Point, near: list[Other], others: Sequence[Other]) -> None:
+    def _choose_path(self, here: Point, near: list[Other], others: Sequence[Other]) -> None:
         settled = [other for other in others if other.settled]
         nodes = self._route(here, settled) or self._map.descend(here, self._spot)
         way = [self._map.point(node) for node in nodes]

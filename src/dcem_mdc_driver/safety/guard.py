@@ -1,4 +1,4 @@
-"""The last word on a robot's velocity: commands and scans in, what the base may do out."""
+"""The last filter on a robot's velocity: commands and scans in, what the base may do out."""
 
 import math
 from collections.abc import Sequence

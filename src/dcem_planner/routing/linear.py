@@ -1,7 +1,7 @@
 """A collector's limits as sums over legs and stops, which is what routing solvers take.
 
 Under the `tour` deadline the period is fixed and the sums are exact. Otherwise the period follows
-from the tour, so one is assumed, and the evaluator has the last word.
+from the tour, so one is assumed, and the evaluator checks the result.
 """
 
 import math

@@ -124,7 +124,7 @@ class Fleet:
         for state in states if self.scenario.telemetry == "live" else ():
             index = self.sensor_index.get(state.sensor)
             if index is not None and self.sensors[index].hear(at_s, state):
-                left_s = self.sensors[index].lasts_s
+                left_s = self.sensors[index].headroom_s
                 message = f"sensor {state.sensor}'s level is falling fast: at this rate it is "
                 message += f"below e_min in {max(0.0, left_s):.0f} s"
                 self.note(Concern(Promise.E_MIN, state.sensor, message, -left_s))

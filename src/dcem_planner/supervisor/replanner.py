@@ -62,14 +62,11 @@ class Replanner:
             return None
 
         # In a fleet with too much to do, each mend uncovers another risk: ease off.
-        self._new_risk_gap_s = (
-            min(2 * self._new_risk_gap_s, _LONGEST_GAP_S / 2)
-            if has_new_risk
-            else self._new_risk_gap_s
-        )
-        self._old_risk_gap_s = (
-            min(2 * self._old_risk_gap_s, _LONGEST_GAP_S) if not has_new_risk else _OLD_RISK_GAP_S
-        )
+        if has_new_risk:
+            self._new_risk_gap_s = min(2 * wait_s, _LONGEST_GAP_S / 2)
+            self._old_risk_gap_s = _OLD_RISK_GAP_S
+        else:
+            self._old_risk_gap_s = min(2 * wait_s, _LONGEST_GAP_S)
         worthwhile = 0.0 if self.requested else _WORTHWHILE
         self._in_action, self._at_risk, self.requested = in_action, at_risk, False
         self._tried_s, self._basis = now_s, schedule

@@ -41,7 +41,7 @@ class SensorWatch:
         self._heard_s = -math.inf
 
     @property
-    def lasts_s(self) -> float:
+    def headroom_s(self) -> float:
         """From its last reading to `e_min`."""
         return energy.lasts_s(self.track.level_j - self.sensor.e_min_j, self.track.drain_w)
 
@@ -140,7 +140,7 @@ class SensorWatch:
             )
         spot = self._planned.spot
         return Need(
-            charge_by_s=track.level_at_s + self.lasts_s,
+            charge_by_s=track.level_at_s + self.headroom_s,
             pull_by_s=now_s + energy.lasts_s(self._buffer_bits - backlog_bits, bits_per_s),
             deliver_by_s=safe.at_s + self._age_limit_s,
             battery_lasts_s=energy.lasts_s(sensor.battery_j - sensor.e_min_j, drain_w),
