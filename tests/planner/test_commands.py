@@ -8,7 +8,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from dcem_cli import compare_command, plan_command
+from dcem_cli.commands import compare_command, plan_command
 from dcem_core import InputError
 from dcem_planner import experiments
 from dcem_planner.routing.auto import solve
