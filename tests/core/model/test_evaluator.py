@@ -167,3 +167,74 @@ def test_wrong_tours_are_refused(tours, cause):
 def test_a_plan_with_no_limits_is_strict_json():
     plan = plan_of(deadline_s=None, collectors={"battery_j": None}, sensors={"initial_j": 0})
     assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["violations"]
+
+
+def test_a_small_battery_shortens_a_packet_period_until_the_stays_fit_it():
+    """Each stay is a tenth of the period and 0.2 s, at 5 W; the reserve leaves 1,050 J."""
+    radio = {"rate_bps": 2560, "rx_j_per_bit": 0}
+    (tour,) = plan_of(
+        radio=radio, collectors={"battery_j": 2100, "reserve": 0.5}, deadline_s=400, **PACKET
+    ).tours
+    assert (tour.energy_j, tour.period_s) == pytest.approx((1050, 1050 - 992.4 - 2))
+
+
+def test_a_first_charge_that_runs_out_shortens_a_packet_period():
+    """Sensor b lasts 19.2 s, so a's pull may take 5.2 s."""
+    keys = {"radio": {"rate_bps": 2560}, "sensors": {"initial_j": 1 + 19.2 * DRAIN_W}}
+    (tour,) = plan_of(**keys, **PACKET).tours
+    assert (tour.period_s, tour.violations) == (pytest.approx(50), ())
+
+
+def test_small_storage_shortens_a_packet_period():
+    (tour,) = plan_of(collectors={"storage_bytes": 64 * 42}, **PACKET).tours
+    assert tour.period_s == pytest.approx(40)
+
+
+def test_back_to_back_the_period_holds_the_stays_that_it_causes():
+    (tour,) = plan_of(deadline_s=None, radio={"rate_bps": 2560}).tours
+    assert (tour.period_s, tour.time_s) == pytest.approx((24.4 / 0.8,) * 2)
+
+
+def test_a_tour_of_no_length_still_has_a_period():
+    scenario = triangle(
+        {"list": [{"id": "a", "x": 0, "y": 0}], "dwell_s": 0, "e_min_j": 0}, deadline_s=None
+    )
+    assert evaluate(scenario, {"mdc1": ["a"]}).tours[0].period_s == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "subject", "needed", "allowed", "message"),
+    [
+        (
+            {"deadline_s": 20},
+            "mdc1",
+            28,
+            20,
+            "mdc1's tour takes 28.0 s; the deadline allows 20.0 s",
+        ),
+        ({"deadline_s": 40, **PACKET}, "mdc1", 50, 40, "oldest record arrives 50.0 s old"),
+        ({"collectors": {"battery_j": 50}, **PACKET}, "mdc1", 1012.4, 0, "battery allows 0.0 J"),
+        ({"collectors": {"turnaround_s": 80}}, "mdc1", 108, 100, "must leave again after 100.0 s"),
+        ({"collectors": {"count": 2}}, "mdc2", 1, 0, "mdc2 stays home"),
+        ({"sensors": {"initial_j": 0.9}}, "a", 6, -1, "sensor a starts below e_min"),
+        ({"sensors": {"initial_j": 1}}, "a", 6, 0, "its first charge lasts 0.0 s"),
+        ({"charging": {"power_w": 0}}, "a", 100, 0, "its charge above e_min lasts 0.0 s"),
+        ({"sensors": {"buffer_bytes": 700}}, "a", 100, 20, "waits 100.0 s for a visit; its buffer"),
+    ],
+)
+def test_a_violation_says_what_is_needed_and_allowed(keys, subject, needed, allowed, message):
+    first = plan_of(**keys).violations[0]
+    assert (first.subject, first.allowed) == (subject, allowed)
+    assert (first.needed, message in first.message) == (pytest.approx(needed, abs=0.01), True)
+
+
+@pytest.mark.parametrize(("e_min_j", "feasible"), [(0, True), (1, False)])
+def test_with_no_charger_only_a_sensor_that_needs_nothing_can_be_kept_up(e_min_j, feasible):
+    sensors = {"data_rate_bps": 0, "e_min_j": e_min_j}
+    assert plan_of(sensors=sensors, charging={"power_w": 0}).feasible == feasible
+
+
+@pytest.mark.parametrize(("buffer_bytes", "feasible"), [(None, True), (10**6, False)])
+def test_under_the_tour_deadline_an_endless_buffer_lets_a_part_record_wait(buffer_bytes, feasible):
+    sensors = {"record_bytes": 1000, "buffer_bytes": buffer_bytes}
+    assert plan_of(sensors=sensors, collectors={"storage_bytes": 6400}).feasible == feasible

@@ -331,3 +331,56 @@ def test_an_order_from_another_scenario_only_brings_it_home(rig):
     fleet.collectors["mdc1"] = smaller
     fleet.until(lambda: smaller.finished, within_s=10)
     assert math.dist(fleet.robot.pose.point, fleet.robot.berth) < 0.5
+
+
+def test_its_state_has_a_goal_only_while_it_drives_and_it_is_idle_only_when_parked(rig):
+    fleet, seen = rig((100, 0)), []
+    fleet.send("s1")
+    while not fleet.mission.idle:
+        fleet.step()
+        state = fleet.mission.state()
+        seen.append((state.phase, state.underway, str(state.goal_x_m), state.cargo_records > 0))
+    assert list(dict.fromkeys(seen)) == [
+        (Phase.DRIVING, True, "100.0", False),
+        (Phase.SERVING, False, "nan", False),
+        (Phase.SERVING, False, "nan", True),
+        (Phase.RETURNING, True, "0.0", True),
+        (Phase.DELIVERING, False, "nan", False),
+        (Phase.PARKED, False, "nan", False),
+    ]
+
+
+def test_it_writes_its_journal_every_five_seconds_of_a_trip_and_not_while_parked(rig):
+    fleet, saves_s = rig((100, 0)), []
+    fleet.mission.cargo.write_journal = lambda _: saves_s.append(fleet.world.now_s)
+    fleet.wait(19.8)
+    fleet.send("s1")
+    fleet.wait(15)
+    assert saves_s == pytest.approx([20, 24, 29, 34], abs=0.5)
+
+
+def test_its_waypoints_lead_from_where_it_is_through_the_stops_left_to_its_berth(rig):
+    fleet = rig((10, 0), (10, 50))
+    fleet.send("s1", "s2")
+    fleet.until(lambda: fleet.mission.progress().reports)
+    assert fleet.mission.waypoints() == [(10, 0), (10, 50), (0, 0)]
+
+
+def test_with_another_scenario_than_the_base_stations_it_takes_only_the_order_to_go_home(rig):
+    mission = rig((1, 0)).mission
+    mission.scenario_differs = True
+    mission.check(TourOrder(1))
+    with pytest.raises(InputError, match="differs"):
+        mission.check(TourOrder(1, (TourStop("s1"),)))
+
+
+@pytest.mark.parametrize(("shoves", "outcome"), [(1, Outcome.SERVED), (2, Outcome.OUT_OF_RANGE)])
+def test_found_too_far_from_its_sensor_it_approaches_once_more(rig, shoves, outcome):
+    fleet = rig((10, 0))
+    fleet.send("s1")
+    for _ in range(shoves):
+        fleet.until_serving()
+        fleet.robot.pose = fleet.robot.pose._replace(y=2.1)
+        fleet.step()
+    fleet.until(lambda: fleet.mission.finished)
+    assert outcomes(fleet.mission.progress().reports) == [outcome]

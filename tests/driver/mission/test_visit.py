@@ -3,6 +3,8 @@
 import pytest
 
 from dcem_core.run.messages import Outcome, TourStop
+from dcem_link.batches import BatchAssembler
+from dcem_link.frames import Poll
 from rig import Rig, Unsupervised
 from support import field
 
@@ -64,3 +66,50 @@ def test_a_sensor_that_outruns_the_charger_is_pulled_and_left(tmp_path):
     stop = TourStop("s1", target_j=19)
     report, stay_s = visit(tmp_path, lambda _, j: j, stop, initial_j=18, idle_w=2.5)
     assert (report.outcome, stay_s) == (Outcome.SERVED, pytest.approx(2, abs=0.3))
+
+
+def polls_of(fleet):
+    """A list that fills with each poll, and the time when it was sent."""
+    polls, send = [], fleet.mission.radio.send
+
+    def note(body):
+        polls.extend([(fleet.world.now_s, body)] * isinstance(body, Poll))
+        send(body)
+
+    fleet.mission.radio.send = note
+    return polls
+
+
+def test_topping_up_polls_once_a_second_and_when_the_target_should_be_reached(tmp_path):
+    fleet = Unsupervised(tmp_path, field((10, 0), sensors={"initial_j": 2}))
+    polls = polls_of(fleet)
+    (report,) = fleet.tour(TourStop("s1", target_j=13.3))
+    times_s = [at_s - report.began_s for at_s, _ in polls]
+    assert times_s == pytest.approx([0, 0.4, 1.8, 3.0, 4.2, 5.4, 6.0], abs=0.25)
+    assert (report.level_before_j, report.level_after_j) == pytest.approx((2, 14), abs=0.45)
+
+
+def test_a_poll_gives_the_fleets_time_at_its_arrival_and_names_what_is_stored(tmp_path):
+    fleet = Unsupervised(tmp_path, field((100, 0), radio={"latency_s": 0.3}))
+    polls, step = polls_of(fleet), fleet.mission.step
+    fleet.mission.step = lambda inputs: step(inputs._replace(fleet_ahead_s=500))
+    (report,) = fleet.tour(TourStop("s1", receipt_seq=3))
+    assert [poll.time_ms / 1000 - at_s for at_s, poll in polls] == pytest.approx(
+        [500.3] * len(polls)
+    )
+    assert [(poll.receipt_seq, poll.stored_seq) for _, poll in polls[:2]] == [(3, 3), (3, 10)]
+    assert (report.records, report.stored_seq) == (7, 10)
+
+
+@pytest.mark.parametrize(("room", "outcome"), [(10, Outcome.SERVED), (9, Outcome.STORE_FULL)])
+def test_a_store_that_just_holds_the_records_is_not_too_small(tmp_path, room, outcome):
+    fleet = Unsupervised(tmp_path, field((100, 0), collectors={"storage_bytes": 64 * room + 63}))
+    (report,) = fleet.tour("s1")
+    assert (report.outcome, report.records) == (outcome, room)
+
+
+def test_a_sensor_that_answers_but_never_completes_a_batch_is_given_up(tmp_path, monkeypatch):
+    monkeypatch.setattr(BatchAssembler, "add", lambda *_: None)
+    (report,) = Unsupervised(tmp_path, field((100, 0))).tour("s1")
+    assert (report.outcome, report.records) == (Outcome.NO_ANSWER, 0)
+    assert report.ended_s - report.began_s == pytest.approx(52 * 0.2, abs=0.1)
