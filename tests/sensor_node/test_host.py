@@ -125,3 +125,9 @@ def test_the_world_says_what_a_sensor_received_leaked_and_sensed(bench):
         assert (sensor.state(8).level_j, sensor.state(8).next_seq) == (level_j, made)
     sensor.host.take_supplies(8, [SensorSupply("s1", False, 5, 4)])
     assert sensor.host.states(9) == []
+
+
+def test_a_supply_that_does_not_say_what_was_sensed_leaves_the_count_alone(bench):
+    sensor = bench()
+    sensor.host.take_supplies(7, [SensorSupply("s1", True, received_j=0, leaked_j=0)])
+    assert sensor.state(8).next_seq == 4

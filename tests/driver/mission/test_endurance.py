@@ -7,7 +7,7 @@ import pytest
 from dcem_core.run.messages import Outcome, TourStop
 from dcem_mdc_driver.mission.endurance import Endurance, Ratio
 from rig import Unsupervised
-from support import field
+from support import fault, field
 
 
 def without_a_gauge(fleet):
@@ -126,7 +126,7 @@ class TestLearning:
             endurance.measure_battery(reading_j)
             assert endurance.battery_j == level_j
 
-    @pytest.mark.parametrize(("gained_m", "pace"), [(80, 1.25), (200, 0.5), (202, 1), (-202, 1)])
+    @pytest.mark.parametrize(("gained_m", "pace"), [(80, 1.25), (201, 0.5), (202, 1), (-202, 1)])
     def test_a_jump_in_the_pose_teaches_no_pace(self, endurance, gained_m, pace):
         for _ in range(2):
             endurance.measure_driving(20, gained_m, legs_ended=0)
@@ -146,3 +146,14 @@ class TestLearning:
         for level_j in (1000 - 200 - 25 * 8.27, 186.5, 0):
             blind.allow_for_absence(100, 5)
             assert blind.battery_j == pytest.approx(level_j)
+
+
+def test_after_a_restart_it_takes_off_its_own_draw_for_as_long_as_it_was_down(tmp_path):
+    faults = [fault(0, "gauge_dead", "mdc1"), fault(120, "collector_restart", "mdc1", for_s=50)]
+    scenario = field((200, 0), collectors={"idle_w": 20}, simulation={"faults": faults})
+    fleet = Unsupervised(tmp_path, scenario)
+    fleet.wait(100)
+    fleet.send("s1")
+    fleet.wait(71)
+    # The base rolls on for half a second after the kill, which the walk's margin covers.
+    assert -30 < fleet.robot.battery_j - fleet.mission.state().battery_j < 5 * 41.35

@@ -113,3 +113,15 @@ def test_a_sensor_that_answers_but_never_completes_a_batch_is_given_up(tmp_path,
     (report,) = Unsupervised(tmp_path, field((100, 0))).tour("s1")
     assert (report.outcome, report.records) == (Outcome.NO_ANSWER, 0)
     assert report.ended_s - report.began_s == pytest.approx(52 * 0.2, abs=0.1)
+
+
+def test_room_for_one_record_is_used(tmp_path):
+    (report,) = Unsupervised(tmp_path, field((100, 0), collectors={"storage_bytes": 64})).tour("s1")
+    assert (report.outcome, report.records) == (Outcome.STORE_FULL, 1)
+
+
+@pytest.mark.parametrize(("keys", "share"), [({"initial_j": 10}, 0.15), ({"idle_w": 1.5}, 0)])
+def test_too_little_gain_is_noticed_at_any_level_and_on_a_hungry_sensor(tmp_path, keys, share):
+    stop = TourStop("s1", target_j=18)
+    report, _ = visit(tmp_path, lambda _, j: share * j, stop, **{"initial_j": 16, **keys})
+    assert report.outcome is Outcome.NOT_CHARGED

@@ -124,6 +124,9 @@ class TestNextTour:
         assert (found.leave_s, found.driving_s, found.risks) == (1300, 84, [])
         assert found.next_needs_j == pytest.approx(1.03 * (400 * 8.27 + 20) + 82.7, abs=0.1)
 
+    def test_a_tour_takes_as_long_at_the_very_start_of_a_run(self):
+        assert outlook(replace(situation(), now_s=10), (), (S1, S2)).driving_s == 84
+
     def test_it_waits_for_the_running_tour_and_the_turnaround(self):
         found = outlook(situation(first=out_at(50)), (S1,), (S1, S2))
         assert (found.leave_s, found.driving_s) == (1042, 32 + 84)
