@@ -170,3 +170,9 @@ class TestAsIfReal:
         audit = self.audit(tmp_path, off, sensors={"idle_w": 0.04}, deadline_s=100)
         assert self.true["promises"]["e_min"] == "held"
         assert audit.summary()["promises"]["e_min"] == "not measured"
+
+    def test_with_a_damaged_trace_there_is_still_a_summary(self, tmp_path):
+        self.audit(tmp_path, duration_s=100, deadline_s=300)
+        (tmp_path / "trace.sqlite").write_bytes(b"not a database" * 100)
+        summary = Audit(RunFolder(tmp_path)).summary()
+        assert (summary["distance_m"], summary["promises"]["deadline"]) == (None, "not measured")

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from dcem_core.errors import InputError
 from dcem_core.run.database import open_for_reading, open_for_writing
 from dcem_core.run.messages import CollectorState
 from dcem_core.run.tally import Tally, TracedPose
@@ -97,8 +98,12 @@ class TraceWriter:
 
 
 def read_tally(path: Path, deadline_s: float) -> Tally:
-    with closing(open_for_reading(path, _SCHEMA)) as database:
-        return _tally(database, deadline_s)
+    """Empty if the trace cannot be read, so that the run still gets its summary."""
+    try:
+        with closing(open_for_reading(path, _SCHEMA)) as database:
+            return _tally(database, deadline_s)
+    except (InputError, sqlite3.DatabaseError):
+        return Tally(deadline_s)
 
 
 def read_trace(path: Path) -> Trace:
