@@ -76,4 +76,4 @@ def _longest_period_s(scenario: Scenario) -> float:
     if scenario.deadline_applies_to == "packet":
         return math.inf
     patience = Evaluator(scenario).patience
-    return min((min(each.buffer_s, each.battery_s) for each in patience), default=math.inf)
+    return min((each.longest_period_s for each in patience), default=math.inf)

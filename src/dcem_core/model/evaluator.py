@@ -39,6 +39,10 @@ class Patience(NamedTuple):
     first_charge_s: float = math.inf
     """From `initial_j` to `e_min`, less the reserve: the latest that the first visit can begin."""
 
+    @property
+    def longest_period_s(self) -> float:
+        return min(self.buffer_s, self.battery_s)
+
 
 class Evaluator:
     """Evaluates tours of one scenario. Collectors and sensors are indices into it."""

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,10 @@ class Distances:
             row_m = self._row_m(wider._places[start].item())
             wider._table_m[start, known] = wider._table_m[known, start] = row_m
         return wider
+
+    def path(self, collector: int, start: complex, route: Sequence[int]) -> Points:
+        """From `start`, through the stops of `route`, to the collector's berth."""
+        return np.concatenate([[start], self.stops[list(route)], [self.berths[collector]]])
 
     def ways_m(self, starts: Points | complex, ends: Points | complex) -> Floats:
         """Straight lines on open ground, and the ways round the walls on a map."""

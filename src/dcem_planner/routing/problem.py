@@ -108,8 +108,7 @@ class Problem:
 
     def path(self, collector: int, route: Sequence[int]) -> Points:
         """The places that a tour passes, from its berth to its berth."""
-        berth = self.berths[collector : collector + 1]
-        return np.concatenate([berth, self.stops[list(route)], berth])
+        return self.distances.path(collector, self.berths[collector], route)
 
     def legs(self, routes: Sequence[Route]) -> Legs:
         return Legs(self.distances, [self.path(*each) for each in enumerate(routes)])
@@ -151,7 +150,7 @@ class Problem:
                 s_per_bit * pull.bits_per_s,
                 pull.bits_per_s,
                 pull.rounding_bits,
-                min(patience.buffer_s, patience.battery_s),
+                patience.longest_period_s,
                 patience.first_charge_s,
             )
             for (_, (pull,), charge, _), patience in zip(

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcem_core.model.walk import Route
-from dcem_planner.routing.distances import Points
 from dcem_planner.routing.insertion import Legs, cheapest_position, inserted, without
 from dcem_planner.schedule.costing import CostedSchedule, Move
 from dcem_planner.schedule.forecast import Promise, Schedule, Situation
@@ -70,7 +69,8 @@ class _Search(CostedSchedule):
             (self._positions[collector], self.schedule.current[collector]),
             (self._distances.berths[collector], self.schedule.standing[collector]),
         ):
-            savings_m = self._distances.shortcuts_m(self._path(collector, start, route)).tolist()
+            path = self._distances.path(collector, start, route)
+            savings_m = self._distances.shortcuts_m(path).tolist()
             ranked = sorted(zip(savings_m, route, strict=True), reverse=True)
             suspects += [sensor for _, sensor in ranked[:_SUSPECTS]] + list(route[-1:])
         return [s for s in dict.fromkeys(suspects) if s in self._situation.in_service]
@@ -132,7 +132,7 @@ class _Search(CostedSchedule):
         # A stop that is being served stays first.
         collectors = self._situation.collectors
         firsts = {c: int(running and collectors[c].serving and bool(routes[c])) for c in routes}
-        paths = {c: self._path(c, starts[c], route)[firsts[c] :] for c, route in routes.items()}
+        paths = {c: distances.path(c, starts[c], route)[firsts[c] :] for c, route in routes.items()}
         self.work += sum(len(route) // 4 for route in routes.values())
         fleet = list(routes)
         nearest = Legs(distances, list(paths.values())).nearest_tours(place, _HOSTS)
@@ -156,14 +156,10 @@ class _Search(CostedSchedule):
             if self.work >= self._work_limit:
                 return
             self.work += len(route) ** 2 // 8
-            path = self._path(collector, self._distances.berths[collector], route)
+            path = self._distances.path(collector, self._distances.berths[collector], route)
             shorter = tuple(route[position] for position in self._distances.untangled(path))
             if shorter != route:
                 self.take_best(Move({}, {collector: way}) for way in (shorter, shorter[::-1]))
-
-    def _path(self, collector: int, start: complex, route: Route) -> Points:
-        stops, berth = self._distances.stops[list(route)], self._distances.berths[collector]
-        return np.concatenate([[start], stops, [berth]])
 
 
 def _removal(routes: tuple[Route, ...], sensor: int) -> dict[int, Route]:

@@ -103,7 +103,7 @@ class Fleet:
         self.has_news = True
         """Something has happened that is worth a review and a save."""
         self._distances = Distances(self.evaluator.layout)
-        limits_s = (min(each.buffer_s, each.battery_s) for each in self.evaluator.patience)
+        limits_s = (each.longest_period_s for each in self.evaluator.patience)
         tightest_s = max(_SHORTEST_NOTICE_S / _NOTICE_SHARE, min(limits_s, default=math.inf))
         self._notice_s = min(
             _LONGEST_NOTICE_S, _NOTICE_SHARE * min(scenario.deadline_s, tightest_s)
