@@ -90,3 +90,8 @@ def driving_w(collector: Collector) -> float:
 
 def lasts_s(amount: float, rate_per_s: float) -> float:
     return amount / rate_per_s if rate_per_s else math.inf
+
+
+def docking_s(collector: Collector) -> float:
+    """What each trip spends leaving its dock and getting back on it."""
+    return collector.docking_s if collector.recharge == "dock" else 0.0

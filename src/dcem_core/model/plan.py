@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+from dcem_core.durations import DAY_S
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.layout import lay_out
 
 PLAN_VERSION = 1
-DAY_S = 86_400
 
 
 class Constraint(StrEnum):

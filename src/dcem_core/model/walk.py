@@ -98,12 +98,15 @@ class Walker:
         self._way_m = layout.way_m
         self._overhead_s = energy.leg_overhead_s(self.robot)
         self._pull_s_per_bit = energy.pull_time_s(scenario, 1)
+        self._docking_each_way_s = energy.docking_s(self.robot) / 2
 
     def walk(self, stops: Iterable[Stop], start: Start, period_s: float | None = None) -> Walk:
         """Through `stops` and home. In a tour that repeats, each sensor has waited `period_s`."""
         way_m, speed_mps, overhead_s = self._way_m, self.robot.speed_mps, self._overhead_s
         handshake_s, pull_s_per_bit = self._scenario.radio.handshake_s, self._pull_s_per_bit
         here, now_s, battery_j, pace, consumption_ratio = start
+        if here == self.berth:
+            now_s += self._docking_each_way_s
         arrivals_s, stays_s = [], []
         distance_m = charging_s = received_bits = load_bits = 0.0
         for spot, pulls, charge, as_of_s in stops:
@@ -131,7 +134,8 @@ class Walker:
             here, now_s, distance_m = spot, now_s + stay_s, distance_m + leg_m
 
         leg_m = way_m(here, self.berth)
-        home_s, distance_m = now_s + pace * (leg_m / speed_mps + overhead_s), distance_m + leg_m
+        home_s = now_s + pace * (leg_m / speed_mps + overhead_s) + self._docking_each_way_s
+        distance_m += leg_m
         energy_j = consumption_ratio * energy.collector_energy_j(
             self._scenario,
             self.robot,

@@ -20,10 +20,23 @@ _SHARED_PARTS = (
     "radio",
 )
 """Ports and paths are each computer's own, and the rest concerns the base station alone."""
+_AS_IN_VERSION_1 = {
+    "recharge": "swap",
+    "dock_w": 0,
+    "docking_s": 0,
+    "parked_w": 0,
+    "position_error_m": 0,
+    "wall_factor": 1,
+}
+"""Left out, so that a robot on a release without these keys still agrees on a version 1 file."""
 
 
 def digests(scenario: Scenario) -> dict[str, str]:
-    keys = dump_scenario(scenario) | {"map": scenario.map and _map_content(Path(scenario.map))}
+    keys = dump_scenario(scenario)
+    keys["map"] = scenario.map and _map_content(Path(scenario.map))
+    for section in (keys["radio"], *keys["collectors"]["list"]):
+        for key, _ in section.items() & _AS_IN_VERSION_1.items():
+            del section[key]
     return {part: _digest(json.dumps(keys[part]).encode()) for part in _SHARED_PARTS}
 
 

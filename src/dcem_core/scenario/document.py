@@ -4,6 +4,7 @@ Scalars stay text until their key gives them a type. So `1e3` is a number where 
 wanted, and the ids `007` and `NO` stay as typed.
 """
 
+import contextlib
 import dataclasses
 import functools
 import json
@@ -16,6 +17,7 @@ from typing import Any, TypeVar, cast
 import yaml
 from pydantic import TypeAdapter, ValidationError
 
+from dcem_core.durations import parse_duration
 from dcem_core.errors import InputError, suggest
 from dcem_core.text_file import MAX_FILE_BYTES, decode, read_bytes
 
@@ -86,7 +88,8 @@ class Document:
 
     def build(self, kind: type[T], key: Key, value: object, defaults: Mapping[str, Any]) -> T:
         """The checked dataclass `kind`, from the mapping at `key` laid over `defaults`."""
-        values = {**defaults, **self.mapping(key, value, field_names(kind))}
+        own = self.mapping(key, value, field_names(kind))
+        values = {**defaults, **{name: self._in_si((*key, name), own[name]) for name in own}}
         try:
             built: T = _adapter(cast(Any, kind)).validate_python(values)
         except ValidationError as error:
@@ -100,6 +103,18 @@ class Document:
                 problem = f"{given} is not allowed: {problem}"
             raise self.error((*key, *first["loc"]), problem) from None
         return built
+
+    def _in_si(self, key: Key, value: object) -> object:
+        """Any time may carry a unit."""
+        if not (isinstance(value, str) and value and str(key[-1]).endswith("_s")):
+            return value
+        with contextlib.suppress(ValueError):
+            float(value)
+            return value  # As typed, for an error to quote.
+        try:
+            return parse_duration(value)
+        except InputError as error:
+            raise self.error(key, str(error)) from None
 
     def _parse_json(self, text: str) -> None:
         def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

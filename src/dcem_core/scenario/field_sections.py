@@ -7,7 +7,7 @@ import random
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import fmean
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 from pydantic.dataclasses import dataclass
@@ -17,6 +17,7 @@ from dcem_core.scenario.presets import Preset
 from dcem_core.scenario.schema import (
     MAX_SENSORS,
     MAX_SENSORS_ON_A_MAP,
+    OWN_LIMITS,
     Amount,
     Collector,
     Seed,
@@ -88,7 +89,8 @@ def read_sensors(
     sources = take(section, list(_SOURCES)) or {"random": None}
     if len(sources) > 1:
         raise document.error(key, f"has {' and '.join(sources)}; keep one of them")
-    shared = dataclasses.asdict(document.build(SensorModel, key, section, preset["sensors"]))
+    model = document.build(SensorModel, key, _null_unlimited(section), preset["sensors"])
+    shared = dataclasses.asdict(model)
 
     middle, sink, crs = None, ground.sink, None
     if "list" in sources:
@@ -122,7 +124,7 @@ def read_sensors(
 
     sensors = []
     for number, (source, at, item) in enumerate(entries, start=1):
-        own = source.mapping(at, item, field_names(Sensor))
+        own = _null_unlimited(source.mapping(at, item, field_names(Sensor)))
         defaults = {**shared, "id": f"s{number}"}
         if "initial_j" in own or "initial_j" in section:
             sensors.append(source.build(Sensor, at, own, defaults))
@@ -137,6 +139,11 @@ def read_sensors(
         middle = (fmean(sensor.x for sensor in sensors), fmean(sensor.y for sensor in sensors))
     x, y = ground.nearest(middle)
     return tuple(sensors), sink or Sink(x=round(x, 3), y=round(y, 3)), crs
+
+
+def _null_unlimited(keys: dict[str, Any]) -> dict[str, Any]:
+    """In a file, a sensor takes the scenario's limit by leaving the key out."""
+    return keys | {key: math.inf for key in OWN_LIMITS if keys.get(key, "") is None}
 
 
 def _scatter(field: _RandomField, centre: Point) -> Iterator[Point]:

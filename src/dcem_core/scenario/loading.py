@@ -19,21 +19,23 @@ from dcem_core.scenario.fleet_sections import (
     read_radio,
     read_simulation,
 )
-from dcem_core.scenario.presets import DEFAULT_PRESET, PRESETS
+from dcem_core.scenario.presets import DEFAULT_PRESET, PRESETS, preset_of
 from dcem_core.scenario.schema import (
+    OWN_LIMITS,
     Charging,
     Limit,
     Scenario,
 )
 from dcem_core.space.layout import lay_out
 
-SCENARIO_VERSION = 1
+SCENARIO_VERSION = 2
 
 _SECTIONS = ("sink", "sensors", "collectors", "charging", "radio", "simulation", "hardware")
 
 
 @dataclass(frozen=True)
 class _Rules:
+    planning: Literal["tours", "timetable"]
     deadline_s: Limit
     deadline_applies_to: Literal["tour", "packet"]
     telemetry: Literal["live", "on_contact"]
@@ -51,10 +53,12 @@ def parse_scenario(data: Mapping[str, Any], folder: str | os.PathLike[str] = "."
 
 def dump_scenario(scenario: Scenario) -> dict[str, Any]:
     """JSON-ready keys that parse back to the same scenario. They name no file but map and key."""
-    data = dataclasses.asdict(
-        scenario,
-        dict_factory=lambda pairs: {key: None if val == math.inf else val for key, val in pairs},
-    )
+
+    def as_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        given = ((key, val) for key, val in pairs if val is not None or key not in OWN_LIMITS)
+        return {key: None if value == math.inf else value for key, value in given}
+
+    data = dataclasses.asdict(scenario, dict_factory=as_keys)
     del data["notes"], data["site_file"]
     data["sensors"] = {"list": data["sensors"]}
     data["collectors"] = {"use_all": data.pop("use_all"), "list": data["collectors"]}
@@ -62,14 +66,7 @@ def dump_scenario(scenario: Scenario) -> dict[str, Any]:
 
 
 def _resolve(document: Document, folder: Path) -> Scenario:
-    if document.data is None or document.data == "":
-        raise document.error((), "empty; a scenario starts with 'version: 1'")
-    if isinstance(document.data, dict):
-        version = document.data.get("version", str(SCENARIO_VERSION))
-        if version not in (f"{SCENARIO_VERSION}", f"{SCENARIO_VERSION}.0"):
-            raise document.error(
-                ("version",), f"this dcem reads version {SCENARIO_VERSION}, not {version!r}"
-            )
+    version = _version(document)
     rule_keys = field_names(_Rules)
     top = document.mapping(
         (), document.data, ["version", "preset", *rule_keys, "map", "export_crs", *_SECTIONS]
@@ -77,7 +74,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
     name = str(top.get("preset") or DEFAULT_PRESET)
     if name not in PRESETS:
         raise document.error(("preset",), f"{name!r} is unknown; {suggest(name, PRESETS)}")
-    preset = PRESETS[name]
+    preset = preset_of(name, version)
 
     notes = list(document.notes)
     rules = document.build(_Rules, (), take(top, rule_keys), take(dict(preset), rule_keys))
@@ -115,6 +112,18 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         with _blaming(document):
             lay_out(scenario)
     return scenario
+
+
+def _version(document: Document) -> int:
+    if document.data is None or document.data == "":
+        raise document.error((), f"empty; a scenario starts with 'version: {SCENARIO_VERSION}'")
+    given = document.data.get("version", "1") if isinstance(document.data, dict) else "1"
+    for version in range(1, SCENARIO_VERSION + 1):
+        if given in (f"{version}", f"{version}.0"):
+            return version
+    raise document.error(
+        ("version",), f"this dcem reads versions up to {SCENARIO_VERSION}, not {given!r}"
+    )
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ Preset = dict[str, Any]
 DEFAULT_PRESET = "turtlebot3_burger"
 
 _PAPER: Preset = {
+    "planning": "tours",
     "deadline_s": 800,
     "deadline_applies_to": "tour",
     "telemetry": "live",
@@ -115,3 +116,24 @@ PRESETS: dict[str, Preset] = {
         runtime_h=2.5,
     ),
 }
+
+_RECHARGE_S = 2.5 * 3600
+"""What the makers give for all three TurtleBots."""
+
+
+def preset_of(name: str, version: int) -> Preset:
+    """Version 2 plans a real robot's field by timetable, and allows for docks and walls."""
+    preset = PRESETS[name]
+    if version == 1 or name == "paper":
+        return preset
+    robot = {
+        "recharge": "dock" if name == "turtlebot4" else "swap",
+        "dock_w": round(preset["collectors"]["battery_j"] / _RECHARGE_S, 1),
+        "docking_s": 40,
+        "position_error_m": 0.25,
+    }
+    return preset | {
+        "planning": "timetable",
+        "collectors": preset["collectors"] | robot,
+        "radio": preset["radio"] | {"wall_factor": 0.5},
+    }

@@ -1,10 +1,12 @@
 """A field, its fleet and its limits, with every value filled in.
 
 Each class checks itself on creation, `dataclasses.replace` included. A limit that a file gives
-as `null` is `math.inf` here.
+as `null` is `math.inf` here. A key that version 1 lacks has a default that means what version 1
+meant, which is all the migration that such a file needs.
 """
 
 import dataclasses
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -57,6 +59,8 @@ Coordinate = Annotated[float, Field(allow_inf_nan=False, ge=-1e8, le=1e8)]
 Amount = Annotated[float, Field(allow_inf_nan=False, ge=0, le=_LARGEST)]
 Positive = Annotated[float, Field(allow_inf_nan=False, ge=1e-9, le=_LARGEST)]
 Limit = Annotated[float, Field(ge=1e-9), BeforeValidator(_null_is_unlimited)]
+OwnLimit = Annotated[float, Field(ge=1e-9)] | None
+"""A sensor's own, or None for the scenario's."""
 Share = Annotated[float, Field(ge=0, lt=1)]
 Efficiency = Annotated[float, Field(ge=1e-9, le=1)]
 Seed = Annotated[int, Field(ge=0)]
@@ -89,6 +93,11 @@ class SensorModel:
     idle_w: Amount
     sense_j_per_bit: Amount
     dwell_s: Amount
+    deadline_s: OwnLimit = None
+    radio_range_m: OwnLimit = None
+
+
+OWN_LIMITS = ("deadline_s", "radio_range_m")
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -128,11 +137,20 @@ class CollectorModel:
     storage_bytes: Limit
     turnaround_s: Amount
     reserve: Share
+    recharge: Literal["swap", "dock"] = "swap"
+    dock_w: Amount = 0.0
+    docking_s: Amount = 0.0
+    parked_w: Amount = 0.0
+    position_error_m: Amount = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
 class Collector(CollectorModel):
     id: Annotated[str, AfterValidator(_check_collector_id)]
+
+    def __post_init__(self) -> None:
+        if self.recharge == "dock" and not self.dock_w:
+            raise ValueError("'recharge: dock' needs dock_w, the power that the dock gives")
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -155,6 +173,7 @@ class Radio:
     latency_s: Annotated[float, Field(ge=0, le=10)] = 0.0
     carrier_sense: bool = True
     handshake_s: Amount = 0.0
+    wall_factor: Annotated[float, Field(ge=0, le=1)] = 1.0
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -257,6 +276,7 @@ class Simulation:
 @dataclass(frozen=True, kw_only=True, config=STRICT)
 class Scenario:
     preset: str
+    planning: Literal["tours", "timetable"] = "tours"
     deadline_s: Limit
     deadline_applies_to: Literal["tour", "packet"]
     sink: Sink
@@ -276,3 +296,14 @@ class Scenario:
     """Where the sensors were read from, so that nothing is written over it."""
     notes: tuple[str, ...] = ()
     """What the loader decided for the user, such as where the sink went."""
+
+    def deadline_of(self, sensor: Sensor) -> float:
+        return sensor.deadline_s or self.deadline_s
+
+    def radio_range_of(self, sensor: Sensor) -> float:
+        return sensor.radio_range_m or self.radio.range_m
+
+    @functools.cached_property
+    def strictest_deadline_s(self) -> float:
+        """What tours keep for every sensor."""
+        return min(map(self.deadline_of, self.sensors), default=self.deadline_s)

@@ -20,6 +20,8 @@ from dcem_core.scenario.schema import Coordinate, Scenario
 from dcem_core.space.geometry import Point
 
 MAX_CELLS = 25_000_000
+_MOUNTING_DEPTH_M = 0.15
+"""How far into a wall a sensor may seem to be and still count as on this side of it."""
 
 Cells = NDArray[np.bool_]
 _Threshold = Annotated[float, Field(ge=0, le=1)]
@@ -74,6 +76,20 @@ class Floor:
         rows, columns = self.blocked.shape
         inside = 0 <= row < rows and 0 <= column < columns
         return float(self.clearances_m[row, column]) if inside else 0.0
+
+    def walls_between(self, start: Point, end: Point) -> int:
+        """The stretches of blocked cells on the line, but for a wall that `end` is mounted on."""
+        length_m = math.dist(start, end)
+        if (gap_m := length_m - _MOUNTING_DEPTH_M) <= 0:
+            return 0
+        steps = min(2 + int(2 * gap_m / self.resolution_m), 4 * sum(self.blocked.shape))
+        along = np.linspace(0, gap_m / length_m, steps)[:, np.newaxis]
+        points = np.subtract(start, self.origin) + along * np.subtract(end, start)
+        cells = np.floor(points[:, ::-1] / self.resolution_m).astype(np.intp)
+        inside = ((cells >= 0) & (cells < self.blocked.shape)).all(axis=1)
+        blocked = np.ones(steps, dtype=bool)
+        blocked[inside] = self.blocked[cells[inside, 0], cells[inside, 1]]
+        return int(blocked[0] + np.count_nonzero(blocked[1:] & ~blocked[:-1]))
 
     def touches(self, point: Point, radius_m: float) -> bool:
         """Whether a disc overlaps a blocked cell, exactly."""

@@ -81,7 +81,8 @@ class PointGrid:
 
 def service_range_m(scenario: Scenario) -> float:
     """How near a collector must be both to charge a sensor and to talk to it."""
-    return min(scenario.charging.range_m, scenario.radio.range_m)
+    ranges_m = map(scenario.radio_range_of, scenario.sensors)
+    return min(scenario.charging.range_m, min(ranges_m, default=scenario.radio.range_m))
 
 
 def berth_reach_m(layout: Layout) -> float:
@@ -94,9 +95,10 @@ def lay_out(scenario: Scenario) -> Layout:
     sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
     radius_m = max(collector.radius_m for collector in scenario.collectors)
     separation_m = standoff_m = 0.0
+    range_m = service_range_m(scenario)
     if radius_m:
         separation_m = 2 * (radius_m + max(map(_stopping_distance_m, scenario.collectors)))
-        standoff_m = min(radius_m + _STANDOFF_M, 0.75 * service_range_m(scenario))
+        standoff_m = min(radius_m + _STANDOFF_M, 0.75 * range_m)
     if scenario.map:
         # These load SciPy, which open ground can do without.
         from dcem_core.space.floor import read_floor
@@ -110,7 +112,7 @@ def lay_out(scenario: Scenario) -> Layout:
             radius_m=radius_m,
             separation_m=separation_m,
             standoff_m=standoff_m,
-            range_m=service_range_m(scenario),
+            range_m=range_m,
         )
         return Layout(*layout)
     if not radius_m:

@@ -1,22 +1,19 @@
 """Berths and stops among walls: nodes of a roadmap that can all reach each other."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dcem_core.errors import InputError
 from dcem_core.space.floor import Floor
-from dcem_core.space.geometry import Point, bearing_rad, offset
+from dcem_core.space.geometry import Point
 from dcem_core.space.map_berths import Parking, floor_around
 from dcem_core.space.roadmap import NodeMask, Roadmap
 
 _WALL_MARGIN_M = 0.06
 _RANGE_SHARE = 0.9
 """The rest of the range allows for stopping a little off the spot."""
-_MOUNTING_DEPTH_M = 0.15
-"""How far into a wall a sensor may seem to be and still count as on this side of it."""
 
 
 class MapLayout(NamedTuple):
@@ -84,14 +81,8 @@ def _stop(
     nodes = np.flatnonzero(open_floor & (from_sensor_m <= reach_m))
     costs_m = np.abs(from_sensor_m[nodes] - standoff_m) + 0.3 * roadmap.field_m(home)[nodes]
     spots = [roadmap.point(node) for node in nodes[costs_m.argsort()]]
-
-    def in_sight(spot: Point) -> bool:
-        gap_m = max(0.0, math.dist(spot, sensor) - _MOUNTING_DEPTH_M)
-        steps = np.linspace(0, gap_m, 2 + int(2 * gap_m / roadmap.floor.resolution_m))
-        towards_rad = bearing_rad(spot, sensor)
-        return all(roadmap.floor.clearance_m(offset(spot, towards_rad, m)) > 0 for m in steps)
-
-    return next(filter(in_sight, spots), spots[0] if spots else None)
+    in_sight = (spot for spot in spots if not roadmap.floor.walls_between(spot, sensor))
+    return next(in_sight, spots[0] if spots else None)
 
 
 class ReachableFloor:

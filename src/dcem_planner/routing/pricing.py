@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dcem_core import Collector
+from dcem_core.durations import DAY_S
 from dcem_core.model import energy
 from dcem_core.model.evaluator import SHORTEST_PERIOD_S, TOLERANCE, tour_limit_j
-from dcem_core.model.plan import DAY_S
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.problem import Mask, Problem
 

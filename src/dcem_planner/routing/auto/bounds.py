@@ -8,9 +8,9 @@ either exceed what m collectors have or bound the objective.
 
 import numpy as np
 
+from dcem_core.durations import DAY_S
 from dcem_core.model import energy
 from dcem_core.model.evaluator import tour_limit_j
-from dcem_core.model.plan import DAY_S
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.problem import Problem, nearest
