@@ -12,6 +12,7 @@ from dcem_bringup.examples import DEFAULT_EXAMPLE
 from dcem_bringup.process import Process
 from dcem_bringup.processes import prepare
 from dcem_bringup.restarts import Restarts, failure_of
+from dcem_core.durations import parse_duration
 from dcem_core.errors import InputError
 from dcem_dashboard.address import DEFAULT_PORT
 
@@ -23,7 +24,7 @@ ARGUMENTS = {
     "gui": ("false", "Whether to open Gazebo's window."),
     "rviz": ("false", "Whether to show the run in RViz."),
     "rounds": ("", "End after this many rounds. Empty: run until Ctrl-C."),
-    "duration": ("", "End after this many seconds on the fleet's clock."),
+    "duration": ("", "End after this long on the fleet's clock: seconds, or like 30min, 6h, 2d."),
     "speed": ("1", "Simulated seconds for each real one, at most."),
     "out": ("", "A new folder for the run. Empty: one under runs/."),
     "domain": ("", "The ROS_DOMAIN_ID to use. Empty: a simulated run picks a free one."),
@@ -46,6 +47,8 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
     def optional(name: str, parse: Callable[[str], T]) -> T | None:
         try:
             return parse(given[name]) if given[name] else None
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
         except ValueError:
             wanted = "a whole number" if parse is int else "a number"
             raise InputError(f"{name} must be {wanted}, not {given[name]!r}") from None
@@ -60,7 +63,7 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         given["scenario"],
         sim=given["sim"],
         rounds=optional("rounds", int),
-        duration_s=optional("duration", float),
+        duration_s=optional("duration", parse_duration),
         speed=1.0 if speed is None else speed,
         out=optional("out", Path),
         domain=optional("domain", int),

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -23,6 +24,8 @@ from support import ROOT, dcem
         (["up", "garden", "--out", "."], "never overwrites"),
         (["simulate", "garden", "--rounds", "0"], "rounds must be 1 or more"),
         (["simulate", "garden", "--duration", "nan"], "duration must be a finite number"),
+        (["up", "garden", "--duration", "6 m"], "'6 m' is not allowed: a time is a number of"),
+        (["doctor", "--wait", "-1"], "'--wait': '-1' is not allowed: give 0 s or more"),
         (["simulate", "garden", "--out", "bad.yaml"], "cannot hold a run"),
         (["export", "."], "not a run's folder"),
         (["pause"], "no run under"),
@@ -54,6 +57,12 @@ def test_the_examples_keep_their_promises_and_export_their_records(tmp_path, exa
     assert (result.returncode, summary["ok"], summary["rounds"]) == (0, True, 3)
     lines = dcem("export", summary["folder"], "--format", "jsonl").stdout.splitlines()
     assert len(lines) == summary["records"]["delivered"] > 0
+
+
+def test_a_duration_may_carry_a_unit(tmp_path):
+    result = dcem("simulate", "garden", "--duration", "0.5 min", "--json", cwd=tmp_path)
+    settings = Path(json.loads(result.stdout)["folder"], "run.json")
+    assert json.loads(settings.read_text())["duration_s"] == 30
 
 
 def test_a_broken_promise_exits_1_and_people_get_a_summary(tmp_path):

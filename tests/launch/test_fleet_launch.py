@@ -61,6 +61,7 @@ def test_a_run_ends_by_itself_and_its_status_says_whether_the_promises_held(
     [
         ("sim:=gazeebo", "did you mean 'gazebo'?"),
         ("rounds:=two", "rounds must be a whole number"),
+        ("duration:=6m", "duration: '6m' is not allowed: a time is a number of seconds"),
         ("rviz:=please", "rviz must be true or false"),
         ("gui:=true", "gui opens Gazebo's window"),
     ],

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from dcem_cli.commands.options import duration_option
 from dcem_cli.commands.run_commands import Json, ScenarioName
 from dcem_cli.scenarios import open_scenario
 
@@ -34,9 +35,7 @@ def doctor(
     ] = None,
     radio_port: PortName = None,
     charger_port: PortName = None,
-    wait: Annotated[
-        float, typer.Option(metavar="S", min=0, help="How long to look for the robots.")
-    ] = 10.0,
+    wait: Annotated[float, duration_option("How long to look for the robots.", least_s=0)] = 10.0,
     as_json: Json = False,
 ) -> None:
     """Check a field before the robots leave. Exits 1 on a failure.

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from dcem_cli.commands.options import duration_option
 from dcem_cli.scenarios import open_scenario
 
 _DEFAULT_SIMULATED_ROUNDS = 2
@@ -15,9 +16,7 @@ ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or the name of an example.")
 ]
 Rounds = Annotated[int | None, typer.Option(metavar="N", help="End after this many rounds.")]
-Duration = Annotated[
-    float | None, typer.Option(metavar="S", help="End after this long on the fleet's clock.")
-]
+Duration = Annotated[float | None, duration_option("End after this long on the fleet's clock.")]
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="A new folder for the run; by default under runs/."),
