@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dcem_core.errors import InputError
 from dcem_core.scenario.document import Document
-from dcem_core.scenario.schema import Sink
+from dcem_core.scenario.schema import OWN_LIMITS, Sink
 from dcem_core.space import geo
 from dcem_core.text_file import Text, read_bytes
 from dcem_site import survey
@@ -28,23 +28,26 @@ class Site(NamedTuple):
     notes: list[str]
 
 
-def read_site(path: Path, given: SiteFormat, sink: Sink | None) -> Site:
+def read_site(path: Path, given: SiteFormat, sink: Sink | None, version: int) -> Site:
+    """`version` is the scenario's."""
     source, notes = str(path), list[str]()
     on_earth = sink is not None and sink.lat is not None
     try:
         table = open_table(read_bytes(path), source, given, notes, wants_degrees=on_earth)
-        site = _read(table, source, sink, notes)
+        site = _read(table, source, sink, version, notes)
     except InputError as error:
         raise error if str(error).startswith(source) else InputError(f"{source}: {error}") from None
     return site._replace(notes=[f"{path.name}: {note}." for note in site.notes])
 
 
-def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Site:
+def _read(table: Table, source: str, sink: Sink | None, version: int, notes: list[str]) -> Site:
     columns, given = table.columns, table.given
     entries = entries_of(table.rows, columns, source, notes)
-    keys, id_at = _key_columns(columns), id_column(entries, columns, given)
+    keys, id_at = _key_columns(columns, version, notes), id_column(entries, columns, given)
     entries = each_once(entries, id_at, keys.values(), notes)
-    cells = [cell for r in entries for cell in (*r.position[:2], *map(r.row.at, keys.values()))]
+    cells = [cell for entry in entries for cell in entry.position[:2]]
+    for key, cell in ((key, r.row.at(index)) for r in entries for key, index in keys.items()):
+        cells += [number for number, _ in _time_amounts(key, cell)] or [cell]
     mark = decimal_mark(cells, table.separator, given)
 
     positions = interpret(entries, columns, given, mark)
@@ -85,22 +88,31 @@ def _read(table: Table, source: str, sink: Sink | None, notes: list[str]) -> Sit
     return Site(sensors, sink, _export_crs(positions.systems), notes)
 
 
-def _key_columns(columns: Columns) -> dict[str, int]:
+def _key_columns(columns: Columns, version: int, notes: list[str]) -> dict[str, int]:
     """Those that are named after a sensor's keys."""
     keys: dict[str, int] = {}
     for index, key in enumerate(map(names.key_of, columns.header)):
-        if key and keys.setdefault(key, index) != index:
+        if version == 1 and key in OWN_LIMITS:
+            notes.append(f"a scenario with 'version: 2' would read the column {key}")
+        elif key and keys.setdefault(key, index) != index:
             raise InputError(f"two columns are called {key!r}; keep one")
     return keys
 
 
-def _own_values(entry: Entry, keys: dict[str, int], mark: str) -> dict[str, float]:
+def _own_values(entry: Entry, keys: dict[str, int], mark: str) -> dict[str, float | str]:
+    def read(key: str, cell: str) -> float | str:
+        if amounts := _time_amounts(key, cell):  # The scenario's loader knows the units.
+            return " ".join(f"{value(entry.source, key, n, mark):.15g} {u}" for n, u in amounts)
+        return value(entry.source, key, cell, mark)
+
     cells = {key: entry.row.at(index) for key, index in keys.items()}
-    return {
-        k: value(entry.source, k, cell, mark)
-        for k, cell in cells.items()
-        if not numbers.is_blank(cell)
-    }
+    return {key: read(key, cell) for key, cell in cells.items() if not numbers.is_blank(cell)}
+
+
+def _time_amounts(key: str, cell: str) -> list[tuple[str, str]]:
+    """Version 1's columns take '30 m' for 30. A deadline of that is refused, not made seconds."""
+    is_time = key.endswith("_s") and (key in OWN_LIMITS or not numbers.readings(cell))
+    return numbers.amounts(cell) if is_time else []
 
 
 def _settle_the_code_page(text: Text, notes: list[str]) -> None:

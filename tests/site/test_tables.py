@@ -268,3 +268,40 @@ def test_a_workbook_that_would_swell_is_refused(read, sheet, message):
             archive.writestr(name, sheet if "sheet1" in name else honest.read(name))
     with pytest.raises(InputError, match=message):
         read(packed.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("text", "deadlines_s"),
+    [
+        ("id,x,y,deadline_s\na,1,2,6 h\nb,3,4,\nc,5,6,90", [21_600, None, 90]),
+        ("id,x,y,Deadline (s)\na,1,2,1 h 30 min\nb,3,4,2D\nc,5,6,.5hr", [5400, 172_800, 1800]),
+        ("id;x;y;deadline_s\na;1;2;1,5 h\nb;3;4;1.500 min", [5400, 90_000]),
+        ('id,x,y,deadline_s\na,1.5,2,"1,500 min"\nb,3,4,1.5 h', [90_000, 5400]),
+    ],
+)
+def test_a_column_of_times_may_have_units(read, text, deadlines_s):
+    assert [sensor.deadline_s for sensor in read(text, version=2).sensors] == deadlines_s
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("30 m", "site.csv:2: deadline_s: '30 m' is not allowed: a time is a number of seconds"),
+        ("daily", "site.csv:2: deadline_s: 'daily' is not allowed"),
+        ("0 h", "site.csv:2: deadline_s: 0.0 is not allowed: must be greater"),
+        ('"1,500 h"', "could be 1500 or 1.5"),
+    ],
+)
+def test_a_bad_time_is_named(read, cell, message):
+    with pytest.raises(InputError) as error:
+        read(f"id,x,y,deadline_s\na,1,2,{cell}", version=2)
+    assert message in str(error.value)
+
+
+def test_version_1_leaves_the_columns_of_version_2_unused_and_says_so(read):
+    text = "id,x,y,deadline_s,radio_range_m,dwell_s\na,1,2,{},25,1 min"
+    old, new = read(text.format("soon")), read(text.format("2 h"), version=2)
+    limits = [(s.deadline_s, s.radio_range_m, s.dwell_s) for s in (*old.sensors, *new.sensors)]
+    assert limits == [(None, None, 60), (7200, 25, 60)]
+    assert "site.csv: a scenario with 'version: 2' would read the column deadline_s." in old.notes
+    assert not any("version" in note or "not used" in note for note in new.notes)

@@ -76,6 +76,7 @@ def read_sensors(
     document: Document,
     value: object,
     preset: Preset,
+    version: int,
     folder: Path,
     ground: Ground,
     notes: list[str],
@@ -98,7 +99,8 @@ def read_sensors(
     elif "file" in sources:
         from dcem_site.reader import read_site  # It loads PROJ.
 
-        site = read_site(document.file((*key, "file"), sources["file"], folder), site_format, sink)
+        path = document.file((*key, "file"), sources["file"], folder)
+        site = read_site(path, site_format, sink, version)
         if site.crs and ground.is_map and (sink is None or sink.lat is None):
             raise document.error(
                 ("sink",), "give its x, y, lat and lon, to place the site on the map"

@@ -83,7 +83,9 @@ def _resolve(document: Document, folder: Path) -> Scenario:
     map_path = document.file(("map",), top["map"], folder) if top.get("map") else None
     with _blaming(document):
         ground = ground_of(map_path, collectors, given_sink)
-    sensors, sink, crs = read_sensors(document, top.get("sensors"), preset, folder, ground, notes)
+    sensors, sink, crs = read_sensors(
+        document, top.get("sensors"), preset, version, folder, ground, notes
+    )
     if given_sink is None:
         place = (
             f"({sink.x:.10g}, {sink.y:.10g})"

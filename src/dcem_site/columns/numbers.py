@@ -41,6 +41,7 @@ _R_POINT = re.compile(r"c\((\S+), ([^\s,]+)(?:, \S+)?\)")
 _GRID = re.compile(
     r"(\d{1,2} ?[C-X])[ ,]+(0?\d{6}(?:\.\d+)?) ?(?:m ?)?E?[ ,]+(\d{6,8}(?:\.\d+)?) ?(?:m ?)?N?"
 )
+_AMOUNT = re.compile(r"([.,]?\d[\d.,' ]*?) *([a-z]+)\.? *", re.IGNORECASE)
 
 
 class Angle(NamedTuple):
@@ -79,6 +80,12 @@ def number(cell: str, mark: str) -> float | None:
 def readings(cell: str) -> dict[str, float]:
     """Its value under each decimal mark that gives it one."""
     return {mark: value for mark in ".," if (value := number(cell, mark)) is not None}
+
+
+def amounts(cell: str) -> list[tuple[str, str]]:
+    """Its numbers with their units, as in '1 h 30 min'; none if it holds anything else."""
+    text = tidy(cell)
+    return [] if len(text) > 60 or _AMOUNT.sub("", text) else _AMOUNT.findall(text)
 
 
 def evident_marks(cells: Iterable[str]) -> set[str]:
