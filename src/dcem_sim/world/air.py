@@ -2,19 +2,26 @@
 
 Radios that listen before they talk take turns. Others send at once, and a frame is lost wherever
 another is heard at the same time, the listener's own included.
+
+A sensor's own range holds both ways. Walls shorten any range, except within reach of the charger:
+plans count on talking to a sensor from wherever they can charge it.
 """
 
 import math
 import random
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point
+from dcem_core.space.radio_reach import RadioReach
 from dcem_link.frames import FrameReader
 from dcem_sim.world.robot import Robot
 from dcem_sim.world.sensor import WorldSensor
+
+if TYPE_CHECKING:
+    from dcem_core.space.floor import Floor
 
 _REMEMBERED_S = 30.0
 
@@ -23,6 +30,8 @@ class _Burst(NamedTuple):
     """One frame's time on the air."""
 
     point: Point
+    sensor: WorldSensor | None
+    """Its sender, unless that is a collector."""
     began_s: float
     ended_s: float
 
@@ -40,8 +49,15 @@ class _Modem:
 
 class Air:
     def __init__(
-        self, scenario: Scenario, robots: Sequence[Robot], sensors: dict[bytes, WorldSensor]
+        self,
+        scenario: Scenario,
+        floor: "Floor | None",
+        robots: Sequence[Robot],
+        sensors: dict[bytes, WorldSensor],
     ) -> None:
+        self._reach = RadioReach(scenario, floor)
+        walls_count = floor is not None and scenario.radio.wall_factor < 1
+        self._unhindered_m = scenario.charging.range_m if walls_count else math.inf
         self._radio = scenario.radio
         self._simulation = scenario.simulation
         self._modems = [_Modem(robot, scenario.simulation.seed) for robot in robots]
@@ -58,15 +74,23 @@ class Air:
         modem, heard = self._modems[index], b""
         for frame, sent in modem.reader.feed_keeping_bytes(data):
             waits = self._radio.carrier_sense
-            burst = self._emit(modem.robot.pose.point, max(now_s, modem.busy_until_s * waits), sent)
+            burst = self._emit(
+                modem.robot.pose.point, None, max(now_s, modem.busy_until_s * waits), sent
+            )
             modem.busy_until_s = burst.ended_s
-            for other in self._in_earshot(burst.point):
+            for other in self._in_earshot(burst.point, self._radio.range_m):
                 if other is not modem:
                     self._send_to(other, burst, sent)
             sensor = self._sensors.get(frame.address)
-            if not (sensor and sensor.working and modem in self._in_earshot(sensor.point)):
+            if not (
+                sensor
+                and sensor.working
+                and modem in self._in_earshot(sensor.point, sensor.radio_range_m)
+            ):
                 continue
-            arrived = b"" if self._is_drowned(burst, sensor.point) else self._weather(modem, sent)
+            arrived = (
+                b"" if self._is_drowned(burst, sensor.point, sensor) else self._weather(modem, sent)
+            )
             if arrived:
                 heard += arrived
                 self._free_at_s[frame.address] = burst.ended_s + self._radio.latency_s
@@ -85,12 +109,12 @@ class Air:
         for address, frames in replies.items():
             sensor, bits = self._sensors[address], 8 * sum(map(len, frames))
             sensor.transmit(now_s, bits)
-            modems = list(self._in_earshot(sensor.point))
+            modems = list(self._in_earshot(sensor.point, sensor.radio_range_m))
             for modem in modems:
                 modem.robot.spend(received_bits=bits)
             free_at_s = max(now_s, self._free_at_s.get(address, now_s))
             for sent in frames:
-                burst = self._emit(sensor.point, free_at_s, sent)
+                burst = self._emit(sensor.point, sensor, free_at_s, sent)
                 free_at_s = self._free_at_s[address] = burst.ended_s
                 for modem in modems:
                     self._send_to(modem, burst, sent)
@@ -105,34 +129,53 @@ class Air:
             self._bursts = [b for b in self._bursts if b.ended_s > now_s - _REMEMBERED_S]
         return data
 
-    def _in_earshot(self, point: Point) -> Iterator[_Modem]:
+    def _carries(self, start: Point, end: Point, range_m: float) -> bool:
+        gap_m = math.dist(start, end)
+        return gap_m <= range_m and (
+            gap_m <= self._unhindered_m or self._reach.carries(start, end, range_m)
+        )
+
+    def _in_earshot(self, point: Point, range_m: float) -> Iterator[_Modem]:
         for modem in self._modems:
             robot = modem.robot
-            if robot.powered and math.dist(robot.pose.point, point) <= self._radio.range_m:
+            if robot.powered and self._carries(robot.pose.point, point, range_m):
                 yield modem
 
-    def _emit(self, point: Point, began_s: float, frame: bytes) -> _Burst:
-        burst = _Burst(point, began_s, began_s + 8 * len(frame) / self._radio.rate_bps)
+    def _emit(
+        self, point: Point, sensor: WorldSensor | None, began_s: float, frame: bytes
+    ) -> _Burst:
+        burst = _Burst(point, sensor, began_s, began_s + 8 * len(frame) / self._radio.rate_bps)
         if not self._radio.carrier_sense:
             self._bursts.append(burst)
         return burst
 
     def _send_to(self, modem: _Modem, burst: _Burst, frame: bytes) -> None:
         if self._radio.carrier_sense:
-            burst = self._emit(burst.point, max(burst.began_s, modem.busy_until_s), frame)
+            burst = self._emit(
+                burst.point, burst.sensor, max(burst.began_s, modem.busy_until_s), frame
+            )
             modem.busy_until_s = burst.ended_s
         modem.in_flight.append((burst, self._weather(modem, frame)))
         if len(modem.in_flight) > 1 and modem.in_flight[-2][0].ended_s > burst.ended_s:
             modem.in_flight = deque(sorted(modem.in_flight, key=lambda item: item[0].ended_s))
 
-    def _is_drowned(self, burst: _Burst, listener: Point) -> bool:
+    def _is_drowned(
+        self, burst: _Burst, listener: Point, sensor: WorldSensor | None = None
+    ) -> bool:
+        """`sensor` is the listener, unless that is a collector."""
         return any(
             other is not burst
             and other.began_s < burst.ended_s
             and burst.began_s < other.ended_s
-            and math.dist(other.point, listener) <= self._radio.range_m
+            and self._is_heard(other, listener, sensor)
             for other in self._bursts
         )
+
+    def _is_heard(self, burst: _Burst, listener: Point, sensor: WorldSensor | None) -> bool:
+        if burst.sensor:
+            return self._carries(listener, burst.point, burst.sensor.radio_range_m)
+        range_m = sensor.radio_range_m if sensor else self._radio.range_m
+        return self._carries(burst.point, listener, range_m)
 
     def _weather(self, modem: _Modem, frame: bytes) -> bytes:
         """A frame that is too long for one packet goes as several, and each takes its chance."""

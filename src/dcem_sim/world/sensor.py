@@ -10,6 +10,7 @@ class WorldSensor:
     def __init__(self, scenario: Scenario, sensor: Sensor) -> None:
         self.sensor = sensor
         self.point = (sensor.x, sensor.y)
+        self.radio_range_m = scenario.radio_range_of(sensor)
         self.level_j = self.lowest_j = sensor.initial_j
         self.working = True
         self.is_real = any(real.id == sensor.id for real in scenario.hardware.sensors)

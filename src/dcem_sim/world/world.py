@@ -36,7 +36,8 @@ class World:
             for model, berth in zip(scenario.collectors, self._layout.berths, strict=True)
         ]
         self.sensors = {address_of(s.id): WorldSensor(scenario, s) for s in scenario.sensors}
-        self.air = Air(scenario, self.robots, self.sensors)
+        roadmap = self._layout.roadmap
+        self.air = Air(scenario, roadmap.floor if roadmap else None, self.robots, self.sensors)
         self.faults = FaultSchedule(scenario.simulation.faults)
         self.links_down: set[str] = set()
         self.unplugged: set[str] = set()

@@ -5,7 +5,7 @@ import pytest
 from dcem_link.frames import Frame, Poll, Status, Switch, address_of
 from dcem_mdc_driver.motion.follower import Velocity
 from dcem_sim.world.world import STEP_S, World
-from support import field
+from support import draw_map, field
 
 S1 = address_of("s1")
 
@@ -62,13 +62,43 @@ def test_the_charger_works_only_in_range_but_always_costs(distance_m, gain_j):
     assert world.truth().spent_j == pytest.approx(10)
 
 
+def hear_each_other(scenario):
+    """Whether s1 hears the collector at its berth, and whether the collector hears s1."""
+    air = World(scenario).air
+    request = Frame(S1, 1, Poll(0, 0, 0))
+    asked = bool(air.from_collector(0, 0, request.encode()))
+    air.from_sensors(0, request.reply(Status(1, 0, 0)).encode())
+    return asked, bool(air.to_collector(0, 0))
+
+
 @pytest.mark.parametrize(("distance_m", "heard"), [(9.99, True), (10.01, False)])
 def test_the_radio_works_only_in_range(distance_m, heard):
-    air = World(field((distance_m, 0))).air
-    request = Frame(S1, 1, Poll(0, 0, 0))
-    assert bool(air.from_collector(0, 0, request.encode())) == heard
-    air.from_sensors(0, request.reply(Status(1, 0, 0)).encode())
-    assert bool(air.to_collector(0, 0)) == heard
+    assert hear_each_other(field((distance_m, 0))) == (heard, heard)
+
+
+@pytest.mark.parametrize(("distance_m", "own_m", "heard"), [(19, 20, True), (5, 4, False)])
+def test_a_sensors_own_range_holds_both_ways(distance_m, own_m, heard):
+    scenario = field((distance_m, 0), sensors={"radio_range_m": own_m})
+    assert hear_each_other(scenario) == (heard, heard)
+
+
+@pytest.mark.parametrize(
+    ("x", "wall_factor", "heard"),
+    [(4.2, 0.5, True), (5.7, 0.5, False), (5.7, 1, True), (4.2, 0, False), (2.2, 0, True)],
+)
+def test_walls_shorten_the_range_beyond_the_chargers_reach(tmp_path, x, wall_factor, heard):
+    floor = draw_map(tmp_path, "...#.....#... " * 3, tile_m=0.5)
+    keys = {"map": floor, "sink": {"x": 0.7, "y": 0.7}, "radio": {"wall_factor": wall_factor}}
+    assert hear_each_other(field((x, 0.7), **keys)) == (heard, heard)
+
+
+@pytest.mark.parametrize(("own_m", "drowned"), [(31, True), (29, False)])
+def test_a_sensor_drowns_others_as_far_as_its_own_range(own_m, drowned):
+    sensors = {"list": [{"x": 1, "y": 0}, {"x": 30, "y": 0, "radio_range_m": own_m}]}
+    air = World(field(sensors=sensors, radio={"preset": "e32"})).air
+    for address in (S1, address_of("s2")):
+        air.from_sensors(0, Frame(address, 1, Status(1, 0, 0)).encode())
+    assert (air.to_collector(10, 0) == b"") == drowned
 
 
 def test_loss_and_corruption_strike_their_share_of_frames():
