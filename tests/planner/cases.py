@@ -72,13 +72,22 @@ def scenarios(draw, most_sensors, *, least_sensors=0, impatient=True):
     shared = robot() | maybe(radius_m=[0.3])
     is_mixed = rng.random() < 0.5
     fleet = [robot() if is_mixed else {} for _ in range(rng.randint(1, 3))]
-    return field(
-        [sensor() for _ in range(count)],
-        {"list": fleet, "use_all": rng.random() < 0.5, **shared},
-        deadline_s=rng.choice([None, 100 * size**0.7, 200 * size**0.7, 400]),
-        deadline_applies_to=rng.choice(["tour", "packet"]),
-        radio=maybe(rate_bps=[9000 * size, 30_000]),
-    )
+    sensors = [sensor() for _ in range(count)]
+    deadlines_s = [None, 100 * size**0.7, 200 * size**0.7, 400]
+    collectors = {"list": fleet, "use_all": rng.random() < 0.5, **shared}
+    keys = {
+        "deadline_s": rng.choice(deadlines_s),
+        "deadline_applies_to": rng.choice(["tour", "packet"]),
+        "radio": maybe(rate_bps=[9000 * size, 30_000]),
+    }
+    if rng.random() < 0.4:
+        for docked in rng.choice([[collectors], fleet[:1]]):
+            docked |= {"recharge": "dock", "dock_w": rng.choice([15, 40, 200])}
+            docked |= {"docking_s": rng.choice([0, 8, 30])}
+    if rng.random() < 0.3 and keys["deadline_s"]:
+        for own in sensors:
+            own |= maybe(deadline_s=deadlines_s)
+    return field(sensors, collectors, **keys)
 
 
 def brute_force(scenario, objective):

@@ -95,3 +95,12 @@ def lasts_s(amount: float, rate_per_s: float) -> float:
 def docking_s(collector: Collector) -> float:
     """What each trip spends leaving its dock and getting back on it."""
     return collector.docking_s if collector.recharge == "dock" else 0.0
+
+
+def pause_s(collector: Collector, energy_j: float = 0.0) -> float:
+    """What a collector needs between tours that take that energy: a swap, or time on its dock."""
+    return energy_j / collector.dock_w if collector.recharge == "dock" else collector.turnaround_s
+
+
+def pause_s_per_j(collector: Collector) -> float:
+    return pause_s(collector, 1.0) - pause_s(collector)

@@ -4,6 +4,9 @@ A tour repeats every *period*. A visit hands over one period's data and restores
 drain, so a longer period means longer stops. Under the `tour` deadline the period is the
 deadline. Under `packet` it is the longest that every limit allows, since a tour driven less often
 costs less per day. With no deadline, tours follow each other without a pause.
+
+Tours keep the strictest deadline of any sensor for all of them. Between two tours a collector has
+its battery swapped, or stays on its dock until it has regained what a tour takes.
 """
 
 import functools
@@ -53,7 +56,7 @@ class Evaluator:
         if layout.roadmap:
             stops = (stop for i, stop in enumerate(layout.stops) if i not in layout.unreachable)
             layout.roadmap.remember([*layout.berths, *stops])
-        has_deadline = math.isfinite(scenario.deadline_s)
+        has_deadline = math.isfinite(scenario.strictest_deadline_s)
         self.period_is_fixed = has_deadline and scenario.deadline_applies_to == "tour"
         self.walkers = [Walker(scenario, layout, index) for index in range(len(layout.berths))]
         self.stops = list(map(self._stop, scenario.sensors, layout.stops))
@@ -73,7 +76,7 @@ class Evaluator:
         walk_at: Callable[[float], Walk] = functools.partial(
             walker.walk, stops, walker.full_at_berth
         )
-        period_s = wait_s = self.scenario.deadline_s
+        period_s = wait_s = self.scenario.strictest_deadline_s
         if not self.period_is_fixed:
             walk_at = functools.cache(walk_at)
             period_s = self._period_s(robot, route, walk_at)
@@ -81,7 +84,8 @@ class Evaluator:
         load_bytes = walk.load_bytes
         if not self.period_is_fixed:
             # A tour with no pause to give up comes round later if it uses its reserve.
-            wait_s = max(period_s, walk.home_s / (1 - robot.reserve) + robot.turnaround_s)
+            pause_s = energy.pause_s(robot, walk.energy_j)
+            wait_s = max(period_s, walk.home_s / (1 - robot.reserve) + pause_s)
             load_bytes += (wait_s - period_s) * sum(stop.pull[0].bits_per_s for stop in stops) / 8
         return Tour(
             collector=robot.id,
@@ -136,7 +140,7 @@ class Evaluator:
         scenario, rate_bps = self.scenario, sensor.data_rate_bps
         rounding_bits = energy.record_bits(sensor) if rate_bps else 0.0
         if self.period_is_fixed:
-            records = scenario.deadline_s / energy.record_every_s(sensor)
+            records = scenario.strictest_deadline_s / energy.record_every_s(sensor)
             rounding_bits *= max(0.0, math.ceil(records * (1 - TOLERANCE)) - records)
             # The `tour` deadline lets a record wait for a later tour, and here it safely can.
             if math.isinf(sensor.buffer_bytes):
@@ -151,12 +155,13 @@ class Evaluator:
         self, robot: Collector, route: Sequence[int], walk_at: Callable[[float], Walk]
     ) -> float:
         """The longest period that every limit allows; failing that, the shortest possible."""
-        usable_deadline_s = self.scenario.deadline_s * (1 - robot.reserve)
+        usable_deadline_s = self.scenario.strictest_deadline_s * (1 - robot.reserve)
         limit_j, patience = tour_limit_j(robot), [self.patience[sensor] for sensor in route]
         buffers_s, batteries_s, first_charges_s = zip(*patience, strict=True)
 
         def overrun_s(period_s: float) -> float:
-            return walk_at(period_s).home_s + robot.turnaround_s - period_s
+            walk = walk_at(period_s)
+            return walk.home_s + energy.pause_s(robot, walk.energy_j) - period_s
 
         def excess(period_s: float) -> float:
             walk = walk_at(period_s)
@@ -185,7 +190,7 @@ class Evaluator:
     def _collector_violations(
         self, robot: Collector, walk: Walk, period_s: float, load_bytes: float
     ) -> Iterator[Violation]:
-        deadline_s = self.scenario.deadline_s * (1 - robot.reserve)
+        deadline_s = self.scenario.strictest_deadline_s * (1 - robot.reserve)
         by_packet = self.scenario.deadline_applies_to == "packet"
         late_s = _age_s(walk, period_s) if by_packet else walk.home_s
         limits = [
@@ -212,12 +217,13 @@ class Evaluator:
         ]
         # A tour that misses its own deadline overruns the period too; once is enough.
         if by_packet or not _exceeds(late_s, deadline_s):
+            pause = "recharge" if robot.recharge == "dock" else "turnaround"
             limits.append(
                 (
                     Constraint.PERIOD,
-                    walk.home_s + robot.turnaround_s,
+                    walk.home_s + energy.pause_s(robot, walk.energy_j),
                     period_s,
-                    "{}'s tour and turnaround take {:.1f} s; it must leave again after {:.1f} s",
+                    "{}'s tour and " + pause + " take {:.1f} s; it must leave again after {:.1f} s",
                 )
             )
         for constraint, needed, allowed, text in limits:

@@ -1,7 +1,8 @@
 """A collector's limits as sums over legs and stops, which is what routing solvers take.
 
 Under the `tour` deadline the period is fixed and the sums are exact. Otherwise the period follows
-from the tour, so one is assumed, and the evaluator checks the result.
+from the tour, so one is assumed, and the evaluator checks the result. A dock's pause follows from
+the tour's energy; it is put into the time limit by assuming a mean power.
 """
 
 import math
@@ -20,8 +21,10 @@ from dcem_planner.routing.problem import Demands, Problem
 class LinearModel:
     s_per_m: float
     s_per_leg: float
+    s_per_tour: float
     j_per_m: float
     j_per_leg: float
+    j_per_tour: float
     stay_w: float
     receive_j_per_bps: float
     period_s: float
@@ -64,43 +67,63 @@ def linearise(problem: Problem, collector: int, sensors: Indices, route: Route =
     """The model for tours among `sensors` that resemble `route`, if one is given."""
     scenario = problem.scenario
     robot = scenario.collectors[collector]
-    deadline_s = scenario.deadline_s * (1 - robot.reserve)
+    deadline_s = scenario.strictest_deadline_s * (1 - robot.reserve)
     overhead_s = energy.leg_overhead_s(robot)
+    # A tour and its pause take cycle_ratio * time + swap_s.
+    swap_s, recharge_ratio = energy.pause_s(robot), _recharge_ratio(problem, collector, route)
+    cycle_ratio = 1 + recharge_ratio
     first_leg_share = 1.0
     if problem.period_is_fixed:
-        period_s = scenario.deadline_s
-        time_limit_s = min(deadline_s, period_s - robot.turnaround_s)
+        period_s = scenario.strictest_deadline_s
+        time_limit_s = min(deadline_s, (period_s - swap_s) / cycle_ratio)
     else:
-        # Back to back, the oldest record's age is 2 * time + turnaround - first leg.
-        time_limit_s = (deadline_s - robot.turnaround_s) / 2
+        # Back to back, the oldest record's age is that cycle + time - first leg.
+        time_limit_s = (deadline_s - swap_s) / (1 + cycle_ratio)
+        cycle_s, cycle_share = cycle_ratio * time_limit_s + swap_s, cycle_ratio / (1 + cycle_ratio)
         reach_m = problem.distances.berth_range_m[1][sensors].max()
         first_leg_s = min(energy.travel_time_s(robot, reach_m), deadline_s / 3)
-        period_s = time_limit_s + robot.turnaround_s + first_leg_s / 2
-        usual_s = _usual_time_s(problem, collector, route, reach_m) + robot.turnaround_s
+        period_s = cycle_s + cycle_share * first_leg_s
+        usual_s = cycle_ratio * _usual_time_s(problem, collector, route, reach_m) + swap_s
         ceiling_s = _period_ceiling_s(problem, collector, sensors, route, usual_s)
         if ceiling_s < period_s:
-            period_s = min(time_limit_s + robot.turnaround_s, ceiling_s)
-            time_limit_s = min(time_limit_s, (ceiling_s - robot.turnaround_s) * (1 - robot.reserve))
+            period_s, usable = min(cycle_s, ceiling_s), 1 - robot.reserve
+            in_time_s = (ceiling_s - swap_s) * usable / (1 + recharge_ratio * usable)
+            time_limit_s = min(time_limit_s, in_time_s)
         elif problem.period_is_chosen and problem.demands.latest_arrival_s.min() >= period_s:
-            first_leg_share = 0.5
+            first_leg_share = cycle_share
         if not problem.period_is_chosen and math.isinf(robot.storage_bytes):
             period_s = min(period_s, usual_s)
         period_s = max(period_s if math.isfinite(period_s) else usual_s, 1e-9)
     return LinearModel(
         s_per_m=1 / robot.speed_mps,
         s_per_leg=overhead_s,
+        s_per_tour=energy.docking_s(robot),
         j_per_m=robot.move_j_per_m + robot.idle_w / robot.speed_mps,
         j_per_leg=robot.idle_w * overhead_s,
+        j_per_tour=robot.idle_w * energy.docking_s(robot),
         stay_w=scenario.charging.power_w + robot.idle_w,
         receive_j_per_bps=scenario.radio.rx_j_per_bit * period_s,
         period_s=period_s,
-        longest_period_s=max(period_s, time_limit_s + robot.turnaround_s),
+        longest_period_s=max(period_s, cycle_ratio * time_limit_s + swap_s),
         usable_share=1.0 if problem.period_is_fixed else 1 - robot.reserve,
         first_leg_share=first_leg_share,
         time_limit_s=max(time_limit_s, 0.0),
         energy_limit_j=tour_limit_j(robot),
         rate_limit_bps=robot.storage_bytes * 8 / period_s,
     )
+
+
+def _recharge_ratio(problem: Problem, collector: int, route: Route) -> float:
+    """Time on the dock over time on tour: that of `route`, or with none the most it can be."""
+    scenario = problem.scenario
+    robot = scenario.collectors[collector]
+    if robot.recharge != "dock":
+        return 0.0
+    power_w = max(energy.driving_w(robot), robot.idle_w + scenario.charging.power_w)
+    if route := problem.drivable(route):
+        tour = problem.evaluator.tour(collector, route)
+        power_w = tour.energy_j / tour.time_s if tour.time_s else power_w
+    return power_w / robot.dock_w
 
 
 def _usual_time_s(problem: Problem, collector: int, route: Route, reach_m: float) -> float:

@@ -36,20 +36,21 @@ def price(
 ) -> Floats:
     """Each tour's part in the objective; infinite if it breaks a limit."""
     scenario = problem.scenario
-    overhead_s = energy.leg_overhead_s(robot)
-    deadline_s = scenario.deadline_s * (1 - robot.reserve)
+    overhead_s, docking_s = energy.leg_overhead_s(robot), energy.docking_s(robot)
+    swap_s, dock_s_per_j = energy.pause_s(robot), energy.pause_s_per_j(robot)
+    deadline_s = scenario.strictest_deadline_s * (1 - robot.reserve)
     battery_j = tour_limit_j(robot)
     stay_w = scenario.charging.power_w + robot.idle_w
     receive_w = scenario.radio.rx_j_per_bit * visits.bits_per_s
 
     # Impossible tours have infinite lengths or periods; the comparisons below reject them.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        drive_s = length_m / robot.speed_mps + (visits.stop_count + 1) * overhead_s
+        drive_s = length_m / robot.speed_mps + (visits.stop_count + 1) * overhead_s + docking_s
         drive_j = robot.move_j_per_m * length_m + robot.idle_w * drive_s
         if problem.period_is_fixed:
-            period_s = np.full_like(drive_s, scenario.deadline_s)
+            period_s = np.full_like(drive_s, scenario.strictest_deadline_s)
         elif problem.period_is_chosen:
-            ride_s = drive_s - first_leg_m / robot.speed_mps - overhead_s
+            ride_s = drive_s - first_leg_m / robot.speed_mps - overhead_s - docking_s / 2
             room_bits = robot.storage_bytes * 8 - visits.rounding_bits
             period_s = np.fmin(visits.longest_period_s, room_bits / visits.bits_per_s)
             for intercept_s, slope in visits.stay_lines:
@@ -59,20 +60,22 @@ def price(
         else:
             period_s = np.full_like(drive_s, SHORTEST_PERIOD_S)
             for intercept_s, slope in visits.stay_lines:
-                busy_s = drive_s + robot.turnaround_s + intercept_s
-                period_s = np.fmax(period_s, busy_s / np.maximum(1 - slope, 0))
+                recharge_s = dock_s_per_j * (drive_j + stay_w * intercept_s)
+                busy_s = drive_s + swap_s + recharge_s + intercept_s
+                busy_share = slope + dock_s_per_j * (stay_w * slope + receive_w)
+                period_s = np.fmax(period_s, busy_s / np.maximum(1 - busy_share, 0))
 
         stay_s = np.max([start + slope * period_s for start, slope in visits.stay_lines], axis=0)
         time_s = drive_s + stay_s
         energy_j = drive_j + stay_w * stay_s + receive_w * period_s
-        wait_s = period_s
+        wait_s, pause_s = period_s, swap_s + dock_s_per_j * energy_j
         if not problem.period_is_fixed:
-            wait_s = np.fmax(period_s, time_s / (1 - robot.reserve) + robot.turnaround_s)
+            wait_s = np.fmax(period_s, time_s / (1 - robot.reserve) + pause_s)
         feasible = (
             np.isfinite(time_s)
             & (period_s > 0)
             & _within(time_s, deadline_s)
-            & _within(time_s + robot.turnaround_s, period_s)
+            & _within(time_s + pause_s, period_s)
             & _within(energy_j, battery_j)
             & _within((visits.bits_per_s * wait_s + visits.rounding_bits) / 8, robot.storage_bytes)
             & _within(wait_s, visits.longest_period_s)
@@ -105,6 +108,7 @@ def servable_alone(problem: Problem, *, sensor_limits: bool) -> Mask:
         servable[sensors] = np.isfinite(price(problem, robot, visits, 2 * leg_m, leg_m))
         if sensor_limits:
             arrival_s = leg_m / robot.speed_mps + energy.leg_overhead_s(robot)
+            arrival_s += energy.docking_s(robot) / 2
             servable[sensors] &= _within(arrival_s, demands.latest_arrival_s)
     servable[list(problem.walled_off)] = False
     return servable

@@ -69,7 +69,9 @@ class Problem:
         self.stops, self.berths = self.distances.stops, self.distances.berths
         self.walled_off = self.evaluator.layout.unreachable
         self.period_is_fixed = self.evaluator.period_is_fixed
-        self.period_is_chosen = math.isfinite(scenario.deadline_s) and not self.period_is_fixed
+        self.period_is_chosen = (
+            math.isfinite(scenario.strictest_deadline_s) and not self.period_is_fixed
+        )
         self.per_day = objective == "energy" and self.period_is_chosen
         self.favours_even_tours = self.per_day or objective == "time"
         longest_route = 1 + self.sensor_count // self.collector_count

@@ -238,3 +238,29 @@ def test_with_no_charger_only_a_sensor_that_needs_nothing_can_be_kept_up(e_min_j
 def test_under_the_tour_deadline_an_endless_buffer_lets_a_part_record_wait(buffer_bytes, feasible):
     sensors = {"record_bytes": 1000, "buffer_bytes": buffer_bytes}
     assert plan_of(sensors=sensors, collectors={"storage_bytes": 6400}).feasible == feasible
+
+
+DOCK = {"recharge": "dock", "docking_s": 10, "turnaround_s": 500}
+
+
+@pytest.mark.parametrize(("dock_w", "broken"), [(16.4, []), (16.3, [Constraint.PERIOD])])
+def test_a_dock_has_the_rest_of_the_period_to_give_back_what_the_tour_took(dock_w, broken):
+    """With docking the tour takes 38 s, which leaves 62 s for 1012.4 J."""
+    result = evaluate(triangle(collectors=DOCK | {"dock_w": dock_w}), {"mdc1": ["a", "b"]})
+    assert result.max_tour_time_s == pytest.approx(38)
+    assert [violation.constraint for violation in result.violations] == broken
+    assert all("tour and recharge take 100.1 s" in each.message for each in result.violations)
+
+
+def test_with_no_deadline_a_tour_follows_as_soon_as_the_dock_has_made_up_for_the_last():
+    scenario = triangle(collectors=DOCK | {"dock_w": 10}, deadline_s=None)
+    (tour,) = evaluate(scenario, {"mdc1": ["a", "b"]}).tours
+    assert tour.period_s == pytest.approx(38 + 101.24, abs=0.01)
+
+
+@pytest.mark.parametrize("keys", [{}, PACKET], ids=["tour", "packet"])
+def test_tours_keep_the_strictest_deadline_for_every_sensor(keys):
+    places = [{"id": "a", "x": 30, "y": 0}, {"id": "b", "x": 30, "y": 40, "deadline_s": 100}]
+    scenarios = triangle({"list": places}, deadline_s=900, **keys), triangle(**keys)
+    own, shared = (evaluate(scenario, {"mdc1": ["a"]}).tours for scenario in scenarios)
+    assert own == shared

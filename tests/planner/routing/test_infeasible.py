@@ -50,6 +50,27 @@ def test_the_shortest_deadline_is_given():
 
 
 @pytest.mark.parametrize(
+    ("deadline_s", "whose"),
+    [
+        (800, "as the own deadline_s of s1"),
+        (None, "as the own deadline_s of s1"),
+        (35, "for the scenario and as the own deadline_s of s1"),
+    ],
+)
+def test_sensors_are_named_if_their_own_deadline_has_to_grow(deadline_s, whose):
+    own = [{"x": 50, "y": 0, "deadline_s": 30}, {"x": 0, "y": 50, "deadline_s": 40}]
+    result = plan(field([*own, *COMPASS[2:]], 2, deadline_s=deadline_s), iterations=100)
+    assert result.remedies[0].startswith(f"A deadline of 38.15 s {whose}, the shortest")
+
+
+def test_the_shortest_deadline_leaves_time_to_recharge():
+    """Those tours take 1431.8 J each, which is 14.32 s on the dock."""
+    docked = {"count": 2, "recharge": "dock", "dock_w": 100}
+    result = plan(field(COMPASS, docked, deadline_s=35), iterations=100)
+    assert result.remedies[0].startswith("A deadline of 52.46 s")
+
+
+@pytest.mark.parametrize(
     "scenario",
     [
         field(30, 2, deadline_s=330, radio={"rate_bps": 30_000}),

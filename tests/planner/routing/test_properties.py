@@ -102,8 +102,9 @@ def test_the_closed_form_agrees_with_the_evaluator_on_who_can_be_served(scenario
         field(12, {"count": 4, "use_all": False, "battery_j": 12_000}),
         field(12, {"list": [{"speed_mps": 9, "storage_bytes": 130_000}, {}, {"idle_w": 30}]}),
         field(12, 3, radius_m=15, preset="turtlebot3_burger"),
+        field(12, {"count": 3, "recharge": "dock", "dock_w": 35, "docking_s": 20}),
     ],
-    ids=["deadline", "battery", "mixed", "robots"],
+    ids=["deadline", "battery", "mixed", "robots", "docks"],
 )
 def test_the_search_comes_near_the_proven_optimum(scenario, objective, monkeypatch):
     exact = plan(scenario, objective=objective, iterations=0)

@@ -49,14 +49,17 @@ class _Fleet:
         self.homeward_m = np.maximum(0, np.abs(problem.stops - problem.sink) - spread_m)
         reach_m = problem.distances.berth_range_m[1].max()
 
-        period_s = scenario.deadline_s if problem.period_is_fixed else 0.0
+        period_s = scenario.strictest_deadline_s if problem.period_is_fixed else 0.0
         self._stays_s = demands.stays_s(period_s)
         self._bytes = (demands.bits_per_s * period_s + demands.rounding_bits) / 8
         self._s_per_m = min(1 / robot.speed_mps for robot in robots)
         self._s_per_leg = min(map(energy.leg_overhead_s, robots))
+        self._s_per_tour = min(map(energy.docking_s, robots))
+        self._pause_s_per_j = min(map(energy.pause_s_per_j, robots))
         self._j_per_m = min(robot.move_j_per_m + robot.idle_w / robot.speed_mps for robot in robots)
         idle_w = min(robot.idle_w for robot in robots)
         self._j_per_leg = idle_w * self._s_per_leg
+        self._j_per_tour = idle_w * self._s_per_tour
         self._stays_j = (scenario.charging.power_w + idle_w) * self._stays_s.sum()
         self._stays_j += scenario.radio.rx_j_per_bit * period_s * demands.bits_per_s.sum()
         self._peak_w = max(
@@ -64,16 +67,20 @@ class _Fleet:
             for robot in robots
         )
 
-        deadlines_s = np.array([scenario.deadline_s * (1 - robot.reserve) for robot in robots])
-        turnarounds_s = np.array([robot.turnaround_s for robot in robots])
+        deadlines_s = np.array(
+            [scenario.strictest_deadline_s * (1 - robot.reserve) for robot in robots]
+        )
+        turnarounds_s = np.array([energy.pause_s(robot) for robot in robots])
         self._deadline_s = deadlines_s.max()
-        self._first_leg_s = max(energy.travel_time_s(robot, reach_m) for robot in robots)
+        self._first_leg_s = max(
+            energy.travel_time_s(robot, reach_m) + energy.docking_s(robot) / 2 for robot in robots
+        )
         if problem.period_is_chosen:
             # A record's age is at least 2 * time + turnaround - first leg, which is half at most.
             spare_s = deadlines_s - turnarounds_s
             times_s = np.minimum(2 * spare_s / 3, (spare_s + self._first_leg_s) / 2)
         else:
-            times_s = np.minimum(deadlines_s, scenario.deadline_s - turnarounds_s)
+            times_s = np.minimum(deadlines_s, scenario.strictest_deadline_s - turnarounds_s)
         self._times_s = np.maximum(times_s, 0)
         self._batteries_j = np.array([tour_limit_j(robot) for robot in robots])
         self._storages_bytes = np.array([robot.storage_bytes for robot in robots])
@@ -92,7 +99,11 @@ class _Fleet:
         legs = problem.sensor_count + counts
         times_s = self._s_per_m * lengths_m + self._s_per_leg * legs + self._stays_s.sum()
         energies_j = self._j_per_m * lengths_m + self._j_per_leg * legs + self._stays_j
-        possible = np.ones(len(counts), dtype=bool)
+        times_s += self._s_per_tour * counts
+        energies_j += self._j_per_tour * counts
+        # A tour and its recharge fit into a period, which is no longer than the deadline.
+        cycles_s = (times_s + self._pause_s_per_j * energies_j) / counts
+        possible = cycles_s <= problem.scenario.strictest_deadline_s * _SLACK + 1e-8
         for needed, limits in (
             (times_s, self._times_s),
             (energies_j, self._batteries_j),
@@ -104,7 +115,7 @@ class _Fleet:
             costs = lengths_m
         elif problem.objective == "time":
             alone_s = 2 * (self._s_per_m * self.homeward_m + self._s_per_leg) + self._stays_s
-            costs = np.maximum(times_s / counts, alone_s.max())
+            costs = np.maximum(times_s / counts, alone_s.max() + self._s_per_tour)
         elif problem.per_day:
             # A tour's period is the deadline less its ride home, which grows with its energy.
             # That makes its cost convex, so even tours would be the cheapest.

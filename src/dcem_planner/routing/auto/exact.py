@@ -108,7 +108,7 @@ def _shorter_is_better(problem: Problem) -> bool:
     if problem.objective != "time" or not problem.period_is_chosen:
         return True
     scenario, demands = problem.scenario, problem.demands
-    deadline_s = scenario.deadline_s
+    deadline_s = scenario.strictest_deadline_s
     if np.array_equal(demands.stays_s(0), demands.stays_s(deadline_s)):
         return True
     receive_w = scenario.radio.rx_j_per_bit * float(demands.bits_per_s.sum())
@@ -137,7 +137,7 @@ def _visits(problem: Problem, demands: Demands) -> Visits:
     zeros = np.zeros_like(demands.dwell_s)
     intercepts_s = np.array([demands.dwell_s, demands.base_charge_s, demands.base_pull_s])
     slopes = np.array([zeros, demands.charge_s_per_s, demands.pull_s_per_s])
-    deadline_s = problem.scenario.deadline_s
+    deadline_s = problem.scenario.strictest_deadline_s
     if problem.period_is_fixed:
         periods_s = np.array([deadline_s])
     else:
@@ -183,8 +183,11 @@ def _shortest_paths_m(
     count = len(sensors)
     between_m = problem.distances.between_m(problem.stops[sensors])
     demands = problem.demands.of(sensors)
-    stays_s = demands.stays_s(problem.scenario.deadline_s if problem.period_is_fixed else 0)
+    stays_s = demands.stays_s(
+        problem.scenario.strictest_deadline_s if problem.period_is_fixed else 0
+    )
     paused_s = _over_sets(stays_s) + (visits.stop_count + 1) * energy.leg_overhead_s(robot)
+    paused_s += energy.docking_s(robot) / 2
     latest_s = demands.latest_arrival_s + TOLERANCE * np.maximum(1, demands.latest_arrival_s)
     if problem.period_is_chosen:
         latest_s = np.full(count, np.inf)

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcem_core import InputError, Scenario
+from dcem_core import InputError, Scenario, Sensor
+from dcem_core.model import energy
 from dcem_core.model.evaluator import Evaluator
 from dcem_core.model.walk import Route
 from dcem_core.scenario.schema import MAX_COLLECTORS
@@ -16,6 +17,7 @@ from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.incumbent import Incumbent
 from dcem_planner.routing.pricing import servable_alone
 from dcem_planner.routing.problem import Problem
+from dcem_site.format import some
 
 _DEADLINE_ROUNDS = 30
 _DEADLINE_DIGITS = 4
@@ -30,7 +32,8 @@ def find_remedies(best: Incumbent, seed: int, budget: Budget) -> Iterator[str]:
             yield "Set collectors.use_all to false: these tours are then feasible."
         return
     if deadline_s := _shortest_deadline_s(scenario, seed, budget.share(0.5)):
-        yield f"A deadline of {deadline_s:,g} s, the shortest that a plan was found for."
+        whose = _whose_deadline(scenario, deadline_s)
+        yield f"A deadline of {deadline_s:,g} s{whose}, the shortest that a plan was found for."
     model = max(range(len(best.routes)), key=lambda collector: len(best.routes[collector]))
     served = best.problem.sensor_count - best.score.unserved
     guess = math.ceil(len(scenario.collectors) * best.score.unserved / max(served, 1))
@@ -41,9 +44,9 @@ def find_remedies(best: Incumbent, seed: int, budget: Budget) -> Iterator[str]:
 
 def _shortest_deadline_s(scenario: Scenario, seed: int, budget: Budget) -> float | None:
     """Finds the quickest tours with no deadline, and then the deadline that they need."""
-    if math.isinf(scenario.deadline_s):
+    if math.isinf(scenario.strictest_deadline_s):
         return None
-    unhurried = replace(scenario, deadline_s=math.inf)
+    unhurried = _relaxed(scenario, math.inf)
     routes = _feasible_routes(unhurried, "time", seed, budget, until_complete=False)
     if routes is None:
         return None
@@ -52,7 +55,7 @@ def _shortest_deadline_s(scenario: Scenario, seed: int, budget: Budget) -> float
         routes = [_fresher_way(evaluator, k, route) for k, route in enumerate(routes)]
     plan = evaluator.plan(routes)
     robots = {robot.id: robot for robot in scenario.collectors}
-    deadline_s = scenario.deadline_s
+    deadline_s = scenario.strictest_deadline_s
     # A longer deadline can mean longer stays, which need a longer deadline in turn.
     for _ in range(_DEADLINE_ROUNDS):
         for tour in plan.tours:
@@ -60,12 +63,37 @@ def _shortest_deadline_s(scenario: Scenario, seed: int, budget: Budget) -> float
             late_s = (
                 tour.max_record_age_s if scenario.deadline_applies_to == "packet" else tour.time_s
             )
-            needed_s = max(late_s / (1 - robot.reserve), tour.time_s + robot.turnaround_s)
-            deadline_s = max(deadline_s, _rounded_up(needed_s))
-        if deadline_s in (plan.scenario.deadline_s, scenario.deadline_s):
+            cycle_s = tour.time_s + energy.pause_s(robot, tour.energy_j)
+            deadline_s = max(deadline_s, _rounded_up(max(late_s / (1 - robot.reserve), cycle_s)))
+        if deadline_s in (plan.scenario.strictest_deadline_s, scenario.strictest_deadline_s):
             break
-        plan = Evaluator(replace(scenario, deadline_s=deadline_s)).plan(routes)
-    return deadline_s if plan.feasible and plan.scenario.deadline_s == deadline_s else None
+        plan = Evaluator(_relaxed(scenario, deadline_s)).plan(routes)
+    return (
+        deadline_s if plan.feasible and plan.scenario.strictest_deadline_s == deadline_s else None
+    )
+
+
+def _relaxed(scenario: Scenario, deadline_s: float) -> Scenario:
+    """With every shorter deadline raised to `deadline_s`."""
+    sensors = tuple(
+        replace(sensor, deadline_s=deadline_s) if _is_stricter(sensor, deadline_s) else sensor
+        for sensor in scenario.sensors
+    )
+    return replace(scenario, deadline_s=max(scenario.deadline_s, deadline_s), sensors=sensors)
+
+
+def _is_stricter(sensor: Sensor, deadline_s: float) -> bool:
+    return sensor.deadline_s is not None and sensor.deadline_s < deadline_s
+
+
+def _whose_deadline(scenario: Scenario, deadline_s: float) -> str:
+    """Nothing if only the scenario's has to grow."""
+    names = [sensor.id for sensor in scenario.sensors if _is_stricter(sensor, deadline_s)]
+    if not names:
+        return ""
+    is_used = any(sensor.deadline_s is None for sensor in scenario.sensors)
+    shared = " for the scenario and" if is_used and scenario.deadline_s < deadline_s else ""
+    return f"{shared} as the own deadline_s of {some(names)}"
 
 
 def _fresher_way(evaluator: Evaluator, collector: int, route: Route) -> Route:

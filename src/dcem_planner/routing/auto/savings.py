@@ -65,6 +65,7 @@ class _Joiner:
                 model.loads_bps(demands),
             ]
         )
+        self._alone += (model.s_per_tour, model.j_per_tour, 0)
         self._first_joins = self._joins(np.arange(len(sensors)))
 
     def chains(self, cap_s: float, budget: Budget) -> list[tuple[float, Route]]:
@@ -77,6 +78,8 @@ class _Joiner:
         limit_j, limit_bps = (
             limit * (1 + 1e-10) for limit in (model.energy_limit_j, model.rate_limit_bps)
         )
+        # Joining two tours saves a leg and a docking.
+        saved_s, saved_j = model.s_per_leg + model.s_per_tour, model.j_per_leg + model.j_per_tour
         joins = self._first_joins
         ends = list(range(count))
         while True:
@@ -84,8 +87,8 @@ class _Joiner:
                 if len(links[a]) == 2 or len(links[b]) == 2 or far_end[a] == b:
                     continue
                 first, second = totals[a], totals[b]
-                time_s = first[0] + second[0] - model.s_per_m * saving_m - model.s_per_leg
-                energy_j = first[1] + second[1] - model.j_per_m * saving_m - model.j_per_leg
+                time_s = first[0] + second[0] - model.s_per_m * saving_m - saved_s
+                energy_j = first[1] + second[1] - model.j_per_m * saving_m - saved_j
                 rate_bps = first[2] + second[2]
                 if time_s <= cap_s and energy_j <= limit_j and rate_bps <= limit_bps:
                     links[a].append(b)

@@ -185,6 +185,7 @@ class _Terms:
         spare_s = model.time_limit_s - spent.time_s
         spare_j = model.energy_limit_j - spent.energy_j
         spare_bps = model.rate_limit_bps - spent.rate_bps
+        docking_j = model.j_per_tour if self._problem.objective == "energy" else 0.0
         if cap is None:
             can_be_late = (
                 spare_s < self._most[model].time_s + model.surcharges_s(self._demands).sum()
@@ -202,6 +203,7 @@ class _Terms:
             shift_duration=shift,
             max_overtime=longest - shift,
             max_distance=_limit(spare_j * self._per_j) if self._limits_energy else _UNLIMITED,
+            fixed_cost=round(UNIT_COST * docking_j * self._per_j),
             unit_distance_cost=UNIT_COST,
             unit_overtime_cost=round(cap.weight * UNIT_COST) if cap else 0,
             profile=self._models.index(model),
@@ -242,7 +244,7 @@ def _fixed_parts(problem: Problem, stretch: Stretch, model: LinearModel) -> tupl
     """When the stretch begins, and what the rest of its route takes."""
     fixed = stretch.before + stretch.after
     if not fixed:
-        return 0.0, _Totals(0.0, 0.0, 0.0)
+        return model.s_per_tour / 2, _Totals(model.s_per_tour, model.j_per_tour, 0.0)
     demands = problem.demands.of(np.array(fixed))
     legs_m = problem.distances.legs_m(problem.path(stretch.collector, fixed))
     legs_m = np.delete(legs_m, len(stretch.before))
@@ -251,8 +253,12 @@ def _fixed_parts(problem: Problem, stretch: Stretch, model: LinearModel) -> tupl
         steps_s[0] *= model.first_leg_share
     steps_s += model.stays_s(demands)
     steps_j = model.j_per_m * legs_m + model.j_per_leg + model.stays_j(demands)
-    totals = _Totals(*(float(each.sum()) for each in (steps_s, steps_j, model.loads_bps(demands))))
-    return float(steps_s[: len(stretch.before)].sum()), totals
+    totals = _Totals(
+        float(steps_s.sum()) + model.s_per_tour,
+        float(steps_j.sum()) + model.j_per_tour,
+        float(model.loads_bps(demands).sum()),
+    )
+    return float(steps_s[: len(stretch.before)].sum()) + model.s_per_tour / 2, totals
 
 
 def _matrix(values: Floats) -> Any:

@@ -1,7 +1,7 @@
 """The integer program as printed (section 4.2), with the objectives of section 4.3.
 
 Node 0 is the sink and node i the sensor i - 1. Constraint 15 is met by construction, since each
-stay is as long as its sensor's charge needs. The storage limit is an addition.
+stay is as long as its sensor's charge needs. The storage limit and docks are additions.
 """
 
 import itertools
@@ -55,8 +55,8 @@ def solve_ilp(problem: Problem, budget: Budget) -> tuple[list[Route], float | No
         points = problem.path(k, range(problem.sensor_count))[:-1]
         c_m = problem.distances.between_m(points)
         t_s = linear.s_per_m * c_m + linear.s_per_leg
-        stays_s = np.append(0, linear.stays_s(problem.demands))
-        stays_j = np.append(0, linear.stays_j(problem.demands))
+        stays_s = np.append(linear.s_per_tour, linear.stays_s(problem.demands))
+        stays_j = np.append(linear.j_per_tour, linear.stays_j(problem.demands))
         energy_j = linear.j_per_m * c_m + linear.j_per_leg + stays_j  # (4)
         time_s = t_s + stays_s  # (3)
         counted_s = time_s.copy()
@@ -67,8 +67,14 @@ def solve_ilp(problem: Problem, budget: Budget) -> tuple[list[Route], float | No
             model += arrivals(k, p) - departures(k, p) == 0  # (10)
         model += departures(k, 0) <= 1  # (11)
         model += arrivals(k, 0) <= 1  # (12)
+        robot, time_limits = problem.scenario.collectors[k], [(counted_s, linear.time_limit_s)]
+        if robot.recharge == "dock" and problem.period_is_fixed:  # No mean power need be assumed.
+            time_limits = [
+                (time_s, linear.period_s * (1 - robot.reserve)),
+                (time_s + energy_j / robot.dock_w, linear.period_s),
+            ]
         for weights, limit in (
-            (counted_s, linear.time_limit_s),  # (13), (21)
+            *time_limits,  # (13), (21)
             (energy_j, linear.energy_limit_j),  # (14)
             (rates_bps, linear.rate_limit_bps),
         ):
