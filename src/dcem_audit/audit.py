@@ -68,7 +68,7 @@ class Audit:
 
     @functools.cached_property
     def tally(self) -> Tally:
-        return read_tally(self._folder.trace_file, self.scenario.deadline_s)
+        return read_tally(self._folder.trace_file, self.scenario.strictest_deadline_s)
 
     @property
     def broken(self) -> bool:
@@ -93,7 +93,7 @@ class Audit:
     @property
     def late_trips(self) -> list[tuple[str, float]]:
         """Each simulated collector that was out past the `tour` deadline, and when that passed."""
-        deadline_s = self.scenario.deadline_s
+        deadline_s = self.scenario.strictest_deadline_s
         if not self.truth or self.scenario.deadline_applies_to != "tour":
             return []
         late = (trip for trip in self.truth.trips if trip.time_s > deadline_s + 1e-6)
@@ -158,13 +158,17 @@ class Audit:
 
     def _neglected(self) -> list[str]:
         """The sensors in service with a record that any fleet at work would have brought home."""
-        limit_s = 2 * self.scenario.deadline_s  # Its age can approach that under `tour`.
-        if math.isinf(limit_s):
-            limit_s = max(600.0, 5 * max(track.period_s for track in self.memory.collectors))
+        unhurried_s = max(600.0, 5 * max(track.period_s for track in self.memory.collectors))
+
+        def limit_s(sensor: Sensor) -> float:
+            deadline_s = self.scenario.deadline_of(sensor)
+            # A record's age can approach twice the deadline under `tour`.
+            return 2 * deadline_s if math.isfinite(deadline_s) else unhurried_s
+
         return [
             sensor.id
             for sensor, track in zip(self.scenario.sensors, self.memory.sensors, strict=True)
-            if track.in_service and self.custody.waited_s.get(sensor.id, 0.0) > limit_s
+            if track.in_service and self.custody.waited_s.get(sensor.id, 0.0) > limit_s(sensor)
         ]
 
     def _home(self) -> Judgement:
@@ -204,12 +208,14 @@ class Audit:
         return Judgement("No record is lost", _held(self.custody.dropped, unknown), evidence)
 
     def _deadline(self) -> Judgement:
-        custody, deadline_s = self.custody, self.scenario.deadline_s
+        custody, deadline_s = self.custody, self.scenario.strictest_deadline_s
         oldest = f"The oldest record was {custody.max_age_s:,.0f} s old on arrival"
         if math.isinf(deadline_s):
             return Judgement("Every record meets the deadline", True, f"{oldest}; there is none.")
         limit = f"the deadline is {deadline_s:,.0f} s"
         if self.scenario.deadline_applies_to == "packet":
+            if any(self.scenario.deadline_of(s) > deadline_s for s in self.scenario.sensors):
+                limit = f"each has its sensor's deadline, and the strictest is {deadline_s:,.0f} s"
             held = _held(custody.late, custody.undated or custody.unaccounted)
             evidence = f"Late: {custody.late:,}. {oldest}; {limit}."
             evidence += f" Sensors with impossible times: {len(custody.undated):,}." * bool(

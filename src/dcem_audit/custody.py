@@ -36,7 +36,7 @@ class Custody:
     delivered: int = 0
     waiting: int = 0
     late: int = 0
-    """Past the `packet` deadline, whether or not they have arrived."""
+    """Past their sensor's `packet` deadline, whether or not they have arrived."""
     missing: dict[str, int] = field(default_factory=dict)
     """By simulated sensor, the records that are nowhere."""
     overflowed: dict[str, int] = field(default_factory=dict)
@@ -77,12 +77,12 @@ def count_records(
 
     custody, tracks = Custody(), dict(enumerate(memory.sensors))
     by_packet = scenario.deadline_applies_to == "packet"
-    deadline_s = scenario.deadline_s if by_packet else math.inf
     with closing(read_records(folder.records_file)) as sink:
         sink.execute("BEGIN")
         for index, sensor in enumerate(scenario.sensors):
             awake_s = truth.awake_s.get(sensor.id) if truth else None
             ledger = None if awake_s is None else Ledger(sensor, awake_s)
+            deadline_s = scenario.deadline_of(sensor) if by_packet else math.inf
             count = _SensorCount(custody, sensor, ledger, now_s, deadline_s)
             count.at_sink(sink, held[sensor.id])
             if ledger or sensor.id in stores:

@@ -17,6 +17,7 @@ from dcem_dashboard.scene import COLOURS, DASHES, Scene, data_url
 _MOST_NAMED = 12
 _MOST_LABELLED_SENSORS = 60
 _MOST_LINES = 150
+_MOST_DEADLINES = 8
 _MOST_POINTS = 20_000
 _LIMIT: dict[str, Any] = {"color": "#b3261e", "linestyle": "--", "linewidth": 1.5}
 _STYLE: dict[Any, Any] = {
@@ -128,9 +129,12 @@ def _ages(axes: Axes, run: ReportData) -> None:
     axes.plot(*_columns(oldest), "o", color=COLOURS[0], markersize=3.5, label="record age")
     if by_tour:
         axes.plot(*_columns(run.tours_s), "^", color=COLOURS[1], label="tour time")
-    if math.isfinite(scenario.deadline_s):
-        label = "deadline, for tours" if by_tour else "deadline"
-        axes.axhline(scenario.deadline_s, label=label, **_LIMIT)
+    deadlines_s = {scenario.strictest_deadline_s}
+    if not by_tour:
+        deadlines_s.update(map(scenario.deadline_of, scenario.sensors))
+    label = "deadline, for tours" if by_tour else "deadline" + "s" * (len(deadlines_s) > 1)
+    for number, deadline_s in enumerate(sorted(deadlines_s - {math.inf})[:_MOST_DEADLINES]):
+        axes.axhline(deadline_s, label=None if number else label, **_LIMIT)
     axes.update_datalim([(0, 0), (run.summary["duration_s"], 0)])
     axes.autoscale_view()
     axes.set(xlabel="arrival at the sink (s)", ylabel="age (s)", xlim=(0, None), ylim=(0, None))

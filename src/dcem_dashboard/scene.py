@@ -32,7 +32,7 @@ class Scene:
     def to_json(self) -> dict[str, Any]:
         scenario, roadmap = self.scenario, self.layout.roadmap
         return {
-            "deadline_s": finite(scenario.deadline_s),
+            "deadline_s": finite(scenario.strictest_deadline_s),
             "deadline_applies_to": scenario.deadline_applies_to,
             "sink": (scenario.sink.x, scenario.sink.y),
             "floor": _floor_json(roadmap.floor) if roadmap else None,

@@ -206,7 +206,7 @@ class VirtualFleet:
                 scenario, self._settings, memories, memory, now_s, enforce=self._enforce
             )
             self._recorder = Recorder(
-                self.supervisor, TraceWriter(folder.trace_file, scenario.deadline_s)
+                self.supervisor, TraceWriter(folder.trace_file, scenario.strictest_deadline_s)
             )
         if self.supervisor and self.sink:
             self.supervisor.fleet.hear_sink(self.sink.state())

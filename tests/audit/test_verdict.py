@@ -27,6 +27,24 @@ def test_sensors_that_stamp_records_an_hour_ahead_hide_no_late_one(tmp_path, mon
         assert summary[key] == honest[key]
 
 
+def test_each_record_is_judged_by_its_own_sensors_deadline(tmp_path):
+    """The one tour takes 84 s: too long for s1, and soon enough for s2."""
+    places = [{"x": 200, "y": 0, "deadline_s": 70}, {"x": 200, "y": 0}]
+    scenario = field(sensors={"list": places}, deadline_s=400, **PACKET)
+    fleet = Rig(tmp_path, scenario, {"mdc1": ["s1", "s2"]}, enforce=False, rounds=2)
+    assert fleet.finish()["max_record_age_s"] > 100
+    assert {sensor for sensor, _ in fleet.audit.custody.expiries} == {"s1"}
+    assert "the strictest is 70 s" in fleet.audit.judgements["deadline"].evidence
+
+
+def test_a_run_keeps_a_sensors_own_deadline(tmp_path):
+    places = [{"x": 50, "y": 0, "deadline_s": 100}, {"x": 0, "y": 50}]
+    scenario = field(sensors={"list": places}, deadline_s=None, **PACKET)
+    summary = Rig(tmp_path, scenario, duration_s=400).finish()
+    assert (summary["ok"], summary["alerts"]) == (True, [])
+    assert 80 < summary["max_record_age_s"] <= 100
+
+
 def test_a_real_run_whose_planner_never_started_is_not_ok(tmp_path):
     folder = RunFolder.create(tmp_path, field((3, 4)), RunSettings(simulated=False))
     summary = Audit(folder).summary()

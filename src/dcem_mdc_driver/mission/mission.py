@@ -290,7 +290,9 @@ class Mission:
     def _follow_order(self, now_s: float, pose: Pose, replies: list[Body]) -> Velocity:
         """Each activity gives a velocity, or None if it has ended and the next is to begin."""
         if self._journal.home_by_s is None and self._scenario.deadline_applies_to == "tour":
-            self._journal.home_by_s = now_s + self._fleet_ahead_s + self._scenario.deadline_s
+            self._journal.home_by_s = (
+                now_s + self._fleet_ahead_s + self._scenario.strictest_deadline_s
+            )
         velocity = None
         while velocity is None:
             if self._visit:
@@ -376,7 +378,9 @@ class Mission:
             return False
         deadlines_s = [self._journal.home_by_s or math.inf]
         if self._scenario.deadline_applies_to == "packet":
-            deadlines_s += [made + self._scenario.deadline_s for made in self.cargo.oldest_made_s()]
+            deadlines_s += [
+                made + self._scenario.strictest_deadline_s for made in self.cargo.oldest_made_s()
+            ]
         soonest_s = self._walk(now_s, here).home_s
         return any(soonest_s <= deadline_s < via_stop.home_s for deadline_s in deadlines_s)
 

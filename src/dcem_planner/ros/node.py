@@ -62,7 +62,7 @@ class PlannerNode(FleetNode):
         self._shown: object = None
         self._supervisor: Supervisor | None = None
         self._recorder: Recorder | None = None
-        self._trace = TraceWriter(folder.trace_file, self._scenario.deadline_s)
+        self._trace = TraceWriter(folder.trace_file, self._scenario.strictest_deadline_s)
         self._sampled_s = -math.inf
         self._digests = digests(self._scenario)
 

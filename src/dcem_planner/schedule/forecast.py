@@ -211,7 +211,10 @@ class Situation:
         charged: Collection[int],
     ) -> None:
         ready, robot = self.collectors[collector], self.scenario.collectors[collector]
-        berth, deadline_s = self.evaluator.layout.berths[collector], self.scenario.deadline_s
+        berth, deadline_s = (
+            self.evaluator.layout.berths[collector],
+            self.scenario.strictest_deadline_s,
+        )
         full = ready.start._replace(point=berth, battery_j=robot.battery_j)
         reserve_s = robot.reserve * deadline_s if math.isfinite(deadline_s) else 0.0
         age_margin_s = max(self.margin_s, reserve_s) if self._by_packet else self.margin_s

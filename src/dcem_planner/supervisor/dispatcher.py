@@ -22,7 +22,7 @@ class Dispatcher:
         track = fleet.memory.collectors[collector]
         tour = fleet.evaluator.tour(collector, track.route)
         by_tour = fleet.scenario.deadline_applies_to == "tour"
-        home_by_s = now_s + fleet.scenario.deadline_s if by_tour else math.inf
+        home_by_s = now_s + fleet.scenario.strictest_deadline_s if by_tour else math.inf
         track.trip = OpenTrip(now_s, home_by_s, list(track.route), tour.time_s, tour.energy_j)
         track.left_s = now_s
         self.redirect(situation, collector, tuple(track.route))

@@ -106,7 +106,7 @@ class Fleet:
         limits_s = (each.longest_period_s for each in self.evaluator.patience)
         tightest_s = max(_SHORTEST_NOTICE_S / _NOTICE_SHARE, min(limits_s, default=math.inf))
         self._notice_s = min(
-            _LONGEST_NOTICE_S, _NOTICE_SHARE * min(scenario.deadline_s, tightest_s)
+            _LONGEST_NOTICE_S, _NOTICE_SHARE * min(scenario.strictest_deadline_s, tightest_s)
         )
         self._incidents: list[Concern] = []
         self._sink_error = ""

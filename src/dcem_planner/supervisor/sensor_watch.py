@@ -32,7 +32,7 @@ class SensorWatch:
         self._buffer_bits = energy.buffer_records(sensor) * energy.record_bits(sensor)
         # The paper's rule bounds a record's age only by twice the deadline.
         by_packet = scenario.deadline_applies_to == "packet"
-        self._age_limit_s = scenario.deadline_s * (1 if by_packet else 2)
+        self._age_limit_s = scenario.strictest_deadline_s * (1 if by_packet else 2)
         if not sensor.data_rate_bps:
             self._age_limit_s = math.inf
         self._live = scenario.telemetry == "live"
