@@ -22,6 +22,7 @@ from dcem_core.scenario.schema import Scenario
 from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
+from dcem_planner.supervisor.start import opening_notes
 
 MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "none": math.inf}
 """By simulator. Discovery on one host finds 32 participants, and the base station and tools need
@@ -91,7 +92,7 @@ def prepare(
         folder.resume(scenario)
     else:
         folder = RunFolder.create(out, scenario, settings)
-    for note in scenario.notes:
+    for note in opening_notes(scenario):
         print(note, file=sys.stderr)
     environment["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
 

@@ -65,6 +65,19 @@ def test_a_duration_may_carry_a_unit(tmp_path):
     assert json.loads(settings.read_text())["duration_s"] == 30
 
 
+@pytest.mark.parametrize(
+    ("keys", "count"),
+    [("", 1), ("preset: turtlebot4, planning: tours,", 1), ("planning: tours,", 0)],
+    ids=["timetable", "dock", "neither"],
+)
+def test_a_run_says_once_that_it_drives_tours_and_swaps(tmp_path, keys, count):
+    path = tmp_path / "field.yaml"
+    path.write_text(f"{{version: 2, {keys} sensors: {{random: {{count: 2, radius_m: 2}}}}}}")
+    result = dcem("simulate", path, cwd=tmp_path)
+    assert result.returncode == 0
+    assert result.stderr.count("one tour for each robot and swaps batteries") == count
+
+
 def test_a_broken_promise_exits_1_and_people_get_a_summary(tmp_path):
     (tmp_path / "tight.yaml").write_text(
         "{deadline_s: 20, sensors: {list: [{x: 5, y: 0}]}, sink: {x: 0, y: 0}}"

@@ -106,7 +106,7 @@ def simulate(
     from dcem_bringup.terminal_output import alert_line, finish_run, progress_line
     from dcem_core.run.folder import RunFolder, RunSettings
     from dcem_core.scenario.schema import RealParts
-    from dcem_planner.supervisor.start import first_plan
+    from dcem_planner.supervisor.start import first_plan, opening_notes
     from dcem_sim.virtual import VirtualFleet
 
     field = open_scenario(scenario)
@@ -120,10 +120,14 @@ def simulate(
     folder = RunFolder.create(out, field, settings)
     console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=as_json)
 
-    for note in field.notes:
+    for note in opening_notes(field):
         console.print(note)
     with console.status("Planning") as status:
-        fleet = VirtualFleet(field, folder, first_plan(field, folder), enforce=not fixed_plan)
+        plan = first_plan(field, folder)
+        for note in plan.notes:
+            if note not in field.notes:
+                console.print(note)
+        fleet = VirtualFleet(field, folder, plan, enforce=not fixed_plan)
         signal.signal(signal.SIGINT, lambda *_: setattr(fleet, "finished", True))
         fleet.run(
             on_alert=lambda a: console.print(alert_line(a.at_s, a.kind, a.message), style="yellow"),
