@@ -8,16 +8,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dcem_core import InputError, Plan, Scenario, parse_scenario
+from dcem_core.durations import duration_text, parse_duration
 from dcem_core.model import energy
-from dcem_core.model.evaluator import tour_limit_j
+from dcem_core.model.battery import usable_j
+from dcem_core.scenario.loading import SCENARIO_VERSION
 from dcem_core.scenario.presets import PRESETS
-from dcem_planner.sizing import size_fleet
+from dcem_planner.sizing import has_tours, size_fleet
 from dcem_site.columns import numbers
 from dcem_site.format import some
 
 _PRESETS_TO_TRY = ("turtlebot3_burger", "turtlebot3_waffle", "turtlebot4", "paper")
 _ROBOTS = {"paper": "the paper's robots, at 5 m/s"}
-# The paper sends every robot out with nothing in reserve, which no real fleet would.
+# The paper bounds a tour, not a record's age, and sends every robot out with nothing in reserve.
+_RULES_FOR_REAL_USE = {"paper": {"planning": "timetable", "deadline_applies_to": "packet"}}
 _FOR_REAL_USE = {"paper": {"use_all": False, "reserve": 0.15}}
 _MOST_REASONS = 3
 
@@ -39,13 +42,14 @@ class Draft(NamedTuple):
 def draft_scenario(site_file: Path, out: Path, wishes: Wishes) -> Draft:
     if not site_file.is_file():
         raise InputError(f"{site_file}: no such file")
-    keys: dict[str, Any] = {"sensors": {"file": str(site_file), "format": wishes.site_format}}
+    sensors = {"file": str(site_file), "format": wishes.site_format}
+    keys: dict[str, Any] = {"version": SCENARIO_VERSION, "sensors": sensors}
     if wishes.sink:
         keys["sink"] = _sink(wishes.sink, keys)
     failures: list[str] = []
     for preset in [wishes.preset] if wishes.preset else _PRESETS_TO_TRY:
-        fleet = _FOR_REAL_USE.get(preset, {})
-        scenario = parse_scenario(keys | {"preset": preset, "collectors": fleet})
+        fleet, rules = _FOR_REAL_USE.get(preset, {}), _RULES_FOR_REAL_USE.get(preset, {})
+        scenario = parse_scenario(keys | rules | {"preset": preset, "collectors": fleet})
         plan = size_fleet(scenario, wishes.collectors, wishes.deadline_s)
         if plan.feasible:
             text = _text(site_file, out, plan.scenario, wishes)
@@ -74,7 +78,7 @@ def _failure(plan: Plan) -> str:
     scenario, robot = plan.scenario, plan.scenario.collectors[0]
     sink = (scenario.sink.x, scenario.sink.y)
     away_m = {sensor.id: math.dist(sink, (sensor.x, sensor.y)) for sensor in scenario.sensors}
-    range_m = tour_limit_j(robot) * robot.speed_mps / energy.driving_w(robot)
+    range_m = usable_j(robot) * robot.speed_mps / energy.driving_w(robot)
     reach = (
         f"Its battery lasts {range_m:,.0f} m, and the farthest sensor is "
         f"{max(away_m.values()):,.0f} m from the sink"
@@ -94,16 +98,23 @@ def _failure(plan: Plan) -> str:
 
 def _size(scenario: Scenario) -> str:
     count = len(scenario.collectors)
-    return f"{count:,} collector{'s' * (count > 1)} and a deadline of {scenario.deadline_s:,.0f} s"
+    deadline = duration_text(scenario.deadline_s)
+    return f"{count:,} collector{'s' * (count > 1)} and a deadline of {deadline}"
 
 
 def _success(out: Path, plan: Plan) -> list[str]:
     scenario, name = plan.scenario, shlex.quote(str(out))
+    lines = [
+        f"Wrote {out}: preset {scenario.preset}, {_size(scenario)}. A timetable for it is "
+        f"feasible, with trips of up to {duration_text(plan.max_tour_time_s)}.",
+        f"Next: dcem plan {name} --plot plan.png",
+    ]
+    if has_tours(scenario):
+        return [*lines, f"      dcem up {name} --speed 10"]
     return [
-        f"Wrote {out}: preset {scenario.preset}, {_size(scenario)}. A plan for it is feasible, "
-        f"with tours of up to {plan.max_tour_time_s:,.0f} s.",
-        f"Next: dcem plan {name} --plot tours.png",
-        f"      dcem up {name} --speed 10",
+        *lines,
+        "A run drives one tour for each collector, for which this fleet is too small. Plan it with "
+        "'planning: tours' to see what a run would take.",
     ]
 
 
@@ -118,22 +129,22 @@ def _text(site_file: Path, out: Path, scenario: Scenario, wishes: Wishes) -> str
     place = f"x: {sink.x:.12g}, y: {sink.y:.12g}"
     if sink.lat is not None:
         place = f"{place}, " * bool(sink.x or sink.y) + f"lat: {sink.lat}, lon: {sink.lon}"
-    by_tour = scenario.deadline_applies_to == "tour"
     site, folder = site_file.resolve(), out.resolve().parent
     near = os.path.commonpath([site, folder]) != site.anchor
+    deadline = duration_text(scenario.deadline_s)
+    if parse_duration(deadline.replace(",", "")) != scenario.deadline_s or "," in deadline:
+        deadline = f"{scenario.deadline_s:.12g}"
     sensor = PRESETS[preset]["sensors"]
     lines = [
         f"# {len(scenario.sensors):,} sensors. The fleet and the deadline were found to work; "
         "`dcem plan` checks any change.",
-        "version: 1",
+        f"version: {SCENARIO_VERSION}",
         line(
             f"preset: {preset}", _ROBOTS.get(preset, "the robots") + "; it fills every key left out"
         ),
-        line(
-            f"deadline_s: {scenario.deadline_s:.12g}",
-            "the longest tour" if by_tour else "the oldest that a record may be on arrival",
-        ),
-        line(f"sink: {{{place}}}", "where tours start and end"),
+        *(f"{key}: {value}" for key, value in _RULES_FOR_REAL_USE.get(preset, {}).items()),
+        line(f"deadline_s: {deadline}", "the oldest that a record may be on arrival"),
+        line(f"sink: {{{place}}}", "where trips start and end"),
         "sensors:",
         f"  file: {quoted(os.path.relpath(site, folder) if near else str(site))}",
         *([f"  format: {quoted(wishes.site_format)}"] if wishes.site_format else []),

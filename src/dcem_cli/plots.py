@@ -3,14 +3,19 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from dcem_cli.plan_display import headline
 from dcem_core import InputError, Plan
+from dcem_core.durations import duration_text
 from dcem_core.space.layout import lay_out
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_LABELLED_SENSORS = 80
-_MOST_LABELLED_TOURS = 10
+_MOST_LABELLED_ROUTES = 10
 
 
 def check_picture_path(path: Path) -> None:
@@ -29,37 +34,60 @@ def writing(path: Path) -> Iterator[None]:
         raise InputError(f"cannot write {str(path)!r}: {error.strerror}") from error
 
 
-def draw_tours(plan: Plan, path: Path) -> None:
+def draw_plan(plan: Plan, path: Path, horizon_s: float | None = None) -> None:
+    """The routes on the field, and below them a timeline of trips and batteries."""
     from matplotlib.figure import Figure
 
-    scenario = plan.scenario
+    from dcem_cli.timeline import draw_timeline
+
+    figure = Figure(figsize=(8, 10.5), layout="constrained")
+    field, timeline = figure.subplots(2, height_ratios=(3, 1.1))
+    _draw_routes(plan, field)
+    draw_timeline(plan.timetable, timeline, horizon_s)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    with writing(path):
+        figure.savefig(path, dpi=100)
+
+
+def _draw_routes(plan: Plan, axes: "Axes") -> None:
+    scenario, routes = plan.scenario, plan.timetable.routes
     layout = lay_out(scenario)
     berths = {robot.id: at for robot, at in zip(scenario.collectors, layout.berths, strict=True)}
-    stops = {sensor.id: at for sensor, at in zip(scenario.sensors, layout.stops, strict=True)}
     places = {sensor.id: (sensor.x, sensor.y) for sensor in scenario.sensors}
     is_sparse = len(places) <= _MOST_LABELLED_SENSORS
-    is_small_fleet = len(plan.tours) <= _MOST_LABELLED_TOURS
+    has_few_routes = len(routes) <= _MOST_LABELLED_ROUTES
 
-    figure = Figure(figsize=(7.5, 7.5), layout="constrained")
-    axes = figure.subplots()
     if layout.roadmap:
         floor = layout.roadmap.floor
         axes.imshow(floor.greys(), "gray", vmin=0, vmax=255, origin="lower", extent=floor.extent_m)
-    for tour in plan.tours:
-        berth = berths[tour.collector]
-        points = layout.path([berth, *map(stops.__getitem__, tour.stops), berth])
-        label = f"{tour.collector}: {tour.distance_m:,.0f} m, {tour.time_s:,.0f} s"
-        (line,) = axes.plot(
+    slowest_s = 8 * min((route.period_s for route in routes), default=0)
+    for number, route in enumerate(routes):
+        trip, colour = route.first_trips[0], f"C{number}"
+        spots = [(stop.x, stop.y) for stop in trip.stops]
+        points = layout.path([berths[trip.collector], *spots, berths[trip.collector]])
+        name = trip.collector if plan.planning == "tours" else f"route {number + 1}"
+        label = f"{name}: {trip.distance_m:,.0f} m, every {duration_text(route.period_s)}"
+        # The routes that are driven most lie on top, and are the boldest.
+        weight = 1 if route.period_s <= slowest_s else 0.5
+        style: dict[str, Any] = {"color": colour, "zorder": 2 + weight, "alpha": (1 + weight) / 2}
+        axes.plot(
             *zip(*points, strict=True),
-            linewidth=1.4 if is_sparse else 0.6,
-            label=label if is_small_fleet else None,
+            linewidth=weight * (1.8 if is_sparse else 0.9),
+            label=label if has_few_routes else None,
+            **style,
         )
-        colour = line.get_color()
-        served = zip(*map(places.__getitem__, tour.stops), strict=True)
-        axes.plot(*served, "o", color=colour, markersize=4 if is_sparse else 1)
-        if is_small_fleet:
-            arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "mutation_scale": 16}
+        axes.plot(
+            *zip(*spots, strict=True), "o", markersize=4 * weight if is_sparse else 1, **style
+        )
+        for spot, stop in zip(spots, trip.stops, strict=True) if is_sparse and weight == 1 else ():
+            for sensor in stop.pull:
+                axes.plot(*zip(spot, places[sensor], strict=True), ":", linewidth=0.6, **style)
+        if has_few_routes:
+            arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "mutation_scale": 14}
             axes.annotate("", points[1], points[0], arrowprops=arrow)
+    if places:
+        sensors = zip(*places.values(), strict=True)
+        axes.plot(*sensors, ".", color="0.25", markersize=4 if is_sparse else 1, zorder=4)
     if plan.unserved:
         missed = zip(*(places[left.sensor] for left in plan.unserved), strict=True)
         axes.plot(*missed, "x", color="black", label="left out")
@@ -71,6 +99,3 @@ def draw_tours(plan: Plan, path: Path) -> None:
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_title(f"{plan.algorithm}\n{headline(plan)}", fontsize=10)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
-    with writing(path):
-        figure.savefig(path, dpi=100)

@@ -3,6 +3,7 @@
 from dcem_core.errors import InputError
 from dcem_core.model.evaluator import evaluate
 from dcem_core.model.plan import Constraint, Plan, Tour, Unserved, Violation
+from dcem_core.model.timetable import PlannedRoute, PlannedStop, PlannedTrip, Timetable, Workload
 from dcem_core.scenario.loading import dump_scenario, load_scenario, parse_scenario
 from dcem_core.scenario.schema import Collector, Scenario, Sensor
 from dcem_site.plan_export import export_plan
@@ -12,11 +13,16 @@ __all__ = [
     "Constraint",
     "InputError",
     "Plan",
+    "PlannedRoute",
+    "PlannedStop",
+    "PlannedTrip",
     "Scenario",
     "Sensor",
+    "Timetable",
     "Tour",
     "Unserved",
     "Violation",
+    "Workload",
     "dump_scenario",
     "evaluate",
     "export_plan",

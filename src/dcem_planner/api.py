@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from dataclasses import replace
 
 from dcem_core import InputError, Plan, Scenario
 from dcem_core.scenario.schema import MAX_COLLECTORS, MAX_SENSORS
@@ -19,6 +20,9 @@ from dcem_planner.routing.budget import Budget
 
 _ILP_TIME_LIMIT_S = 60.0
 _SMALL_CASE_ITERATIONS = 2000
+_ONLY_TOURS = "This plan has one tour for each collector: a timetable is for `auto` and `energy`."
+_REMEDIES_PATIENCE = 3
+"""With no limit given, the search for remedies may take this many times the usual on top."""
 
 
 def plan(
@@ -33,13 +37,14 @@ def plan(
     remedies: bool = True,
     stop: threading.Event | None = None,
 ) -> Plan:
-    """Plans the tours of `scenario`. Raises `InputError` if an argument is wrong.
+    """Plans `scenario`'s timetable, or its tours. Raises `InputError` if an argument is wrong.
 
     If no feasible plan is found, the result serves as many sensors as it can within the
     collectors' limits, and gives a reason for each of the others.
 
     Args:
         algorithm: `auto`, `abc-pr+mpd`, `abc+mpd`, `abc-pr+nna`, `abc+nna`, `vr`, `ga` or `ilp`.
+            All but `auto` plan tours, and so do all objectives but `energy`.
         objective: `energy` (a day's under a `packet` deadline, else a round's), `distance`, or
             `time`, that of the longest tour.
         time_limit_s: With neither this nor `iterations`, `auto` takes 2 s for up to 60 sensors
@@ -47,8 +52,8 @@ def plan(
         seed: With `iterations` and no time limit, a seed always gives the same plan.
         iterations: The steps that the search of `auto` may take.
         paper: The constants of the paper's heuristics.
-        remedies: Whether `auto`, having found no feasible plan, looks for a fleet size and a
-            deadline that would give one.
+        remedies: Whether `auto`, having found no feasible plan, looks for changes to
+            the scenario that would give one.
         stop: Setting it, from any thread, ends planning with the best plan so far.
     """
     started_s = time.monotonic()
@@ -58,8 +63,12 @@ def plan(
     require_count("seed", seed, least=0)
     if iterations is not None:
         require_count("iterations", iterations, least=0)
+    by_timetable = (scenario.planning, algorithm, objective) == ("timetable", "auto", "energy")
+    is_hurried = time_limit_s is not None
     if time_limit_s is not None:
         require_positive("the time limit", time_limit_s)
+    elif iterations is None and by_timetable:
+        time_limit_s = default_time_limit_s(len(scenario.sensors))
     elif iterations is None:
         time_limit_s, iterations = _default_budget(algorithm, len(scenario.sensors))
     if not isinstance(paper, PaperOptions | None):
@@ -67,10 +76,24 @@ def plan(
     paper = paper or PaperOptions()
     paper.first_rotation_rad(len(scenario.collectors))
 
+    budget = Budget(started_s + (time_limit_s or math.inf), iterations, (stop,) if stop else ())
+    patience_s = 0.0 if is_hurried else _REMEDIES_PATIENCE * (time_limit_s or 0)
+    for_remedies = replace(budget, ends_at_s=budget.ends_at_s + patience_s) if remedies else None
+    if by_timetable:
+        from dcem_planner.timetable.planning import plan_timetable
+
+        return plan_timetable(scenario, int(seed), budget, for_remedies)
+
     from dcem_planner.planning import Request, make_plan
 
-    budget = Budget(started_s + (time_limit_s or math.inf), iterations, (stop,) if stop else ())
-    return make_plan(scenario, Request(algorithm, objective, int(seed), paper, remedies), budget)
+    result = make_plan(scenario, Request(algorithm, objective, int(seed), paper, remedies), budget)
+    if scenario.planning == "timetable":
+        result = replace(result, notes=(*result.notes, _ONLY_TOURS))
+    if for_remedies and not result.feasible:
+        from dcem_planner.timetable.remedies import with_word_on_a_timetable
+
+        return with_word_on_a_timetable(result, for_remedies)
+    return result
 
 
 def _check_scenario(scenario: object) -> None:

@@ -1,6 +1,7 @@
 """Runs an algorithm within its budget, and has the evaluator turn what it found into a plan."""
 
 import copy
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from dcem_planner.routing.paper.heuristics import run_heuristic, size_objection
 from dcem_planner.routing.pricing import servable_alone
 from dcem_planner.routing.problem import Problem
 from dcem_planner.routing.repair import mended
+from dcem_planner.routing.uncrowding import plan_uncrowded
 
 _REPORT_S_PER_SENSOR = 20e-6
 _MOST_ILP_SENSORS = 20
@@ -34,6 +36,12 @@ class Request:
 
 
 def make_plan(scenario: Scenario, request: Request, budget: Budget) -> Plan:
+    first = functools.partial(_plan_tours, request)
+    again = functools.partial(_plan_tours, replace(request, remedies=False))
+    return plan_uncrowded(scenario, budget, first, again if request.algorithm == "auto" else None)
+
+
+def _plan_tours(request: Request, scenario: Scenario, budget: Budget) -> Plan:
     problem = Problem(scenario, request.objective)
     _refuse_if_too_large(problem, request.algorithm)
     best = Incumbent(problem)
@@ -81,7 +89,7 @@ def _run_auto(best: Incumbent, sensors: Indices, request: Request, budget: Budge
         return
     _serve_late(best, sensors, budget.share(0.2))
     if request.remedies:
-        for remedy in find_remedies(best, request.seed, budget):
+        for remedy in find_remedies(best, request.seed, budget.share(0.7)):
             best.remedies.append(remedy)
 
 

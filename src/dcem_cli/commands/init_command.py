@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dcem_cli.commands.options import duration_option
 from dcem_cli.commands.run_commands import Json
 
 
@@ -34,7 +35,7 @@ def init(
         int | None, typer.Option(metavar="N", min=1, max=1000, help="The fleet that you have.")
     ] = None,
     deadline: Annotated[
-        float | None, typer.Option(metavar="S", min=1, help="The deadline that you need.")
+        float | None, duration_option("The oldest that a record may be on arrival.", least_s=1)
     ] = None,
     encoding: Annotated[str | None, _text("NAME", "The file's code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, _text("NAME", "The workbook's sheet.")] = None,

@@ -6,9 +6,14 @@ import signal
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from dcem_cli.commands.options import duration_option
+
+if TYPE_CHECKING:
+    from dcem_core import Plan
 
 
 def plan(
@@ -20,16 +25,23 @@ def plan(
         str, typer.Option(help="energy, distance, or time (of the longest tour).")
     ] = "energy",
     time_limit: Annotated[
-        float | None, typer.Option(help="Seconds to plan for. By default 2 for 60 sensors.")
+        float | None, duration_option("How long to plan for; by default 2 s for 60 sensors.")
     ] = None,
     iterations: Annotated[
         int | None, typer.Option(help="Search steps. Without a time limit, a seed then repeats.")
     ] = None,
     seed: Annotated[int, typer.Option(help="Seeds the search.")] = 0,
-    plot: Annotated[Path | None, typer.Option(help="Draw the tours: .png, .svg or .pdf.")] = None,
+    horizon: Annotated[
+        float | None,
+        duration_option(
+            "How much of the timetable --json and --plot show; by default each route once.",
+            least_s=1e-3,
+        ),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the plan: .png, .svg or .pdf.")] = None,
     export: Annotated[
         list[Path] | None,
-        typer.Option(help="Write the tours: .geojson, .kml, .gpx or .csv. May be repeated."),
+        typer.Option(help="Write the routes: .geojson, .kml, .gpx or .csv. May be repeated."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     alpha: Annotated[
@@ -48,15 +60,15 @@ def plan(
         int | None, typer.Option(help="S, the moves in a round of NNA or MPD. By default 20.")
     ] = None,
 ) -> None:
-    """Plan the tours. Ctrl-C gives the best plan so far; exits 1 if it is not feasible.
+    """Plan the trips. Ctrl-C gives the best plan so far; exits 1 if it is not feasible.
 
-    Example: dcem plan field.yaml --time-limit 10 --plot tours.png
+    Example: dcem plan field.yaml --time-limit 10 --plot plan.png
     """
     from rich.console import Console
 
     import dcem_planner
     from dcem_cli.plan_display import show_plan
-    from dcem_cli.plots import check_picture_path, draw_tours
+    from dcem_cli.plots import check_picture_path, draw_plan
     from dcem_cli.scenarios import open_scenario
     from dcem_site.plan_export import check_export, export_plan
 
@@ -86,15 +98,24 @@ def plan(
             stop=stop,
         )
     if as_json:
-        print(json.dumps(result.to_dict(), allow_nan=False))
+        _print_json(result, horizon)
     else:
         show_plan(result, Console())
     if plot:
-        draw_tours(result, plot)
+        draw_plan(result, plot, horizon)
     for path in export or ():
         export_plan(result, path)
     if not result.feasible:
         raise typer.Exit(1)
+
+
+def _print_json(result: "Plan", horizon_s: float | None) -> None:
+    """A trip at a time, since a season of a large fleet's would not fit in memory."""
+    trips = result.timetable.trips(horizon_s)
+    print(json.dumps(result.outline(), allow_nan=False)[:-1], end=', "timetable": [')
+    for number, trip in enumerate(trips):
+        print(", " * bool(number), json.dumps(trip.to_dict(), allow_nan=False), sep="", end="")
+    print("]}")
 
 
 @contextlib.contextmanager

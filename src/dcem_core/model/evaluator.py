@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 from dcem_core.errors import InputError, suggest
 from dcem_core.model import energy
+from dcem_core.model.battery import usable_j
 from dcem_core.model.plan import Constraint, Plan, Tour, Unserved, Violation
-from dcem_core.model.walk import Charge, Pull, Stop, Walk, Walker, spendable_j
+from dcem_core.model.walk import Charge, Pull, Stop, Walk, Walker
 from dcem_core.scenario.schema import Collector, Scenario, Sensor
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import lay_out, service_range_m
@@ -27,8 +28,6 @@ TOLERANCE = 1e-9
 """The relative excess that counts as rounding, not as a violation."""
 
 SHORTEST_PERIOD_S = 1.0
-_MEASURING_ERROR = 0.02
-"""A robot walks its tour on measured figures, which come out a little off even a true model."""
 _MAX_SECANT_STEPS = 60
 _ROOT_TOLERANCE = TOLERANCE / 100
 
@@ -69,8 +68,11 @@ class Evaluator:
         range_m = service_range_m(self.scenario)
         return f"the map has no spot within {range_m:g} m of it that a robot can get to"
 
-    def tour(self, collector: int, route: Sequence[int]) -> Tour:
-        """The tour of `collector` along `route`, which has at least one stop."""
+    def tour(self, collector: int, route: Sequence[int], most_period_s: float = math.inf) -> Tour:
+        """The tour of `collector` along `route`, which has at least one stop.
+
+        Where the period is chosen, it is kept to `most_period_s` if the tour fits into that.
+        """
         walker, stops = self.walkers[collector], [self.stops[sensor] for sensor in route]
         robot = walker.robot
         walk_at: Callable[[float], Walk] = functools.partial(
@@ -79,7 +81,7 @@ class Evaluator:
         period_s = wait_s = self.scenario.strictest_deadline_s
         if not self.period_is_fixed:
             walk_at = functools.cache(walk_at)
-            period_s = self._period_s(robot, route, walk_at)
+            period_s = self._period_s(robot, route, walk_at, most_period_s)
         walk = walk_at(period_s)
         load_bytes = walk.load_bytes
         if not self.period_is_fixed:
@@ -103,7 +105,7 @@ class Evaluator:
             ),
         )
 
-    def plan(self, routes: Sequence[Sequence[int]]) -> Plan:
+    def plan(self, routes: Sequence[Sequence[int]], most_period_s: float = math.inf) -> Plan:
         """The plan that gives each collector, in order, one route. An empty route stays home."""
         sensors, collectors = self.scenario.sensors, self.scenario.collectors
         served: set[int] = set()
@@ -114,7 +116,11 @@ class Evaluator:
                 raise InputError(f"sensor {sensors[stop].id!r}: {self.why_unreachable}")
             served.add(stop)
 
-        tours = tuple(self.tour(index, route) for index, route in enumerate(routes) if len(route))
+        tours = tuple(
+            self.tour(index, route, most_period_s)
+            for index, route in enumerate(routes)
+            if len(route)
+        )
         violations = [violation for tour in tours for violation in tour.violations]
         # With fewer sensors than collectors, some have to stay home.
         if self.scenario.use_all and len(tours) < min(len(collectors), len(served)):
@@ -152,11 +158,15 @@ class Evaluator:
         return Stop(spot, (Pull(sensor.dwell_s, 0.0, rate_bps, rounding_bits),), charge)
 
     def _period_s(
-        self, robot: Collector, route: Sequence[int], walk_at: Callable[[float], Walk]
+        self,
+        robot: Collector,
+        route: Sequence[int],
+        walk_at: Callable[[float], Walk],
+        most_s: float,
     ) -> float:
         """The longest period that every limit allows; failing that, the shortest possible."""
         usable_deadline_s = self.scenario.strictest_deadline_s * (1 - robot.reserve)
-        limit_j, patience = tour_limit_j(robot), [self.patience[sensor] for sensor in route]
+        limit_j, patience = usable_j(robot), [self.patience[sensor] for sensor in route]
         buffers_s, batteries_s, first_charges_s = zip(*patience, strict=True)
 
         def overrun_s(period_s: float) -> float:
@@ -175,17 +185,18 @@ class Evaluator:
             pulls = [self.stops[sensor].pull[0] for sensor in route]
             room_bits = robot.storage_bytes * 8 - sum(pull.rounding_bits for pull in pulls)
             ceiling_s = min(
+                most_s,
                 usable_deadline_s,
                 energy.lasts_s(room_bits, sum(pull.bits_per_s for pull in pulls)),
                 min(buffers_s),
                 min(batteries_s),
             )
-            longest_s = _first_zero(excess, ceiling_s, step_s=-1e-3 * ceiling_s)
+            longest_s = first_zero(excess, ceiling_s, step_s=-1e-3 * ceiling_s)
             if longest_s is not None and overrun_s(longest_s) <= TOLERANCE * longest_s:
                 return longest_s
         # Back to back. If the stops outgrow every period, any period shows the violation.
         floor_s = max(SHORTEST_PERIOD_S, overrun_s(0.0))
-        return _first_zero(lambda s: overrun_s(s) / floor_s, floor_s, step_s=floor_s) or floor_s
+        return first_zero(lambda s: overrun_s(s) / floor_s, floor_s, step_s=floor_s) or floor_s
 
     def _collector_violations(
         self, robot: Collector, walk: Walk, period_s: float, load_bytes: float
@@ -205,7 +216,7 @@ class Evaluator:
             (
                 Constraint.BATTERY,
                 walk.energy_j,
-                tour_limit_j(robot),
+                usable_j(robot),
                 "{}'s tour takes {:.1f} J; its battery allows {:.1f} J",
             ),
             (
@@ -268,12 +279,6 @@ def evaluate(scenario: Scenario, tours: Mapping[str, Sequence[str]]) -> Plan:
     return Evaluator(scenario).plan(routes)
 
 
-def tour_limit_j(robot: Collector) -> float:
-    """The most that a plan lets a tour take: it keeps the reserve, or the walk's margin if more."""
-    driveable_j = spendable_j(robot, robot.battery_j) * (1 - _MEASURING_ERROR)
-    return max(0.0, min(robot.battery_j * (1 - robot.reserve), driveable_j))
-
-
 def _net_gain_j(scenario: Scenario, sensor: Sensor) -> float:
     """Constraint 15, as printed, wants each period's net gain to reach e_min."""
     return sensor.e_min_j if scenario.preset == "paper" else 0.0
@@ -300,7 +305,7 @@ def _exceeds(needed: float, allowed: float) -> bool:
     return needed > allowed + TOLERANCE * max(1.0, abs(allowed))
 
 
-def _first_zero(excess: Callable[[float], float], start_s: float, step_s: float) -> float | None:
+def first_zero(excess: Callable[[float], float], start_s: float, step_s: float) -> float | None:
     """The period nearest to `start_s`, in the direction of `step_s`, with no excess.
 
     `excess` is convex and piecewise linear, so secants never overshoot and end on the exact root.

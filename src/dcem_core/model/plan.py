@@ -1,12 +1,14 @@
-"""What planning returns. Only the evaluator fills in these figures."""
+"""What planning returns. Every figure in it comes from the walk."""
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
 from dcem_core.durations import DAY_S
+from dcem_core.model.timetable import PlannedRoute, PlannedStop, PlannedTrip, Timetable
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.layout import lay_out
 
@@ -67,7 +69,7 @@ class Tour:
 class Plan:
     scenario: Scenario = dataclasses.field(repr=False)
     tours: tuple[Tour, ...]
-    """One for each collector that goes out."""
+    """One for each collector that goes out; or for each route of a timetable, its first trip."""
     unserved: tuple[Unserved, ...]
     violations: tuple[Violation, ...]
     algorithm: str = "given"
@@ -80,6 +82,31 @@ class Plan:
     """False for an infeasible plan means only that no feasible one was found."""
     remedies: tuple[str, ...] = ()
     """Changes to the scenario with which a feasible plan was found."""
+    scheduled: Timetable | None = dataclasses.field(default=None, repr=False)
+    """None for a plan of tours. `timetable` serves for both."""
+
+    @property
+    def planning(self) -> str:
+        return "tours" if self.scheduled is None else "timetable"
+
+    @functools.cached_property
+    def timetable(self) -> Timetable:
+        """Tours all start at 0."""
+        if self.scheduled is not None:
+            return self.scheduled
+        sensors = (sensor.id for sensor in self.scenario.sensors)
+        spots = dict(zip(sensors, lay_out(self.scenario).stops, strict=True))
+        routes = []
+        for number, tour in enumerate(self.tours):
+            visits = zip(tour.stops, tour.arrivals_s, tour.stays_s, strict=True)
+            stops = tuple(
+                PlannedStop(*spots[name], at_s, at_s + stay_s, (name,), name)
+                for name, at_s, stay_s in visits
+            )
+            figures = (tour.time_s, tour.distance_m, tour.energy_j)
+            trip = PlannedTrip(tour.collector, number, 0.0, *figures, stops)
+            routes.append(PlannedRoute((trip,), tour.period_s, tour.max_record_age_s))
+        return Timetable(self.scenario.collectors, tuple(routes))
 
     @property
     def feasible(self) -> bool:
@@ -91,6 +118,8 @@ class Plan:
 
     @property
     def energy_per_day_j(self) -> float:
+        if self.scheduled is not None:
+            return self.scheduled.energy_per_day_j
         return sum((tour.energy_per_day_j for tour in self.tours), 0.0)
 
     @property
@@ -114,6 +143,8 @@ class Plan:
         """Energy counts by the day where each tour has its own period, else by the round."""
         if self.objective != "energy":
             return "m" if self.objective == "distance" else "s"
+        if self.scheduled is not None:
+            return "J/day"
         by_packet = self.scenario.deadline_applies_to == "packet"
         return "J/day" if by_packet and math.isfinite(self.scenario.deadline_s) else "J"
 
@@ -133,12 +164,18 @@ class Plan:
             return None
         return 1 - self.lower_bound / self.objective_value if self.objective_value else 0.0
 
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `dcem plan --json` prints."""
+    def to_dict(self, horizon_s: float | None = None) -> dict[str, Any]:
+        """The object that `dcem plan --json` prints, with the trips before the horizon."""
+        trips = [trip.to_dict() for trip in self.timetable.trips(horizon_s)]
+        return self.outline() | {"timetable": trips}
+
+    def outline(self) -> dict[str, Any]:
+        """All of `to_dict` but the trips, of which there can be millions."""
         berths = lay_out(self.scenario).berths
         return {
             "version": PLAN_VERSION,
             "feasible": self.feasible,
+            "planning": self.planning,
             "algorithm": self.algorithm,
             "objective": self.objective,
             "optimal": self.optimal,
@@ -171,6 +208,7 @@ class Plan:
                 }
                 for tour in self.tours
             ],
+            **self.timetable.outline(),
             "unserved": [dataclasses.asdict(sensor) for sensor in self.unserved],
             "violations": [dataclasses.asdict(violation) for violation in self.violations],
             "proven_impossible": self.proven_impossible,

@@ -9,7 +9,7 @@ are given as an amount, how fast that grows, and a ceiling.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from dcem_core.model import energy
@@ -90,12 +90,19 @@ def needed_j(robot: Collector, energy_j: float) -> float:
 class Walker:
     """Walks one collector's trips."""
 
-    def __init__(self, scenario: Scenario, layout: Layout, collector: int) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        layout: Layout,
+        collector: int,
+        way_m: Callable[[Point, Point], float] | None = None,
+    ) -> None:
+        """`way_m` is for a caller that already has the layout's ways to hand."""
         self.robot = scenario.collectors[collector]
         self.berth = layout.berths[collector]
         self.full_at_berth = Start(self.berth, 0.0, self.robot.battery_j)
         self._scenario = scenario
-        self._way_m = layout.way_m
+        self._way_m = way_m or layout.way_m
         self._overhead_s = energy.leg_overhead_s(self.robot)
         self._pull_s_per_bit = energy.pull_time_s(scenario, 1)
         self._docking_each_way_s = energy.docking_s(self.robot) / 2

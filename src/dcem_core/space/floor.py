@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
@@ -77,19 +77,21 @@ class Floor:
         inside = 0 <= row < rows and 0 <= column < columns
         return float(self.clearances_m[row, column]) if inside else 0.0
 
-    def walls_between(self, start: Point, end: Point) -> int:
-        """The stretches of blocked cells on the line, but for a wall that `end` is mounted on."""
-        length_m = math.dist(start, end)
-        if (gap_m := length_m - _MOUNTING_DEPTH_M) <= 0:
-            return 0
-        steps = min(2 + int(2 * gap_m / self.resolution_m), 4 * sum(self.blocked.shape))
-        along = np.linspace(0, gap_m / length_m, steps)[:, np.newaxis]
-        points = np.subtract(start, self.origin) + along * np.subtract(end, start)
-        cells = np.floor(points[:, ::-1] / self.resolution_m).astype(np.intp)
-        inside = ((cells >= 0) & (cells < self.blocked.shape)).all(axis=1)
-        blocked = np.ones(steps, dtype=bool)
-        blocked[inside] = self.blocked[cells[inside, 0], cells[inside, 1]]
-        return int(blocked[0] + np.count_nonzero(blocked[1:] & ~blocked[:-1]))
+    def walls_between(self, starts: ArrayLike, end: Point) -> NDArray[np.intp]:
+        """From each start, the stretches of blocked cells before any that `end` is mounted on."""
+        points = np.reshape(starts, (-1, 1, 2))
+        lengths_m = np.linalg.norm(end - points, axis=2)
+        gaps_m = np.maximum(0, lengths_m - _MOUNTING_DEPTH_M)
+        steps = np.minimum(1 + 2 * gaps_m // self.resolution_m, 4 * sum(self.blocked.shape))
+        along = np.minimum(np.arange(steps.max(initial=0) + 1) / steps, 1)
+        along *= gaps_m / np.maximum(lengths_m, _MOUNTING_DEPTH_M)
+        passed = points - self.origin + along[..., np.newaxis] * (end - points)
+        columns, rows = np.floor(passed / self.resolution_m).astype(np.intp).transpose(2, 0, 1)
+        height, width = self.blocked.shape
+        blocked = self.blocked[rows.clip(0, height - 1), columns.clip(0, width - 1)]
+        blocked |= (rows < 0) | (rows >= height) | (columns < 0) | (columns >= width)
+        walls: NDArray[np.intp] = blocked[:, 0] + (blocked[:, 1:] & ~blocked[:, :-1]).sum(axis=1)
+        return walls
 
     def touches(self, point: Point, radius_m: float) -> bool:
         """Whether a disc overlaps a blocked cell, exactly."""

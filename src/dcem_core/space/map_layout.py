@@ -81,7 +81,7 @@ def _stop(
     nodes = np.flatnonzero(open_floor & (from_sensor_m <= reach_m))
     costs_m = np.abs(from_sensor_m[nodes] - standoff_m) + 0.3 * roadmap.field_m(home)[nodes]
     spots = [roadmap.point(node) for node in nodes[costs_m.argsort()]]
-    in_sight = (spot for spot in spots if not roadmap.floor.walls_between(spot, sensor))
+    in_sight = (spot for spot in spots if not roadmap.floor.walls_between(spot, sensor)[0])
     return next(in_sight, spots[0] if spots else None)
 
 

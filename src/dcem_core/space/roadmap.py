@@ -122,7 +122,7 @@ class Roadmap:
             lengths_m = self.field_m(end)[list(nodes.values())].tolist()
             for start, length_m in zip(nodes, lengths_m, strict=True):
                 if (start, end) not in self._known_ways_m:
-                    length_m = self._straightened_m(start, end, length_m)
+                    length_m = self.straightened_m(start, end, length_m)
                     self._known_ways_m[start, end] = self._known_ways_m[end, start] = length_m
 
     def search(
@@ -155,9 +155,10 @@ class Roadmap:
     def _measure_afresh_m(self, start: Point, end: Point) -> float:
         node = self.entry(start)
         length_m = float(self.field_m(end)[node]) + math.dist(start, self.point(node))
-        return self._straightened_m(start, end, length_m)
+        return self.straightened_m(start, end, length_m)
 
-    def _straightened_m(self, start: Point, end: Point, length_m: float) -> float:
+    def straightened_m(self, start: Point, end: Point, length_m: float) -> float:
+        """A way that is `length_m` over the nodes may be a straight line."""
         direct_m = math.dist(start, end)
         nearly_straight = length_m < 1.05 * direct_m + 2 * self._block * self.floor.resolution_m
         return (

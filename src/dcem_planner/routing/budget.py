@@ -31,10 +31,12 @@ class Budget:
     """One of `stops`, set when the first of the jobs that share this budget is done."""
 
     @property
+    def is_stopped(self) -> bool:
+        return any(stop.is_set() for stop in self.stops)
+
+    @property
     def remaining_s(self) -> float:
-        if any(stop.is_set() for stop in self.stops):
-            return 0.0
-        return max(0.0, self.ends_at_s - time.monotonic())
+        return 0.0 if self.is_stopped else max(0.0, self.ends_at_s - time.monotonic())
 
     @property
     def expired(self) -> bool:

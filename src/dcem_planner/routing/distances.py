@@ -22,8 +22,8 @@ LEAST_GAIN = 1e-9
 class Distances:
     def __init__(self, layout: Layout) -> None:
         self._way_m = layout.way_m
-        self.berths = _points(layout.berths)
-        self.stops = _points(layout.stops)
+        self.berths = as_points(layout.berths)
+        self.stops = as_points(layout.stops)
         # No tour goes to these; any place that the table knows keeps the arithmetic finite.
         self.stops[list(layout.unreachable)] = self.berths[0]
         self._table_m: Floats | None = None
@@ -36,7 +36,7 @@ class Distances:
         if self._table_m is None:
             return self
         wider = copy.copy(self)
-        wider._places = np.union1d(self._places, _points(starts))
+        wider._places = np.union1d(self._places, as_points(starts))
         known = wider._places.searchsorted(self._places)
         wider._table_m = np.zeros((len(wider._places),) * 2)
         wider._table_m[np.ix_(known, known)] = self._table_m
@@ -73,18 +73,7 @@ class Distances:
 
     def untangled(self, path: Points) -> Indices:
         """The order of the inner points of `path` once no reversal shortens it (2-opt)."""
-        order = np.arange(len(path))
-        between_m = self.between_m(path)
-        while len(path) > 3:
-            legs_m = between_m.diagonal(1)
-            gains_m = legs_m[:, np.newaxis] + legs_m - between_m[:-1, :-1] - between_m[1:, 1:]
-            np.fill_diagonal(gains_m, 0)
-            first, last = sorted(divmod(int(gains_m.argmax()), len(legs_m)))
-            if gains_m[first, last] <= LEAST_GAIN * legs_m.sum():
-                break
-            for reordered in (order, between_m, between_m.T):
-                reordered[first + 1 : last + 1] = reordered[last:first:-1].copy()
-        return order[1:-1] - 1
+        return untangled(self.between_m(path))
 
     @functools.cached_property
     def berth_range_m(self) -> tuple[Floats, Floats]:
@@ -100,5 +89,20 @@ class Distances:
         return [self._way_m(point, (end.real, end.imag)) for end in self._places.tolist()]
 
 
-def _points(places: Iterable[Point]) -> Points:
+def untangled(between_m: Floats) -> Indices:
+    """2-opt, on the ways between the places of a path. It reorders `between_m` too."""
+    order = np.arange(len(between_m))
+    while len(order) > 3:
+        legs_m = between_m.diagonal(1)
+        gains_m = legs_m[:, np.newaxis] + legs_m - between_m[:-1, :-1] - between_m[1:, 1:]
+        np.fill_diagonal(gains_m, 0)
+        first, last = sorted(divmod(int(gains_m.argmax()), len(legs_m)))
+        if gains_m[first, last] <= LEAST_GAIN * legs_m.sum():
+            break
+        for reordered in (order, between_m, between_m.T):
+            reordered[first + 1 : last + 1] = reordered[last:first:-1].copy()
+    return order[1:-1] - 1
+
+
+def as_points(places: Iterable[Point]) -> Points:
     return np.array([complex(*place) for place in places], dtype=complex)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcem_core.model import energy
-from dcem_core.model.evaluator import tour_limit_j
+from dcem_core.model.battery import usable_j
 from dcem_core.model.walk import Route
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.problem import Demands, Problem
@@ -108,7 +108,7 @@ def linearise(problem: Problem, collector: int, sensors: Indices, route: Route =
         usable_share=1.0 if problem.period_is_fixed else 1 - robot.reserve,
         first_leg_share=first_leg_share,
         time_limit_s=max(time_limit_s, 0.0),
-        energy_limit_j=tour_limit_j(robot),
+        energy_limit_j=usable_j(robot),
         rate_limit_bps=robot.storage_bytes * 8 / period_s,
     )
 

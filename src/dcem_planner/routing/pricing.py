@@ -11,7 +11,8 @@ import numpy as np
 from dcem_core import Collector
 from dcem_core.durations import DAY_S
 from dcem_core.model import energy
-from dcem_core.model.evaluator import SHORTEST_PERIOD_S, TOLERANCE, tour_limit_j
+from dcem_core.model.battery import usable_j
+from dcem_core.model.evaluator import SHORTEST_PERIOD_S, TOLERANCE
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.problem import Mask, Problem
 
@@ -39,7 +40,7 @@ def price(
     overhead_s, docking_s = energy.leg_overhead_s(robot), energy.docking_s(robot)
     swap_s, dock_s_per_j = energy.pause_s(robot), energy.pause_s_per_j(robot)
     deadline_s = scenario.strictest_deadline_s * (1 - robot.reserve)
-    battery_j = tour_limit_j(robot)
+    battery_j = usable_j(robot)
     stay_w = scenario.charging.power_w + robot.idle_w
     receive_w = scenario.radio.rx_j_per_bit * visits.bits_per_s
 

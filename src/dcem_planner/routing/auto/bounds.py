@@ -10,7 +10,7 @@ import numpy as np
 
 from dcem_core.durations import DAY_S
 from dcem_core.model import energy
-from dcem_core.model.evaluator import tour_limit_j
+from dcem_core.model.battery import usable_j
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.problem import Problem, nearest
@@ -82,7 +82,7 @@ class _Fleet:
         else:
             times_s = np.minimum(deadlines_s, scenario.strictest_deadline_s - turnarounds_s)
         self._times_s = np.maximum(times_s, 0)
-        self._batteries_j = np.array([tour_limit_j(robot) for robot in robots])
+        self._batteries_j = np.array([usable_j(robot) for robot in robots])
         self._storages_bytes = np.array([robot.storage_bytes for robot in robots])
 
     def radial_m(self) -> float:
@@ -142,7 +142,7 @@ def _ascend(problem: Problem, fleet: _Fleet, lengths_m: Floats, budget: Budget) 
     penalties_m, drift = np.zeros(count), np.zeros(count)
     steps = min(_ASCENT_STEPS, _ASCENT_WORK // count)
     for step in np.geomspace(0.3, 0.01, steps):
-        ends, edges_m = _spanning_tree(between_m + penalties_m + penalties_m[:, np.newaxis])
+        ends, edges_m = spanning_tree(between_m + penalties_m + penalties_m[:, np.newaxis])
         homeward_m = problem.distances.berth_range_m[0] + penalties_m
         gates = np.argsort(homeward_m, kind="stable")
         forests_m = np.append(0, np.cumsum(edges_m))[count - fleet.counts]
@@ -159,7 +159,7 @@ def _ascend(problem: Problem, fleet: _Fleet, lengths_m: Floats, budget: Budget) 
     return lengths_m
 
 
-def _spanning_tree(weights_m: Floats) -> tuple[Indices, Floats]:
+def spanning_tree(weights_m: Floats) -> tuple[Indices, Floats]:
     """Prim's algorithm: the ends and the weights of the edges, lightest first."""
     count = len(weights_m)
     order = np.zeros(count, dtype=np.intp)

@@ -13,7 +13,8 @@ import numpy as np
 
 from dcem_core import Collector
 from dcem_core.model import energy
-from dcem_core.model.evaluator import TOLERANCE, tour_limit_j
+from dcem_core.model.battery import usable_j
+from dcem_core.model.evaluator import TOLERANCE
 from dcem_core.model.walk import Route
 from dcem_planner.options import MOST_SENSORS_EXACT
 from dcem_planner.routing.budget import Budget
@@ -115,7 +116,7 @@ def _shorter_is_better(problem: Problem) -> bool:
     return float(demands.latest_arrival_s.min()) >= deadline_s and all(
         (max(c.move_j_per_m * c.speed_mps, scenario.charging.power_w) + c.idle_w + receive_w)
         * deadline_s
-        <= tour_limit_j(c)
+        <= usable_j(c)
         for c in scenario.collectors
     )
 

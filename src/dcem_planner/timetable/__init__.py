@@ -1,0 +1,1 @@
+"""`planning: timetable`. `solve` has the outline."""

@@ -1,0 +1,114 @@
+"""Finds who can drive a sketched route, and books it."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from dcem_planner.routing.close_enough.sketch import Sketch, Vehicle
+from dcem_planner.timetable.agenda import Turn
+from dcem_planner.timetable.calendar import Calendar
+from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.timing import Itinerary, TimedRoute
+
+_MOST_TRIED_ALONE = 5
+_SIZES_TRIED = 3
+_STRAIN_WORTH_SHARING = 0.3
+_LEAST_LENGTH_SHARE, _LEAST_CALLS_SHARE = 0.95, 0.5
+_CREW_SIZES = (2, 3, 4, 6, 12)
+"""Those that keep the timetable's cycle short."""
+_WORTH_A_SPARE = 0.02
+"""The saving for which a collector with no trips yet is preferred. It has the longest gaps."""
+
+
+class _Bid(NamedTuple):
+    cost_j: float
+    strain: float
+    """The share of its spare time that the route would take."""
+    least: Turn
+
+
+NO_ROOM = "no collector has the time and the battery left for it"
+
+
+def book(
+    field: Field, calendar: Calendar, sketch: Sketch, pulls: frozenset[int], multiple: int
+) -> str | None:
+    """None once it is booked; otherwise what stands in the way."""
+
+    @functools.cache
+    def itinerary(own: int | None, backwards: bool) -> Itinerary:
+        return Itinerary(field, (sketch.reversed() if backwards else sketch).stands(own), pulls)
+
+    nearest, fits_limits = None, False
+    for crew in _crews(field, calendar, sketch, multiple):
+        own = crew[0] if len(crew) == 1 and field.berths[crew[0]] == sketch.path[0] else None
+        for backwards in (False, True):
+            route = TimedRoute(field, itinerary(own, backwards), crew, multiple * calendar.base_s)
+            if route.is_within_limits:
+                if calendar.book(route, multiple):
+                    return None
+                fits_limits = True
+                break
+            nearest = min(nearest or route.tightest, route.tightest, key=lambda limit: limit.share)
+    if nearest and not fits_limits:
+        return str(nearest)
+    return NO_ROOM
+
+
+def _crews(
+    field: Field, calendar: Calendar, sketch: Sketch, multiple: int
+) -> Iterator[tuple[int, ...]]:
+    """Single collectors, the cheapest first; and then, if it is much work, some that take turns."""
+    agendas, bids = calendar.agendas, {}
+    for collector, agenda in enumerate(agendas):
+        least = _least_turn(field.vehicles[collector], sketch, multiple)
+        if len(sketch.needs) == 1 or least.energy_j <= field.vehicles[collector].energy_j:
+            cost_j = least.energy_j * (1 if agenda.turns else 1 + _WORTH_A_SPARE)
+            bids[collector] = _Bid(
+                cost_j, agenda.share(least) / max(agenda.spare_share, 1e-12), least
+            )
+
+    def is_able(collector: int, size: int) -> bool:
+        _, strain, least = bids[collector]
+        return strain <= size and least.home_s <= agendas[collector].longest_gap_s(size * multiple)
+
+    by_cost = sorted(bids, key=lambda collector: bids[collector].cost_j)
+    by_strain = sorted(bids, key=lambda collector: bids[collector].strain)
+    singles = (
+        itertools.islice((c for c in fleet if is_able(c, 1)), _MOST_TRIED_ALONE)
+        for fleet in (by_cost, by_strain)
+    )
+    yield from _each_once((collector,) for collector in itertools.chain(*singles))
+
+    strain = min((bid.strain for bid in bids.values()), default=0)
+    fewest = math.ceil(min(strain, len(bids)))
+    sizes = sorted({*_CREW_SIZES, fewest, fewest + 1}) if strain > _STRAIN_WORTH_SHARING else []
+    for size in [size for size in sizes if max(2, fewest) <= size <= len(bids)][:_SIZES_TRIED]:
+        able = [collector for collector in by_strain if is_able(collector, size)]
+        alike = [c for c in able if field.kinds[c] == field.kinds[able[0]]]
+        crews = (tuple(fleet[:size]) for fleet in (alike, able) if len(fleet) >= size)
+        yield from _each_once(order for crew in crews for order in (crew, crew[::-1]))
+
+
+def _least_turn(vehicle: Vehicle, sketch: Sketch, multiple: int) -> Turn:
+    """From that vehicle's berth. A sketch allows more for its calls than they take."""
+    home, corners = sketch.path[0], sketch.path[1:-1]
+    ends = (corners[0], corners[-1]) if corners else ()
+    length_m = sketch.course.length_m + sum(abs(e - vehicle.start) - abs(e - home) for e in ends)
+    length_m *= _LEAST_LENGTH_SHARE
+    return Turn(
+        0,
+        length_m * vehicle.s_per_m + sketch.calls.time_s * _LEAST_CALLS_SHARE,
+        length_m * vehicle.j_per_m + sketch.calls.energy_j * _LEAST_CALLS_SHARE,
+        multiple,
+    )
+
+
+def _each_once(crews: Iterable[tuple[int, ...]]) -> Iterator[tuple[int, ...]]:
+    seen = set()
+    for crew in crews:
+        if crew not in seen:
+            seen.add(crew)
+            yield crew

@@ -1,0 +1,179 @@
+"""Which needs share routes, and how often those are driven.
+
+Needs are sorted into *bands* by the period that they allow, and neighbouring bands into *rates*.
+Each rate's period is a whole multiple of the next faster one's, so trips that fit together once
+do so for ever. Asghar, Smith and Sundaram (2019) use powers of two; any multiple serves as well,
+and wastes less. A fleet with time to spare can do without *nesting*: slow rates then only share a
+factor, which still lets them keep out of each other's way. The choice
+is made on estimates, by dynamic programming.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dcem_planner.routing.close_enough.sketch import Errand
+from dcem_planner.routing.distances import Floats, Indices
+from dcem_planner.timetable.field import Field
+
+_MOST_BANDS = 10
+_NARROWEST_BAND = 1.25
+_MOST_MULTIPLE = 4096
+"""Of the fastest period. A need that could wait longer costs next to nothing at that rate."""
+_MULTIPLES_TRIED = 7
+_COMMON_FACTOR = 4
+_MOST_IN_TREE = 1000
+_RIDE_ALLOWANCE = 1.3
+"""A route that is longer than its estimate would be split, which costs more than a short period."""
+_RETURN_SHARE = 1.6
+"""What one more route adds to the driving, as a multiple of the mean way out."""
+
+
+class Estimate(NamedTuple):
+    """For one set of needs, with an entry for each number of routes that it could be split into."""
+
+    periods_s: Floats
+    """The longest; it never falls as the routes grow in number."""
+    rounds_j: Floats
+    """What one trip on each takes, apart from what grows with the period."""
+
+    @property
+    def best_period_s(self) -> float:
+        return float(self.periods_s[(self.rounds_j / self.periods_s).argmin()])
+
+    def power_w(self, period_s: float) -> float:
+        routes = self.periods_s.searchsorted(period_s * (1 - 1e-9))
+        return self.rounds_j[routes] / period_s if routes < len(self.rounds_j) else math.inf
+
+
+class Rate(NamedTuple):
+    needs: Indices
+    multiple: int
+    """Its period, in those of the fastest rate."""
+    power_w: float
+
+
+class Rates:
+    def __init__(self, field: Field, collector: int, needs: Indices, limits_s: Floats) -> None:
+        """`limits_s` has the longest period of every need, by its number."""
+        self._field = field
+        self.collector = collector
+        self._limits_s = limits_s
+        needs = needs[np.argsort(limits_s[needs], kind="stable")]
+        sorted_s = limits_s[needs].clip(max=_MOST_MULTIPLE * limits_s[needs[0]])
+        width = max(_NARROWEST_BAND, (sorted_s[-1] / sorted_s[0]) ** (1 / (_MOST_BANDS - 1)))
+        self._needs, self._edges = needs, [0]
+        while self._edges[-1] < len(needs):
+            self._edges.append(int(sorted_s.searchsorted(width * sorted_s[self._edges[-1]])))
+        self.longest_s = float(sorted_s[0])
+        """The most that the fastest period can be."""
+        self.age_s = float(field.needs.age_s[needs].min())
+        """The strictest deadline."""
+        self.band_count = len(self._edges) - 1
+        self.estimate = functools.cache(self._estimate)
+
+    def needs(self, first: int, end: int) -> Indices:
+        return self._needs[self._edges[first] : self._edges[end]]
+
+    @functools.cached_property
+    def splits(self) -> list[int]:
+        """How many bands to put in the fastest rate, the most promising first."""
+
+        def power_w(bands: int) -> float:
+            fastest = self.estimate(0, bands)
+            period_s = fastest.best_period_s
+            return self.slower(bands, period_s, fastest.power_w(period_s), nested=True)[0]
+
+        return sorted(range(1, self.band_count + 1), key=power_w)
+
+    def slower(
+        self, bands: int, longest_s: float, power_w: float, nested: bool
+    ) -> tuple[float, float, list[Rate]]:
+        """The least power, with the fastest period and the slower rates that give it.
+
+        The fastest rate has the first `bands`, and takes `power_w` at its longest period.
+        """
+        # A fastest period that divides a slower rate's own may be worth being short.
+        slower_s = (
+            self.estimate(first, end).best_period_s
+            for first in range(bands, min(bands + 2, self.band_count))
+            for end in range(first + 1, self.band_count + 1)
+        )
+        shorter_s = {period_s / math.ceil(period_s / longest_s) for period_s in slower_s}
+        options = []
+        for base_s in sorted({longest_s, *shorter_s}, reverse=True):
+            slower_w, rates = self._cheapest(bands, base_s, nested)
+            options.append((power_w * longest_s / base_s + slower_w, base_s, rates))
+        return min(options, key=lambda option: option[0])
+
+    def _cheapest(self, bands: int, base_s: float, nested: bool) -> tuple[float, list[Rate]]:
+        @functools.cache
+        def cheapest(first: int, faster: int) -> tuple[float, list[Rate]]:
+            options: list[tuple[float, list[Rate]]] = []
+            for end in range(first + 1, self.band_count + 1):
+                estimate = self.estimate(first, end)
+                wanted = estimate.best_period_s / base_s
+                step = faster if nested or wanted < 4 * _COMMON_FACTOR else _COMMON_FACTOR
+                for multiple in _multiples(wanted, step):
+                    own_w, (rest_w, rest) = (
+                        estimate.power_w(multiple * base_s),
+                        cheapest(end, multiple),
+                    )
+                    options.append(
+                        (own_w + rest_w, [Rate(self.needs(first, end), multiple, own_w), *rest])
+                    )
+            return min(options, key=lambda option: option[0], default=(0.0, []))
+
+        return cheapest(bands, 1)
+
+    def _estimate(self, first: int, end: int) -> Estimate:
+        field, needs = self._field, self.needs(first, end)
+        vehicle, longest_s = field.vehicles[self.collector], float(self._limits_s[needs].min())
+        idle, full = (field.errand(needs, s, self.collector, vehicle) for s in (0.0, longest_s))
+        fixed, at_longest = (np.array(list(each.calls.values())) for each in (idle, full))
+        fixed_s, fixed_j, fixed_bytes = fixed[:, :3].sum(axis=0)
+        s_per_s, power_w, bytes_per_s = (at_longest[:, :3] - fixed[:, :3]).sum(axis=0) / longest_s
+
+        away_m = field.terrain.outward_m(np.array(list(idle.calls)), vehicle.start)
+        counts = np.arange(1, len(away_m) + 1)
+        tour_m = max(_tree_m(idle) + away_m.max(), 2 * away_m.max())
+        lengths_m = tour_m + (counts - 1) * _RETURN_SHARE * away_m.mean()
+        rounds_s = lengths_m * vehicle.s_per_m + fixed_s
+        rounds_j = (lengths_m + counts * vehicle.trip_m) * vehicle.j_per_m + fixed_j
+        age_s = float((field.needs.age_s[needs]).min()) + away_m.min() * vehicle.s_per_m
+        trip_s = min(vehicle.time_s, fixed[:, 3].min())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            limits_s = [
+                (counts * age_s - _RIDE_ALLOWANCE * rounds_s) / (counts + s_per_s),
+                (counts * trip_s - rounds_s) / s_per_s,
+                (counts * vehicle.energy_j - rounds_j) / power_w,
+                (counts * vehicle.load_bytes - fixed_bytes) / bytes_per_s,
+            ]
+        periods_s = np.fmin.reduce(limits_s).clip(1e-3 * longest_s, longest_s)
+        periods_s[-1] = longest_s
+        return Estimate(np.maximum.accumulate(periods_s), rounds_j + 1e-9)
+
+
+def _multiples(wanted: float, step: int) -> Iterator[int]:
+    """Of `step`: the one above `wanted`, and a few below, which may nest better."""
+    above = min(math.floor(wanted / step * (1 + 1e-9)) + 1, max(1, _MOST_MULTIPLE // step))
+    return (step * times for times in range(above, max(0, above - _MULTIPLES_TRIED), -1))
+
+
+def _tree_m(errand: Errand) -> float:
+    """A spanning tree from the berth, by Prim's rule, without what it is close enough to."""
+    needs = np.array(list(errand.calls))
+    every = math.ceil(len(needs) / _MOST_IN_TREE)
+    sample = needs[::every]
+    centres, reaches_m = errand.terrain.centres[sample], errand.terrain.reaches_m[sample]
+    gaps_m, total_m, joined, corners = np.abs(centres - errand.vehicle.start), 0.0, 0, 0
+    while (waiting := gaps_m > reaches_m).any():
+        centres, reaches_m, gaps_m = centres[waiting], reaches_m[waiting], gaps_m[waiting]
+        joined, corners = int(gaps_m.argmin()), corners + 1
+        total_m += gaps_m[joined] - reaches_m[joined] / 2
+        gaps_m = np.minimum(gaps_m, np.abs(centres - centres[joined]))
+    # A tree's length grows with the square root of its points, as far as they are corners.
+    return total_m * math.sqrt(1 + (every - 1) * (corners / len(sample)) ** 2)
