@@ -6,7 +6,7 @@ ever on the model; this walks one occurrence of it on measured values.
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -145,9 +145,11 @@ class Situation:
         robot = self.scenario.collectors[collector]
         outlook = Outlook()
         ready_s, home_s = max(self.now_s, ready.ready_s), self.now_s
+        pulled_s = dict.fromkeys((s for s in standing if s in pulled), self.now_s)
         if ready.out:
             current = current if ready.available else ()
-            walk = self._walk(collector, current, ready.start, ())
+            walk = self._walk(collector, current, ready.start, {})
+            pulled_s.update(zip(current, walk.arrivals_s, strict=True))
             home_s, ready_s = walk.home_s, walk.home_s + robot.turnaround_s
             outlook.driving_s += home_s - self.now_s
             self._judge_tour(outlook, walk, ready.home_by_s)
@@ -162,7 +164,7 @@ class Situation:
                 if due_s - home_s < self.margin_s
             )
         if standing and ready.available:
-            self._look_at_next(outlook, collector, standing, ready_s, pulled, charged)
+            self._look_at_next(outlook, collector, standing, ready_s, pulled_s, charged)
         return outlook
 
     def neglect_risks(self, sensor: int, pulled: bool, charged: bool) -> list[Risk]:
@@ -207,7 +209,7 @@ class Situation:
         collector: int,
         route: Route,
         ready_s: float,
-        pulled: Collection[int],
+        pulled: Mapping[int, float],
         charged: Collection[int],
     ) -> None:
         ready, robot = self.collectors[collector], self.scenario.collectors[collector]
@@ -255,10 +257,15 @@ class Situation:
             if self._by_packet and math.isfinite(need.deliver_by_s) and age_slack_s < self.margin_s:
                 outlook.risks.append(Risk(Promise.DEADLINE, sensor, age_slack_s))
 
-    def _walk(self, collector: int, route: Route, start: Start, visited: Collection[int]) -> Walk:
-        """`visited` sensors get another visit before this one."""
+    def _walk(
+        self, collector: int, route: Route, start: Start, visited: Mapping[int, float]
+    ) -> Walk:
+        """`visited` sensors get another visit before this one, no sooner than the time given."""
         needs = self.needs
-        stops = [needs[s].routine_stop if s in visited else needs[s].stop for s in route]
+        stops = [
+            needs[s].routine_stop._replace(as_of_s=visited[s]) if s in visited else needs[s].stop
+            for s in route
+        ]
         if not self.collectors[collector].can_charge:
             charges = (needs[sensor].routine_stop.charge for sensor in route)
             stops = [stop._replace(charge=c) for stop, c in zip(stops, charges, strict=True)]

@@ -281,3 +281,12 @@ class TestRanking:
         assert costed.take_best(moves, thrifty=thrifty)
         assert costed.schedule.standing[0] == route
         assert not costed.take_best([Move({}, {0: route})])
+
+
+def test_the_next_tour_pulls_only_what_is_made_after_the_running_one_has_pulled():
+    """s2 is pulled at 1,030 s. A pull takes a tenth of the wait, and 0.2 s for one more record."""
+    given = situation(first=out_at(50, due_s=0), radio={"rate_bps": 2560})
+    route = {"current": (S2,), "pulled": (S2,), "charged": (S2,)}
+    running, both = outlook(given, **route), outlook(given, standing=(S2,), **route)
+    waited_s = both.leave_s + 40 - 1030
+    assert both.driving_s - running.driving_s == pytest.approx(80 + waited_s / 10 + 0.2)
