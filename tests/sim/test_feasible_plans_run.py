@@ -49,8 +49,7 @@ def draw(chance, limit):
             "turnaround_s": chance.choice([0, 20]),
             "reserve": 0 if (limit, preset) == ("battery", "paper") else 0.15,
         },
-        # Plans do not allow for two robots that share a slow channel.
-        "radio": chance.choice([{}, {"preset": "xbee"}]) if collectors == 1 else {},
+        "radio": chance.choice([{}, {"preset": "xbee"}]),
     }
 
 
