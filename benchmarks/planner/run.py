@@ -18,12 +18,11 @@ from statistics import fmean
 
 from instances import as_scenario, best_known_routes, read_instance
 from peers import PEERS, best_plan
+from tables import Row, print_tables
 
 from dcem_core import Scenario, parse_scenario
 from dcem_core.model.evaluator import Evaluator
 from dcem_planner import plan
-
-Row = dict[str, float | None]
 
 SPARE_COLLECTORS = 3
 ROUTING_SEEDS = 3
@@ -137,21 +136,6 @@ def cases(data: Path) -> dict[str, Callable[[], Row]]:
     return known
 
 
-def print_tables(results: dict[str, Row]) -> None:
-    for suite, title in TITLES.items():
-        rows = {name.split("/")[1]: row for name, row in results.items() if name.startswith(suite)}
-        if not rows:
-            continue
-        columns = list(next(iter(rows.values())))
-        if "auto" in columns:
-            figures = {column: [row[column] for row in rows.values()] for column in columns}
-            rows["mean"] = {c: None if None in each else fmean(each) for c, each in figures.items()}
-        print(f"\n{title}\n\n| | {' | '.join(columns)} |\n|{'---|' * (1 + len(columns))}")
-        for name, row in rows.items():
-            cells = ("none" if figure is None else f"{figure:.2f}" for figure in row.values())
-            print(f"| {name} | {' | '.join(cells)} |")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -168,7 +152,7 @@ def main() -> None:
             results[name] = case()
             if file:
                 file.write_text(json.dumps(results))
-    print_tables(results)
+    print_tables(TITLES, results)
 
 
 if __name__ == "__main__":

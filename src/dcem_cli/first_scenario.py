@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from dcem_core import InputError, Plan, Scenario, parse_scenario
 from dcem_core.durations import duration_text, parse_duration
 from dcem_core.model import energy
-from dcem_core.model.battery import usable_j
+from dcem_core.model.walk import usable_j
 from dcem_core.scenario.loading import SCENARIO_VERSION
 from dcem_core.scenario.presets import PRESETS
 from dcem_planner.sizing import has_tours, size_fleet

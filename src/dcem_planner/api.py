@@ -90,9 +90,9 @@ def plan(
     if scenario.planning == "timetable":
         result = replace(result, notes=(*result.notes, _ONLY_TOURS))
     if for_remedies and not result.feasible:
-        from dcem_planner.timetable.remedies import with_word_on_a_timetable
+        from dcem_planner.timetable.remedies import word_on_a_timetable
 
-        return with_word_on_a_timetable(result, for_remedies)
+        return replace(result, notes=(*result.notes, word_on_a_timetable(scenario, for_remedies)))
     return result
 
 

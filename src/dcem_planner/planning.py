@@ -117,7 +117,7 @@ def _serve_late(best: Incumbent, sensors: Indices, budget: Budget) -> None:
     waiting = np.intersect1d(problem.unserved(best.routes), sensors)
     demands = problem.demands.of(waiting)
     patience_s = np.minimum(demands.longest_period_s, demands.latest_arrival_s)
-    if (impatient := waiting[patience_s < problem.scenario.deadline_s]).size:
+    if (impatient := waiting[patience_s < problem.scenario.strictest_deadline_s]).size:
         problem.waive(impatient.tolist())
         best.offer(mended(problem, best.routes, budget))
 

@@ -84,7 +84,7 @@ def scenarios(draw, most_sensors, *, least_sensors=0, impatient=True):
         for docked in rng.choice([[collectors], fleet[:1]]):
             docked |= {"recharge": "dock", "dock_w": rng.choice([15, 40, 200])}
             docked |= {"docking_s": rng.choice([0, 8, 30])}
-    if rng.random() < 0.3 and keys["deadline_s"]:
+    if rng.random() < 0.3:
         for own in sensors:
             own |= maybe(deadline_s=deadlines_s)
     return field(sensors, collectors, **keys)

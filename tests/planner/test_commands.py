@@ -55,7 +55,7 @@ def test_no_plan_exits_1_with_the_reason_and_the_remedy(scenario):
     result = dcem("plan", scenario(deadline_s=20))
     shown = " ".join(result.stdout.split())
     assert result.exit_code == 1
-    assert "Proven impossible. This plan serves 1 of 2 sensors." in shown
+    assert "Proven impossible with one tour for each collector. This plan serves 1 of 2" in shown
     assert "b: no collector can serve it, even alone" in shown
     assert "A deadline of 28 s" in shown
 

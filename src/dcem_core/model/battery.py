@@ -5,13 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcem_core.model.walk import spendable_j
+from dcem_core.model.walk import usable_j
 from dcem_core.scenario.schema import Collector
 
 Floats = NDArray[np.float64]
-
-_MEASURING_ERROR = 0.02
-"""A robot walks its trip on measured figures, which come out a little off even a true model."""
 
 
 class Usage(NamedTuple):
@@ -21,12 +18,6 @@ class Usage(NamedTuple):
     """How far from full it is on leaving."""
     swaps: NDArray[np.intp]
     """How many batteries it has been given since the trip before."""
-
-
-def usable_j(robot: Collector) -> float:
-    """How far from full a plan takes it: it keeps the reserve, or the walk's margin if more."""
-    driveable_j = spendable_j(robot, robot.battery_j) * (1 - _MEASURING_ERROR)
-    return max(0.0, min(robot.battery_j * (1 - robot.reserve), driveable_j))
 
 
 def usage(robot: Collector, leaves_s: Floats, homes_s: Floats, energies_j: Floats) -> Usage:

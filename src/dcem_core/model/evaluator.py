@@ -17,9 +17,8 @@ from typing import NamedTuple
 
 from dcem_core.errors import InputError, suggest
 from dcem_core.model import energy
-from dcem_core.model.battery import usable_j
 from dcem_core.model.plan import Constraint, Plan, Tour, Unserved, Violation
-from dcem_core.model.walk import Charge, Pull, Stop, Walk, Walker
+from dcem_core.model.walk import Charge, Pull, Stop, Walk, Walker, usable_j
 from dcem_core.scenario.schema import Collector, Scenario, Sensor
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import lay_out, service_range_m

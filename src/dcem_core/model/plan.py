@@ -146,7 +146,7 @@ class Plan:
         if self.scheduled is not None:
             return "J/day"
         by_packet = self.scenario.deadline_applies_to == "packet"
-        return "J/day" if by_packet and math.isfinite(self.scenario.deadline_s) else "J"
+        return "J/day" if by_packet and math.isfinite(self.scenario.strictest_deadline_s) else "J"
 
     @property
     def objective_value(self) -> float:

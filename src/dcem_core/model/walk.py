@@ -23,6 +23,8 @@ Route = tuple[int, ...]
 _MARGIN_SHARE = 0.03
 _MARGIN_S = 2.0
 """Of driving at full speed: a second between two readings of the battery, and the way back."""
+_MEASURING_ERROR = 0.02
+"""A robot walks its trip on measured figures, which come out a little off even a true model."""
 
 
 class Pull(NamedTuple):
@@ -80,6 +82,12 @@ class Walk(NamedTuple):
 def spendable_j(robot: Collector, battery_j: float) -> float:
     """The most that a trip may take from that level, and leave the margin."""
     return (battery_j - _MARGIN_S * energy.driving_w(robot)) / (1 + _MARGIN_SHARE)
+
+
+def usable_j(robot: Collector) -> float:
+    """How far from full a plan takes it: it keeps the reserve, or the walk's margin if more."""
+    driveable_j = spendable_j(robot, robot.battery_j) * (1 - _MEASURING_ERROR)
+    return max(0.0, min(robot.battery_j * (1 - robot.reserve), driveable_j))
 
 
 def needed_j(robot: Collector, energy_j: float) -> float:

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcem_core.model import energy
-from dcem_core.model.battery import usable_j
-from dcem_core.model.walk import Route
+from dcem_core.model.walk import Route, usable_j
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.problem import Demands, Problem
 

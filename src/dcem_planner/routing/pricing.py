@@ -11,8 +11,8 @@ import numpy as np
 from dcem_core import Collector
 from dcem_core.durations import DAY_S
 from dcem_core.model import energy
-from dcem_core.model.battery import usable_j
 from dcem_core.model.evaluator import SHORTEST_PERIOD_S, TOLERANCE
+from dcem_core.model.walk import usable_j
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.problem import Mask, Problem
 

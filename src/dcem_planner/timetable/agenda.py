@@ -8,7 +8,8 @@ import numpy as np
 
 from dcem_core import Collector
 from dcem_core.model import energy
-from dcem_core.model.battery import shortfalls_j, usable_j
+from dcem_core.model.battery import shortfalls_j
+from dcem_core.model.walk import usable_j
 from dcem_planner.routing.distances import Floats
 from dcem_planner.timetable.clashes import Barred, Spans
 

@@ -30,6 +30,7 @@ _MOST_LEAD_INS = 3
 _LEAST_LEAD_IN_GAIN = 0.02
 """Of the route's own length."""
 _ONE_ROBOTS_WORK = 0.9
+_NOT_REACHED = "planning ended before it was placed"
 
 
 class Recipe(NamedTuple):
@@ -44,7 +45,8 @@ class Recipe(NamedTuple):
 class Attempt:
     def __init__(self, field: Field, recipe: Recipe, rng: random.Random, budget: Budget) -> None:
         self.recipe = recipe
-        self.unmet: dict[int, str] = {}
+        needs = recipe.rates.needs(0, recipe.rates.band_count).tolist()
+        self.unmet = dict.fromkeys(needs, _NOT_REACHED)
         """Each need that has no place, and why."""
         self._field = field
         self._rng = rng
@@ -116,11 +118,11 @@ class Attempt:
     def _serve_by(self, kind: int, needs: Indices, multiple: int, budget: Budget) -> Indices:
         """Gives the needs that are left."""
         failures, longest_s, period_s = 0, math.inf, multiple * self._calendar.base_s
-        reason = "planning ended before it was placed" if budget.is_stopped else NO_ROOM
-        self.unmet = dict.fromkeys(needs.tolist(), reason) | self.unmet
         while needs.size and failures < _MOST_FAILURES and not budget.is_stopped:
             collector, room_s = self._roomiest(kind, needs, multiple, first=math.isinf(longest_s))
             if room_s <= 0 or (budget.expired and len(needs) > 100 and math.isfinite(longest_s)):
+                untried = (need for need in needs.tolist() if self.unmet[need] == _NOT_REACHED)
+                self.unmet |= dict.fromkeys(untried, NO_ROOM)
                 break
             pulls, share = self._pulls(needs), budget.share(0.6 if len(needs) < 200 else 1)
             sketches = self._sketches(needs, period_s, collector, min(room_s, longest_s), share)

@@ -1,9 +1,10 @@
 """What every timetable has to spend, in the long run.
 
 Each need has a least frequency. A line or a closed curve with a need beyond it, and the berths on
-this side, is crossed twice as often as that. So the driving is at least the sum over all straight
-lines (Cauchy and Crofton's formula), and at least the sum over moats grown round the needs (Jünger
-and Pulleyblank's). The first suits wide radio ranges, and the second many close calls.
+this side, is crossed twice as often as that. So the driving is at least each of three sums: over
+rings round the berths, over all straight lines (Cauchy and Crofton's formula), and over moats grown
+round the needs (Jünger and Pulleyblank's). They suit one far group, wide radio ranges, and many
+close calls.
 """
 
 import math
@@ -57,6 +58,7 @@ def least_work(field: Field, reserve: float, margin_m: float) -> LeastWork:
     charges, pulls = needs[table.is_charge[needs]], needs[~table.is_charge[needs]]
 
     driving_mps = max(
+        2 * _crossings_mps(reach.away_m[needs], rates_hz[needs]),
         _by_lines_mps(reach, needs, rates_hz, np.array(field.berths)),
         *(_by_moats_mps(reach, each, rates_hz) for each in (pulls, charges)),
     )
@@ -79,11 +81,15 @@ def _by_lines_mps(reach: Reach, needs: Indices, rates_hz: Floats, berths: Points
     step_rad, total_mps = math.tau / _DIRECTIONS, 0.0
     for turn in np.exp(1j * step_rad * np.arange(_DIRECTIONS)):
         beyond_m = (reach.centres[needs] * turn).real - reach.radii_m[needs]
-        beyond_m = np.maximum(0, beyond_m - (berths * turn).real.max())
-        order = np.argsort(-beyond_m)
-        widths_m = -np.diff(beyond_m[order], append=0)
-        total_mps += float(widths_m @ np.maximum.accumulate(rates_hz[needs][order]))
+        total_mps += _crossings_mps(beyond_m - (berths * turn).real.max(), rates_hz[needs])
     return total_mps * 2 * math.sin(step_rad / 2)  # The step, less what its coarseness could add.
+
+
+def _crossings_mps(beyond_m: Floats, rates_hz: Floats) -> float:
+    """The integral, outwards from 0, of the highest rate among the needs that lie beyond."""
+    order = np.argsort(-beyond_m)
+    widths_m = -np.diff(beyond_m[order].clip(0), append=0)
+    return float(widths_m @ np.maximum.accumulate(rates_hz[order]))
 
 
 def _by_moats_mps(reach: Reach, needs: Indices, rates_hz: Floats) -> float:

@@ -154,4 +154,4 @@ class Calendar:
 
 def _thinned(times_s: Floats) -> Floats:
     """A slow route has thousands of like gaps to choose from: keeps the last, and a sample."""
-    return np.r_[times_s[:: 1 + len(times_s) // _GAPS_KEPT], times_s[-_GAPS_KEPT:]]
+    return np.append(times_s[:: 1 + len(times_s) // _GAPS_KEPT], times_s[-_GAPS_KEPT:])

@@ -8,8 +8,7 @@ import numpy as np
 from dcem_core import Scenario
 from dcem_core.durations import DAY_S
 from dcem_core.model import energy
-from dcem_core.model.battery import usable_j
-from dcem_core.model.walk import Walker
+from dcem_core.model.walk import Walker, usable_j
 from dcem_core.space.dead_ends import DeadEnds
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import lay_out

@@ -41,8 +41,16 @@ class Estimate(NamedTuple):
     """What one trip on each takes, apart from what grows with the period."""
 
     @property
+    def best(self) -> int:
+        return int((self.rounds_j / self.periods_s).argmin())
+
+    @property
     def best_period_s(self) -> float:
-        return float(self.periods_s[(self.rounds_j / self.periods_s).argmin()])
+        return float(self.periods_s[self.best])
+
+    @property
+    def best_power_w(self) -> float:
+        return self.power_w(self.best_period_s)
 
     def power_w(self, period_s: float) -> float:
         routes = self.periods_s.searchsorted(period_s * (1 - 1e-9))
@@ -78,16 +86,13 @@ class Rates:
     def needs(self, first: int, end: int) -> Indices:
         return self._needs[self._edges[first] : self._edges[end]]
 
-    @functools.cached_property
-    def splits(self) -> list[int]:
-        """How many bands to put in the fastest rate, the most promising first."""
-
-        def power_w(bands: int) -> float:
-            fastest = self.estimate(0, bands)
-            period_s = fastest.best_period_s
-            return self.slower(bands, period_s, fastest.power_w(period_s), nested=True)[0]
-
-        return sorted(range(1, self.band_count + 1), key=power_w)
+    def splits(self) -> list[tuple[float, int]]:
+        """The power with each number of bands in the fastest rate, and that number; least first."""
+        fastest = {bands: self.estimate(0, bands) for bands in range(1, self.band_count + 1)}
+        return sorted(
+            (self.slower(bands, each.best_period_s, each.best_power_w, nested=True)[0], bands)
+            for bands, each in fastest.items()
+        )
 
     def slower(
         self, bands: int, longest_s: float, power_w: float, nested: bool

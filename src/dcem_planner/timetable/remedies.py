@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from dcem_core import InputError, Plan, Scenario
+from dcem_core import InputError, Scenario
 from dcem_core.durations import duration_text
 from dcem_core.model.timetable import Timetable
 from dcem_core.scenario.schema import MAX_COLLECTORS
@@ -64,25 +64,21 @@ def find_remedies(scenario: Scenario, budget: Budget) -> Iterator[str]:
             yield found[0]
 
 
-def with_word_on_a_timetable(tours: Plan, budget: Budget) -> Plan:
-    """A plan of tours that is not feasible, saying whether a timetable would be."""
-    scenario, remedies, notes = tours.scenario, list[str](), list[str]()
+def word_on_a_timetable(scenario: Scenario, budget: Budget) -> str:
+    """For a scenario that has no feasible tours: whether a timetable would work."""
+    words = ["There was no time to try 'planning: timetable', which may work."]
 
     def look(budget: Budget) -> None:
         if timetable := first_timetable(scenario, budget):
             energy_kj = timetable.energy_per_day_j / 1000
-            remedies.append(
-                f"'planning: timetable', for which a plan has {energy_kj:,.1f} kJ a day."
-            )
+            words.append(f"'planning: timetable' would work, on about {energy_kj:,.1f} kJ a day.")
         elif Proofs(Field(scenario)):
-            notes.append("No timetable could do it either.")
+            words.append("No timetable could do it either.")
         elif not budget.is_stopped:
-            notes.append("A short search found no timetable either.")
+            words.append("A short search found no timetable either.")
 
     run_within(budget, look)
-    said = notes or remedies
-    notes = notes if said else ["There was no time to try 'planning: timetable', which may work."]
-    return replace(tours, remedies=(*tours.remedies, *remedies), notes=(*tours.notes, *notes))
+    return words[-1]
 
 
 _Changes = Iterator[tuple[str, Callable[[], Scenario]]]

@@ -7,6 +7,7 @@
 
 import math
 import random
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -25,13 +26,17 @@ from dcem_planner.timetable.timing import Itinerary, TimedRoute
 
 _RECIPES_SHARE = 0.25
 _RECIPES_ALWAYS_TRIED = 3
-_MOST_RECIPES = 24
+_MOST_RECIPES = 20
+_GUESSES_TRIED = 7
 _SPLITS_TRIED = 3
 _KINDS_TRIED = 3
 _BERTHS_ASKED = 8
-_RIDE_FACTORS = (0.7, 1.5, 0.5)
+_ROUTE_FACTORS = (1, 1.5, 0.6, 0.3, 1e-9)
+_PERIOD_FACTORS = (0.5, 0.2)
 _LEAST_RIDE_SHARE = 0.04
-_PERIOD_FACTORS = (0.7, 0.45, 0.2)
+"""Of the deadline, what is left for the ride home, whatever the estimate says."""
+_ESTIMATE_ERROR = 1.25
+_LEAST_GAIN = 0.002
 
 
 class Planner:
@@ -39,6 +44,8 @@ class Planner:
         self._field = field
         self._rng = random.Random(seed)
         self.best: Attempt | None = None
+        self._build_s = 0.0
+        """How long the last recipe took, with no search."""
         self._most_recipes = _RECIPES_ALWAYS_TRIED if proofs.overload else _MOST_RECIPES
         # A charge that has to be late is better than none.
         field.needs.first_wait_s[proofs.late] = field.needs.wait_s[proofs.late]
@@ -75,20 +82,30 @@ class Planner:
         """Until one works, the first few recipes are built however long that takes."""
         allowance, tried = budget.share(_RECIPES_SHARE), set()
         for recipe in self._recipes() if self._needs.size else ():
-            key = (recipe.rates, recipe.bands, recipe.nested, round(50 * math.log(recipe.period_s)))
+            key = (
+                recipe.rates,
+                recipe.bands,
+                recipe.nested,
+                round(200 * math.log(recipe.period_s)),
+            )
             if key not in tried:
                 tried.add(key)
+                began_s = time.monotonic()
                 self._try(recipe, replace(budget, iterations=0))
+                self._build_s = time.monotonic() - began_s
             if budget.is_stopped or len(tried) == self._most_recipes:
                 return
-            if self.is_complete and allowance.expired:
+            if self.is_complete and allowance.remaining_s <= self._build_s:
                 return
             if len(tried) >= _RECIPES_ALWAYS_TRIED and (if_incomplete or budget).expired:
                 return
 
     def search(self, budget: Budget) -> None:
-        if self.best and not budget.expired:
-            self._try(self.best.recipe, budget)
+        """Booking comes after the search for routes, and cannot be cut short."""
+        if self.best and budget.remaining_s > 1.5 * self._build_s:
+            self._try(
+                self.best.recipe, replace(budget, ends_at_s=budget.ends_at_s - self._build_s / 2)
+            )
 
     def _try(self, recipe: Recipe, budget: Budget) -> None:
         attempt = Attempt(self._field, recipe, self._rng, budget)
@@ -96,43 +113,33 @@ class Planner:
             self.best = attempt
 
     def _recipes(self) -> Iterator[Recipe]:
-        """The most promising first. Later ones follow from the best so far."""
-        kinds = self._field.best_kinds
-        for cautious in (False, True):
-            all_rates = [self._rates(kind, cautious=cautious) for kind in kinds[:_KINDS_TRIED]]
-            for rank in range(_SPLITS_TRIED):
-                for rates in all_rates:
-                    yield from (
-                        _first_guess(rates, bands) for bands in rates.splits[rank : rank + 1]
-                    )
-                yield from self._evened()
-                if not rank and self.best:
-                    yield self.best.recipe._replace(nested=False)
-            assert self.best is not None
-            best = self.best.recipe
-            rates, period_s = best.rates, best.period_s
-            age_s = rates.age_s
-            for factor in _RIDE_FACTORS if age_s < 3 * period_s else ():
-                wanted_s = max(age_s - factor * (age_s - period_s), period_s / 2)
-                yield best._replace(period_s=min(wanted_s, rates.longest_s))
-                yield from self._evened()
+        """By their estimates, the best first. Each that proves the best so far is also varied."""
+        starts_low = (self._field.needs.first_wait_s < self._best_limits_s).any()
+        for cautious in (False, True) if starts_low else (False,):
+            kinds = self._field.best_kinds[:_KINDS_TRIED]
+            guesses = [g for kind in kinds for g in _guesses(self._rates(kind, cautious=cautious))]
+            worth_trying_w = math.inf
+            for power_w, recipe in sorted(guesses, key=lambda guess: guess[0])[:_GUESSES_TRIED]:
+                if power_w > worth_trying_w:
+                    return
+                yield recipe
+                if self.best and self.best.recipe == recipe and self.is_complete:
+                    worth_trying_w = min(worth_trying_w, _ESTIMATE_ERROR * power_w)
+                    yield from self._variations(self.best)
             if self.is_complete:
                 return
-            for rates in all_rates:
-                for bands in dict.fromkeys([rates.splits[0], rates.band_count]):
-                    period_s = _first_guess(rates, bands).period_s
-                    for factor in (1, *_PERIOD_FACTORS):
-                        yield Recipe(rates, bands, factor * period_s)
 
-    def _evened(self) -> Iterator[Recipe]:
-        """The best recipe, for as many routes but of even length, which allow a longer period."""
-        assert self.best is not None
-        recipe, times_s = self.best.recipe, self.best.times_s
-        gain_s = max(times_s) - 1.03 * sum(times_s) / len(times_s)
-        if gain_s > 0:
-            yield recipe._replace(
-                period_s=min(self.best.longest_s + gain_s, recipe.rates.longest_s)
-            )
+    def _variations(self, attempt: Attempt) -> Iterator[Recipe]:
+        """As many routes but of even length, which allow a longer period; and no nesting."""
+        (rates, bands, _, _), times_s = attempt.recipe, attempt.times_s
+        if (gain_s := max(times_s) - 1.03 * sum(times_s) / len(times_s)) > 0:
+            yield Recipe(rates, bands, min(attempt.longest_s + gain_s, rates.longest_s))
+        power_w = rates.estimate(0, bands).best_power_w
+        nested_w, free_w = (
+            rates.slower(bands, attempt.longest_s, power_w, n)[0] for n in (True, False)
+        )
+        if self.best and free_w < (1 - _LEAST_GAIN) * nested_w:
+            yield self.best.recipe._replace(nested=False)
 
     def _rates(self, kind: int, *, cautious: bool) -> Rates:
         """`cautious` charges every sensor as often as its first charge lasts."""
@@ -148,10 +155,17 @@ class Planner:
         return Rates(field, collector, self._needs, limits_s)
 
 
-def _first_guess(rates: Rates, bands: int) -> Recipe:
-    """It leaves some of the deadline for the ride home, whatever the estimate says."""
-    period_s = rates.estimate(0, bands).best_period_s
-    return Recipe(rates, bands, min(period_s, (1 - _LEAST_RIDE_SHARE) * rates.age_s))
+def _guesses(rates: Rates) -> Iterator[tuple[float, Recipe]]:
+    """Recipes with their estimated power. Fewer and longer routes are easier to fit in."""
+    most_s = (1 - _LEAST_RIDE_SHARE) * rates.age_s
+    for total_w, bands in rates.splits()[:_SPLITS_TRIED]:
+        estimate = rates.estimate(0, bands)
+        periods_s, routes = estimate.periods_s, 1 + estimate.best
+        counts = (min(len(periods_s), math.ceil(share * routes)) for share in _ROUTE_FACTORS)
+        wanted_s = [periods_s[count - 1] for count in counts]
+        for period_s in {*wanted_s, *(share * periods_s[routes - 1] for share in _PERIOD_FACTORS)}:
+            power_w = total_w + estimate.power_w(period_s) - estimate.best_power_w
+            yield power_w, Recipe(rates, bands, float(min(period_s, most_s)))
 
 
 def _obstacle(field: Field, need: int) -> str:

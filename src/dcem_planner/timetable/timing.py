@@ -8,9 +8,8 @@ import numpy as np
 
 from dcem_core import Constraint
 from dcem_core.durations import duration_text
-from dcem_core.model.battery import usable_j
 from dcem_core.model.evaluator import TOLERANCE, first_zero
-from dcem_core.model.walk import Charge, Pull, Stop, Walk
+from dcem_core.model.walk import Charge, Pull, Stop, Walk, usable_j
 from dcem_planner.routing.close_enough.terrain import Stand
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.timetable.field import Field

@@ -10,7 +10,7 @@ import numpy as np
 
 from dcem_core.durations import DAY_S
 from dcem_core.model import energy
-from dcem_core.model.battery import usable_j
+from dcem_core.model.walk import usable_j
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.routing.problem import Problem, nearest

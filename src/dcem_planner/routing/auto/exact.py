@@ -13,9 +13,8 @@ import numpy as np
 
 from dcem_core import Collector
 from dcem_core.model import energy
-from dcem_core.model.battery import usable_j
 from dcem_core.model.evaluator import TOLERANCE
-from dcem_core.model.walk import Route
+from dcem_core.model.walk import Route, usable_j
 from dcem_planner.options import MOST_SENSORS_EXACT
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.distances import Floats, Indices

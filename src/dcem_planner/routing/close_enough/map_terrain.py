@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcem_core import Scenario
-from dcem_core.space.layout import Layout
+from dcem_core.space.layout import Layout, PointGrid
 from dcem_core.space.radio_reach import RadioReach
 from dcem_core.space.roadmap import Roadmap
 from dcem_planner.routing.close_enough.terrain import Detour, Stand
@@ -27,7 +27,9 @@ class MapTerrain:
         self._roadmap = roadmap
         sensors = scenario.sensors
         beside = {s: stop for s, stop in enumerate(layout.stops) if s not in layout.unreachable}
-        points = list(dict.fromkeys([*layout.berths, *beside.values(), *_spread(layout, roadmap)]))
+        occupied = PointGrid(((sensor.x, sensor.y) for sensor in sensors), roadmap.needed_m)
+        spread = filter(occupied.is_clear, _spread(layout, roadmap))
+        points = list(dict.fromkeys([*layout.berths, *beside.values(), *spread]))
         self.spots: list[complex] = as_points(points).tolist()
         self.number = {spot: number for number, spot in enumerate(self.spots)}
         self.berths = [self.number[complex(*berth)] for berth in layout.berths]
@@ -100,7 +102,7 @@ class MapCourse:
 
     def misses(self, needs: Sequence[int]) -> list[int]:
         met = self._terrain.meets[np.ix_(list(needs), self._numbers)]
-        return [needs[place] for place in np.flatnonzero(~met.any(axis=1))]
+        return [needs[place] for place in np.flatnonzero(~met.any(axis=1)).tolist()]
 
     def stands(self, corners: Sequence[int], others: Sequence[int], own: int | None) -> list[Stand]:
         terrain, needs = self._terrain, [*corners, *others]

@@ -156,7 +156,10 @@ class OpenCourse:
         needs = np.array([*corners, *others], dtype=np.intp)
         # Each is how far along the path it is, as a leg's number and a fraction, and its spot.
         chosen = [
-            (float(place), terrain.free_spot(need, path[place - 1], path[place], path[place + 1], own))
+            (
+                float(place),
+                terrain.free_spot(need, path[place - 1], path[place], path[place + 1], own),
+            )
             for place, need in enumerate(corners, start=1)
         ]
         unmet = needs[~terrain.meets(np.array([s for _, s in chosen], complex), needs).any(axis=0)]

@@ -4,7 +4,6 @@ Its *distance* is the energy and its *duration* the time, both in steps of the s
 What a route meets in passing is counted with its nearest corner.
 """
 
-from dcem_planner.routing.distances import Floats
 import itertools
 import math
 import random
@@ -15,6 +14,7 @@ import pyvrp
 
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.close_enough.sketch import Errand, Sketch
+from dcem_planner.routing.distances import Floats
 
 _STEPS_IN_LONGEST_LEG = 20_000
 _LARGEST = 1e13

@@ -34,7 +34,7 @@ _NO_CALL = Call(0.0, 0.0, 0.0, math.inf)
 
 
 def sketch_routes(errand: Errand, rng: random.Random, budget: Budget) -> list[Sketch]:
-    """Routes for every need of `errand`. One that breaks a limit has a single need."""
+    """Routes for every need, unless it is stopped. One that breaks a limit has a single need."""
     wedges = _wedges(errand)
     sketches = []
     for done, needs in enumerate(wedges):
@@ -42,6 +42,8 @@ def sketch_routes(errand: Errand, rng: random.Random, budget: Budget) -> list[Sk
         if budget.iterations is not None:
             share = Budget(share.ends_at_s, budget.iterations // len(wedges), share.stops)
         sketches += _Search(errand, needs, rng).run(share)
+        if budget.is_stopped:
+            break
     return sketches
 
 
