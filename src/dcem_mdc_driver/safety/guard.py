@@ -31,7 +31,7 @@ class Guard:
         self._commanded_s = -math.inf
         self._scanned_s: float | None = None
         self._ahead_m = self._behind_m = math.inf
-        self._moved_s: float | None = None
+        self._stopped_s = math.inf
 
     @property
     def has_lidar(self) -> bool:
@@ -90,9 +90,10 @@ class Guard:
 
     def is_worth_sending(self, now_s: float, velocity: Velocity) -> bool:
         """To be asked only while the base listens, so that its first zeros are not lost."""
-        if velocity != STILL or self.emergency or self._moved_s is None:
-            self._moved_s = now_s
-        return now_s - self._moved_s < QUIET_AFTER_S
+        # Counted from the first zero, or a guard that was held up would never send one.
+        urgent = velocity != STILL or self.emergency
+        self._stopped_s = math.inf if urgent else min(self._stopped_s, now_s)
+        return now_s - self._stopped_s < QUIET_AFTER_S
 
     def _safe_mps(self, gap_m: float) -> float:
         """The top speed from which it can notice, brake and still be clear."""

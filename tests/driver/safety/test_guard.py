@@ -92,6 +92,11 @@ def test_driven_flat_out_at_a_wall_it_stops_clear_even_on_old_scans(preset):
     assert wall_m[-1] - robot.radius_m == pytest.approx(CLEARANCE_M, abs=0.015)
 
 
+def test_a_guard_that_was_held_up_for_seconds_still_sends_its_stop(guard):
+    assert guard.is_worth_sending(0, Velocity(0.2))
+    assert guard.is_worth_sending(10 * QUIET_AFTER_S, STILL)
+
+
 def test_a_standing_robot_is_left_to_the_joystick_except_in_an_emergency(guard):
     assert guard.is_worth_sending(0, STILL)
     assert not guard.is_worth_sending(QUIET_AFTER_S, STILL)
