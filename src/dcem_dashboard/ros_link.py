@@ -16,7 +16,7 @@ from dcem_dashboard.live import LiveView
 from dcem_dashboard.scene import Scene
 from dcem_dashboard.server import Server
 from dcem_ros import topics
-from dcem_ros.convert import to_ros
+from dcem_ros.convert import BadMessageError, to_ros
 from dcem_ros.runtime import FleetNode
 
 _SERVICES = ("pause", "resume", "recall", "replan")
@@ -38,9 +38,7 @@ class Dashboard:
         self._stop = node.publisher(topics.FLEET_EMERGENCY_STOP)
         self._faults = node.publisher(topics.FAULTS) if view.settings.simulated else None
         node.listen(topics.FIELD, FieldState, view.hear_field)
-        node.subscribe(
-            topics.PLAN, lambda plan: view.hear_plan({t.collector: t.stops for t in plan.tours})
-        )
+        node.subscribe(topics.PLAN, self._on_plan)
         node.subscribe(topics.FLEET_EMERGENCY_STOP, self._on_stop)
         node.every_wall(_OBEY_EVERY_WALL_S, self._obey)
         node.every_wall(_REPEAT_STOP_EVERY_WALL_S, self._repeat_stop)
@@ -93,6 +91,12 @@ class Dashboard:
             raise InputError(objection)
         request = FaultRequest(fault.kind.value, fault.target or "", fault.for_s)
         self._faults.publish(to_ros(request))
+
+    def _on_plan(self, plan: Any) -> None:
+        try:
+            self.view.hear_plan({tour.collector: tour.stops for tour in plan.tours})
+        except KeyError as error:
+            raise BadMessageError(f"there is no sensor {error}") from error
 
     def _on_stop(self, message: Any) -> None:
         self.view.emergency = message.data

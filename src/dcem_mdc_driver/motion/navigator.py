@@ -145,7 +145,7 @@ class Navigator:
         others = []
         for name, sighting in self._peers.items():
             state, fresh = sighting.state, now_s - sighting.seen_s < _PEER_TIMEOUT_S
-            has_goal = fresh and math.isfinite(state.goal_x_m)
+            has_goal = fresh and math.isfinite(state.goal_x_m + state.goal_y_m)
             others.append(
                 Other(
                     name,
