@@ -56,8 +56,7 @@ class Nav2Pilot:
         return self._goal
 
     def take_command(self, now_s: float, velocity: Velocity) -> None:
-        if all(map(math.isfinite, velocity)):
-            self._command, self._commanded_s = velocity, now_s
+        self._command, self._commanded_s = velocity, now_s
 
     def drive(
         self, now_s: float, pose: Pose, destination: Destination

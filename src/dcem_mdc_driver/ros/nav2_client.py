@@ -16,12 +16,18 @@ from dcem_mdc_driver.choices import check_nav2
 from dcem_mdc_driver.motion.nav2 import Goal, Nav2Pilot
 from dcem_mdc_driver.ros.wheels import types_among, velocity_of
 from dcem_ros import topics
+from dcem_ros.convert import BadMessageError
 from dcem_ros.poses import map_pose
 from dcem_ros.runtime import FleetNode
 
 _LOOK_EVERY_WALL_S = 0.2
 _CANCEL_WITHIN_S = 2.0
 _ACTIVE = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING)
+_STATUSES = topics.Topic(
+    f"{topics.NAVIGATE_ACTION}/_action/status", GoalStatusArray, qos_profile_action_status_default
+)
+_FASTEST = 100.0
+"""In m/s and in rad/s. Nav2 keeps its own limits, but no robot's are beyond this."""
 
 
 class Nav2Client:
@@ -38,12 +44,7 @@ class Nav2Client:
         self._handle: Any = None
         self._cancelled_s = -math.inf
         self._relaying = False
-        node.create_subscription(
-            GoalStatusArray,
-            f"{topics.NAVIGATE_ACTION}/_action/status",
-            self._on_statuses,
-            qos_profile_action_status_default,
-        )
+        node.subscribe(_STATUSES, self._on_statuses)
         self._search = node.every_wall(_LOOK_EVERY_WALL_S, self._find_velocities)
 
     @property
@@ -114,6 +115,8 @@ class Nav2Client:
         elif status == GoalStatus.STATUS_ABORTED:
             replaced = any(other in _ACTIVE for other in statuses.values())
             goal.failure = Outcome.NAVIGATION_PREEMPTED if replaced else Outcome.NAVIGATION_ABORTED
+        elif status and status not in (*_ACTIVE, GoalStatus.STATUS_CANCELING):
+            raise BadMessageError(f"{status} is no status of a goal")
 
     def _on_result(self, ended: Any) -> None:
         if ended.result().status == GoalStatus.STATUS_CANCELED:
@@ -133,4 +136,7 @@ class Nav2Client:
             node.subscribe(dataclasses.replace(topic, type=kinds[0]), self._on_velocity)
 
     def _on_velocity(self, message: Any) -> None:
-        self.pilot.take_command(self._node.steady_s() or 0.0, velocity_of(message))
+        velocity = velocity_of(message)
+        if not all(abs(speed) <= _FASTEST for speed in velocity):
+            raise BadMessageError("its velocity is out of range")
+        self.pilot.take_command(self._node.steady_s() or 0.0, velocity)
