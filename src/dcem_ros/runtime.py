@@ -112,9 +112,15 @@ class FleetNode(Node):  # type: ignore[misc]
         """A timer that keeps going when a simulated clock stops."""
         return self.create_timer(period_s, callback, clock=self._wall_clock)
 
+    def spin_once(self, timeout_s: float) -> None:
+        try:
+            self.executor.spin_once(timeout_s)
+        except UnicodeDecodeError as error:  # rclpy raises it before any callback is called.
+            self.skip("a topic or a service", error)
+
     def turn(self) -> None:
         """One turn of the main loop."""
-        self.executor.spin_once(_SPIN_TIMEOUT_S)
+        self.spin_once(_SPIN_TIMEOUT_S)
 
     def wind_down(self) -> None:
         """Runs last, however the loop ended, while messages can still be sent."""
@@ -145,10 +151,7 @@ def run(make_node: Callable[[], FleetNode]) -> None:
     executor.add_node(node)
     try:
         while not node.done:
-            try:
-                node.turn()
-            except UnicodeDecodeError as error:  # rclpy raises it before any callback is called.
-                node.skip("a topic or a service", error)
+            node.turn()
     finally:
         node.wind_down()
         executor.shutdown()

@@ -117,7 +117,7 @@ class DriverNode(RobotNode):
         self._tours.end(RunTour.Result.SHUT_DOWN)
         give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
         while time.monotonic() < give_up_s:
-            self.executor.spin_once(0.02)
+            self.spin_once(0.02)
         self._mission.cargo.close()
 
     def _fleet_ahead_s(self) -> float:

@@ -88,17 +88,17 @@ class SimulatorNode(FleetNode):
             if now_s - self._published_s >= _REPEAT_EVERY_S:
                 self._publish()
                 self._exchange_bytes()
-            self.executor.spin_once(_REPEAT_EVERY_S)
+            self.spin_once(_REPEAT_EVERY_S)
         elif now_s < self._step_due_s and self._has_hardware:
-            self.executor.spin_once(min(self._step_due_s - now_s, _RELAY_EVERY_S))
+            self.spin_once(min(self._step_due_s - now_s, _RELAY_EVERY_S))
             self._exchange_bytes()
         elif now_s < self._step_due_s:
-            self.executor.spin_once(min(self._step_due_s - now_s, _REPEAT_EVERY_S))
+            self.spin_once(min(self._step_due_s - now_s, _REPEAT_EVERY_S))
         else:
             catch_up_s = _RELAY_EVERY_S if self._has_hardware else _CATCH_UP_S
             self._step_due_s = max(self._step_due_s, now_s - catch_up_s) + STEP_S / self._speed
             self._step()
-            self.executor.spin_once(0)
+            self.spin_once(0)
 
     def wind_down(self) -> None:
         self._finish()
