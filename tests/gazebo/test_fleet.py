@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -62,9 +63,9 @@ def two_rooms(folder):
     return burgers(*places, map=draw_map(folder, TWO_ROOMS), sink={"x": 3, "y": 1.6})
 
 
-def start_up(folder, keys, *options):
+def start_up(folder, keys, *options, form=("--json",)):
     (folder / "scenario.json").write_text(json.dumps(keys))
-    options = ["--sim", "gazebo", "--speed", 20, "--json", "--out", folder / "run", *options]
+    options = ["--sim", "gazebo", "--speed", 20, *form, "--out", folder / "run", *options]
     command = [*DCEM, "up", *map(str, [folder / "scenario.json", *options])]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
@@ -153,6 +154,34 @@ def test_no_process_is_left_however_a_run_ends(tmp_path, victim, blow, complaint
     if complaint:
         assert up.returncode == 1
         assert complaint in errors
+
+
+def test_a_run_whose_gazebo_is_killed_in_mid_tour_is_not_ok(tmp_path):
+    up = start_up(tmp_path, open_ground(tmp_path), "--rounds", 50, form=())
+    assert any("driving" in line for line in up.stderr)
+    (pid,) = [pid for pid, words in others().items() if "world.sdf" in words]
+    os.kill(pid, signal.SIGKILL)
+    output, errors = up.communicate(timeout=RUN_PATIENCE_S)
+    summary = json.loads((tmp_path / "run/summary.json").read_text())
+    assert (up.returncode, summary["ok"], "promises held" in output + errors) == (1, False, False)
+    assert summary["incomplete"][0] == "it was aborted: the gazebo-server process failed"
+
+
+def test_a_run_whose_physics_blows_up_ends_and_says_so(tmp_path, observe):
+    from dcem_ros import topics
+
+    up = start_up(tmp_path, open_ground(tmp_path), "--rounds", 50)
+    assert any("driving" in line for line in up.stderr)
+    observer = observe(RunFolder.open(tmp_path / "run").settings().domain_id)
+    # Straight to the bridge, since the simulator node would not pass it on.
+    wheels = observer.node.create_publisher(topics.CMD_VEL.type, "/dcem/gazebo/mdc1/cmd_vel", 1)
+    command = topics.CMD_VEL.type()
+    command.twist.linear.x = 1e15
+    observer.until(lambda: wheels.publish(command) or up.poll() is not None)
+    summary, errors = finish(up)
+    assert (up.returncode, summary["ok"]) == (1, False)
+    # Fortress aborts before it has reported such a pose.
+    assert re.search("gazebo-server process failed|Gazebo's physics has lost mdc1", errors)
 
 
 def test_the_launch_file_passes_its_checks_in_gazebo():

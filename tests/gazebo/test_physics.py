@@ -9,9 +9,10 @@ import pytest
 from dcem_bringup.gazebo import Gazebo
 from dcem_core.run.folder import PARENT_VARIABLE
 from dcem_mdc_driver.motion.follower import STILL, Velocity
+from dcem_sim.gazebo.bridge import CONTROL_SERVICE
 from dcem_sim.gazebo.gazebo_robot import GazeboRobot
 from dcem_sim.world.world import STEP_S, World
-from support import draw_map, field
+from support import draw_map, field, wait_until
 
 pytestmark = pytest.mark.in_gazebo
 
@@ -38,6 +39,16 @@ class Rig:
         self.world = World(scenario, GazeboRobot)
         self.physics = Physics(self.node, self.world.robots)
         self.physics.step(0.0)
+
+    def control(self, **fields):
+        """As the buttons in Gazebo's window do."""
+        from ros_gz_interfaces.msg import WorldControl
+        from ros_gz_interfaces.srv import ControlWorld
+
+        client = self.node.create_client(ControlWorld, CONTROL_SERVICE)
+        client.wait_for_service()
+        request = ControlWorld.Request(world_control=WorldControl(**fields))
+        self.node.executor.spin_until_future_complete(client.call_async(request))
 
     def drive(self, robot, velocity, for_s):
         robot.command(self.world.now_s, velocity)
@@ -93,18 +104,34 @@ def test_a_flat_battery_stops_the_wheels(tmp_path):
     assert rig.world.truth().stranded == ["mdc1"]
 
 
-def test_a_reset_of_the_world_is_an_error(tmp_path):
-    from ros_gz_interfaces.srv import ControlWorld
+def test_after_someone_presses_play_the_run_catches_up_and_is_in_step_again(tmp_path):
+    from dcem_ros import topics
 
-    from dcem_sim.gazebo.bridge import CONTROL_SERVICE
+    rig, played = Rig(tmp_path), []
+    rig.node.create_subscription(topics.ODOM.type, "/dcem/gazebo/mdc1/odom", played.append, 1)
+    rig.control(pause=False)
+    wait_until(lambda: len(played) > 20, pause=lambda: rig.node.executor.spin_once(0.01))
+    assert sum(rig.physics.step(0.0) for _ in range(3)) > 20 * STEP_S
+    rig.drive(rig.world.robots[0], STILL, 2)
+
+
+def test_a_robot_that_gazebo_reports_off_the_earth_is_an_error(tmp_path, monkeypatch):
+    from dcem_ros import poses
+    from dcem_sim.gazebo.physics import GazeboError
+
+    rig = Rig(tmp_path)
+    monkeypatch.setattr(poses, "_FARTHEST_M", 1.5)
+    with pytest.raises(GazeboError, match="has lost mdc1"):
+        rig.drive(rig.world.robots[0], AHEAD, 20)
+
+
+def test_a_reset_of_the_world_is_an_error(tmp_path):
+    from ros_gz_interfaces.msg import WorldReset
+
     from dcem_sim.gazebo.physics import GazeboError
 
     rig = Rig(tmp_path)
     rig.drive(rig.world.robots[0], STILL, 2)
-    reset = ControlWorld.Request()
-    reset.world_control.pause = reset.world_control.reset.all = True
-    client = rig.node.create_client(ControlWorld, CONTROL_SERVICE)
-    client.wait_for_service()
-    rig.node.executor.spin_until_future_complete(client.call_async(reset))
+    rig.control(pause=True, reset=WorldReset(all=True))
     with pytest.raises(GazeboError, match="was reset"):
         rig.drive(rig.world.robots[0], STILL, 2)

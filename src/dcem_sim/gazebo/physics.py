@@ -13,8 +13,8 @@ from geometry_msgs.msg import TwistStamped
 from ros_gz_interfaces.msg import WorldControl
 from ros_gz_interfaces.srv import ControlWorld
 
+from dcem_core.space.geometry import Pose
 from dcem_ros import topics
-from dcem_ros.convert import BadMessageError
 from dcem_ros.poses import plane_pose, seconds
 from dcem_ros.runtime import FleetNode
 from dcem_sim.gazebo import bridge
@@ -22,6 +22,8 @@ from dcem_sim.gazebo.gazebo_robot import GazeboRobot
 from dcem_sim.gazebo.world_files import PHYSICS_STEP_S
 from dcem_sim.world.world import STEP_S
 
+_REPORTS = (bridge.TRUE_POSE, bridge.WHEEL_ODOMETRY)
+_QUEUE_DEPTH = 100
 _ASK_AGAIN_WALL_S = 10.0
 _GIVE_UP_WALL_S = 90.0
 _ONE_STEP = ControlWorld.Request(
@@ -38,16 +40,16 @@ class Physics:
         self._node = node
         self._control = node.create_client(ControlWorld, bridge.CONTROL_SERVICE)
         self._wheels: dict[GazeboRobot, Any] = {}
-        self._reports: dict[tuple[GazeboRobot, str], Any] = {}
+        self._reports: dict[float, dict[str, Pose | None]] = {}
+        """By time and topic, so that a stray displaces none. None for a pose that was refused."""
         self._gazebo_s = 0.0
         for robot in robots:
             self._wheels[robot] = node.create_publisher(
                 TwistStamped, _bridged(robot, bridge.COMMAND), topics.CMD_VEL.qos
             )
-            for name in (bridge.WHEEL_ODOMETRY, bridge.TRUE_POSE):
-                self._reports[robot, name] = None
-                keep = partial(self._reports.__setitem__, (robot, name))
-                node.subscribe(topics.Topic(_bridged(robot, name), topics.ODOM.type, 1), keep)
+            for name in _REPORTS:
+                topic = topics.Topic(_bridged(robot, name), topics.ODOM.type, _QUEUE_DEPTH)
+                node.subscribe(topic, partial(self._hear, topic.name))
 
     def step(self, now_s: float) -> float:
         """Drives the robots for a step and tells each where it is. Gives the time that passed.
@@ -65,21 +67,31 @@ class Physics:
             raise GazeboError("Gazebo's world was reset, and a run cannot go back in time")
         if self._gazebo_s > before_s:
             for robot in self._wheels:
-                self._place(robot)
+                self._place(robot, self._reports[self._gazebo_s])
         return self._gazebo_s - before_s
 
+    def _hear(self, topic: str, message: Any) -> None:
+        poses = self._reports.setdefault(seconds(message.header.stamp), {})
+        poses.setdefault(topic, None)
+        poses[topic] = plane_pose(message.pose.pose)
+
     def _await_reports(self) -> float:
-        """Asks for a step, and gives Gazebo's time once every robot has reported it."""
+        """Asks for a step, and gives Gazebo's time once every robot has reported it.
+
+        Reports of another time, or with no pose, may be strays. They are believed to be
+        Gazebo's only if nothing better comes.
+        """
+        self._reports.clear()
+        expected = len(_REPORTS) * len(self._wheels)
         began_s = look_s = time.monotonic()
         # Every step asked for is waited for, or commands would lag by the rest from then on.
-        due_s = start_s = max(self._gazebo_s, self._reported_s() or 0.0)
+        due_s = self._gazebo_s
         while not self._node.done:
-            now_s, reported_s = time.monotonic(), self._reported_s()
-            if reported_s is not None:
-                arrived = due_s > start_s and reported_s > due_s - PHYSICS_STEP_S
-                rest_is_lost = reported_s > start_s and now_s >= look_s
-                if arrived or rest_is_lost or reported_s < self._gazebo_s:
-                    return reported_s
+            now_s, asked = time.monotonic(), due_s > self._gazebo_s
+            for at_s, poses in reversed(self._reports.items()):
+                as_due = abs(at_s - due_s) < PHYSICS_STEP_S and all(poses.values())
+                if asked and len(poses) == expected and (as_due or now_s >= look_s):
+                    return at_s
             if now_s - began_s > _GIVE_UP_WALL_S:
                 raise GazeboError(
                     f"no word from Gazebo for {_GIVE_UP_WALL_S:.0f} s. If it is running, the "
@@ -87,28 +99,24 @@ class Physics:
                 )
             # What Gazebo sends before the bridge has connected is lost.
             if now_s >= look_s and self._bridge_listens():
-                if due_s > start_s:
+                if asked:
                     self._node.get_logger().warning("Gazebo has not answered; asking again")
                 look_s, due_s = now_s + _ASK_AGAIN_WALL_S, due_s + STEP_S
                 self._control.call_async(_ONE_STEP)
-            self._node.executor.spin_once(0.1)
+            self._node.spin_once(0.1)
         return self._gazebo_s
 
     def _bridge_listens(self) -> bool:
         heard = all(wheels.get_subscription_count() for wheels in self._wheels.values())
         return heard and self._control.service_is_ready()
 
-    def _reported_s(self) -> float | None:
-        """The time of the latest reports, if they all agree."""
-        times_s = {report and seconds(report.header.stamp) for report in self._reports.values()}
-        return times_s.pop() if len(times_s) == 1 else None
-
-    def _place(self, robot: GazeboRobot) -> None:
-        try:
-            robot.true_pose = plane_pose(self._reports[robot, bridge.TRUE_POSE].pose.pose)
-            robot.wheel_odometry = plane_pose(self._reports[robot, bridge.WHEEL_ODOMETRY].pose.pose)
-        except BadMessageError as error:
-            raise GazeboError(f"Gazebo's physics has lost {robot.model.id}: {error}") from error
+    def _place(self, robot: GazeboRobot, poses: dict[str, Pose | None]) -> None:
+        true_pose, wheels = (poses[_bridged(robot, name)] for name in _REPORTS)
+        if not (true_pose and wheels):
+            raise GazeboError(
+                f"Gazebo's physics has lost {robot.model.id}: its pose is out of range"
+            )
+        robot.true_pose, robot.wheel_odometry = true_pose, wheels
 
 
 def _bridged(robot: GazeboRobot, topic: str) -> str:
