@@ -80,7 +80,7 @@ def plan(
     patience_s = 0.0 if is_hurried else _REMEDIES_PATIENCE * (time_limit_s or 0)
     for_remedies = replace(budget, ends_at_s=budget.ends_at_s + patience_s) if remedies else None
     if by_timetable:
-        from dcem_planner.timetable.planning import plan_timetable
+        from dcem_planner.timetable.result import plan_timetable
 
         return plan_timetable(scenario, int(seed), budget, for_remedies)
 
@@ -90,7 +90,7 @@ def plan(
     if scenario.planning == "timetable":
         result = replace(result, notes=(*result.notes, _ONLY_TOURS))
     if for_remedies and not result.feasible:
-        from dcem_planner.timetable.remedies import word_on_a_timetable
+        from dcem_planner.timetable.fixes import word_on_a_timetable
 
         return replace(result, notes=(*result.notes, word_on_a_timetable(scenario, for_remedies)))
     return result

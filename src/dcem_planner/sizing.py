@@ -15,7 +15,10 @@ from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.incumbent import Incumbent
 from dcem_planner.routing.pricing import servable_alone
 from dcem_planner.routing.problem import Problem
-from dcem_planner.timetable.remedies import ROUND_DEADLINES_S, first_that_works, first_timetable
+from dcem_planner.timetable.fixes import ROUND_DEADLINES_S, first_that_works, first_timetable
+
+_AT_ONCE_S = 1e-6
+"""Leaves only the recipes that a trial has."""
 
 
 def size_fleet(scenario: Scenario, collectors: int | None, deadline_s: float | None) -> Plan:
@@ -42,7 +45,7 @@ def size_fleet(scenario: Scenario, collectors: int | None, deadline_s: float | N
     longer_s = [s for s in deadlines_s if s >= (shortest_s or deadlines_s[-1])]
     by_tours_s = first_that_works(longer_s, lambda s: has_tours(sized(count, s)), Budget())
     chosen_s = by_tours_s if by_tours_s and trial(count, by_tours_s) else longer_s[0]
-    return plan(sized(count, chosen_s), iterations=0)
+    return plan(sized(count, chosen_s), time_limit_s=_AT_ONCE_S)
 
 
 def has_tours(scenario: Scenario) -> bool:

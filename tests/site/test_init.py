@@ -1,8 +1,10 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 from dcem_core import load_scenario
+from dcem_core.durations import duration_text
 from dcem_core.scenario.presets import PRESETS
 from dcem_planner import plan
 from support import dcem, shared_file
@@ -24,12 +26,13 @@ def test_the_scenario_is_feasible_as_written(tmp_path, gap_m, preset, grows):
     scenario = load_scenario(tmp_path / "out/field.yaml")
     assert (done.returncode, scenario.preset, len(scenario.sensors)) == (0, preset, 25)
     assert (scenario.deadline_s > PRESETS[preset]["deadline_s"]) == grows
-    assert (
-        f"{len(scenario.collectors)} collectors and a deadline of {scenario.deadline_s:,.0f} s"
-        in done.stdout
-    )
+    assert (scenario.planning, scenario.deadline_applies_to) == ("timetable", "packet")
+    count, deadline = len(scenario.collectors), duration_text(scenario.deadline_s)
+    assert f"{count} collector{'s' * (count > 1)} and a deadline of {deadline}" in done.stdout
     assert ("turtlebot3_burger cannot cover" in done.stdout) == (preset == "paper")
-    assert plan(scenario, iterations=50).feasible
+    assert plan(scenario, iterations=0).feasible
+    fewer = replace(scenario, collectors=scenario.collectors[1:])
+    assert count == 1 or not plan(fewer, iterations=0, remedies=False).feasible
 
 
 def test_robots_that_cannot_cover_the_site_are_explained_and_nothing_is_written(tmp_path):

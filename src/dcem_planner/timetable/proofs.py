@@ -6,13 +6,13 @@ import numpy as np
 
 from dcem_core.durations import duration_text
 from dcem_core.model import energy
-from dcem_planner.timetable.bounds import Reach, least_work
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.field_model import FieldModel
+from dcem_planner.timetable.least_work import Reach, least_work
 from dcem_planner.timetable.needs import Needs
 
 
 class Proofs:
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: FieldModel) -> None:
         self._field = field
         self._needs = needs = Needs(field.scenario, reserve=0)
         self._reach = reach = Reach(field, needs, margin_m=0)

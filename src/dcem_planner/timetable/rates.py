@@ -17,7 +17,7 @@ import numpy as np
 
 from dcem_planner.routing.close_enough.sketch import Errand
 from dcem_planner.routing.distances import Floats, Indices
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.field_model import FieldModel
 
 _MOST_BANDS = 10
 _NARROWEST_BAND = 1.25
@@ -64,8 +64,16 @@ class Rate(NamedTuple):
     power_w: float
 
 
+class Nesting(NamedTuple):
+    power_w: float
+    base_s: float
+    """The fastest rate's period."""
+    rates: list[Rate]
+    """The slower ones."""
+
+
 class Rates:
-    def __init__(self, field: Field, collector: int, needs: Indices, limits_s: Floats) -> None:
+    def __init__(self, field: FieldModel, collector: int, needs: Indices, limits_s: Floats) -> None:
         """`limits_s` has the longest period of every need, by its number."""
         self._field = field
         self.collector = collector
@@ -90,14 +98,12 @@ class Rates:
         """The power with each number of bands in the fastest rate, and that number; least first."""
         fastest = {bands: self.estimate(0, bands) for bands in range(1, self.band_count + 1)}
         return sorted(
-            (self.slower(bands, each.best_period_s, each.best_power_w, nested=True)[0], bands)
+            (self.slower(bands, each.best_period_s, each.best_power_w, nested=True).power_w, bands)
             for bands, each in fastest.items()
         )
 
-    def slower(
-        self, bands: int, longest_s: float, power_w: float, nested: bool
-    ) -> tuple[float, float, list[Rate]]:
-        """The least power, with the fastest period and the slower rates that give it.
+    def slower(self, bands: int, longest_s: float, power_w: float, nested: bool) -> Nesting:
+        """The periods that take the least power.
 
         The fastest rate has the first `bands`, and takes `power_w` at its longest period.
         """
@@ -111,8 +117,8 @@ class Rates:
         options = []
         for base_s in sorted({longest_s, *shorter_s}, reverse=True):
             slower_w, rates = self._cheapest(bands, base_s, nested)
-            options.append((power_w * longest_s / base_s + slower_w, base_s, rates))
-        return min(options, key=lambda option: option[0])
+            options.append(Nesting(power_w * longest_s / base_s + slower_w, float(base_s), rates))
+        return min(options, key=lambda option: option.power_w)
 
     def _cheapest(self, bands: int, base_s: float, nested: bool) -> tuple[float, list[Rate]]:
         @functools.cache

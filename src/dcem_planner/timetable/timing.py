@@ -1,7 +1,7 @@
 """A route's exact times and energies, from the walk, and how near it comes to each limit."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,15 @@ from dcem_core import Constraint
 from dcem_core.durations import duration_text
 from dcem_core.model.evaluator import TOLERANCE, first_zero
 from dcem_core.model.walk import Charge, Pull, Stop, Walk, usable_j
+from dcem_planner.routing.close_enough.sketch import Sketch
 from dcem_planner.routing.close_enough.terrain import Stand
 from dcem_planner.routing.distances import Floats, Indices
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.field_model import FieldModel
 
 _MOST_WALKS = 20
 
 
-class Limit(NamedTuple):
+class LimitUse(NamedTuple):
     constraint: Constraint
     subject: str
     needed: float
@@ -48,20 +49,18 @@ class Limit(NamedTuple):
 class Itinerary:
     """Where a route stops and what it does there, whoever drives it and however often."""
 
-    def __init__(self, field: Field, stands: Sequence[Stand], pulls: frozenset[int]) -> None:
-        """`pulls` has the sensors that a call to charge pulls as well."""
-        count = field.needs.sensor_count
+    def __init__(self, field: FieldModel, sketch: Sketch, own: int | None) -> None:
+        """It stands clear of every berth but that of collector `own`."""
+        count, included = field.needs.sensor_count, sketch.errand.included
         self.stands: list[Stand] = []
         """Each has its pulls, and then at most one charge."""
-        for spot, needs in stands:
-            pulled = tuple(need for need in needs if need < count)
-            for charge in (need for need in needs if need >= count):
-                own = (charge - count,) * (charge - count in pulls)
-                self.stands.append(Stand(spot, (*own, charge)))
-            if len(pulled) < len(needs):
-                self.stands[-1] = Stand(spot, pulled + self.stands[-1].needs)
-            else:
-                self.stands.append(Stand(spot, pulled))
+        for spot, needs in sketch.course.stands(sketch.corners, sketch.passed, own):
+            charges: list[tuple[int, ...]] = [
+                (included[n], n) if n in included else (n,) for n in needs if n >= count
+            ]
+            *earlier, last = charges or [()]
+            pulls = tuple(need for need in needs if need < count)
+            self.stands += [Stand(spot, met) for met in (*earlier, pulls + last)]
         self.needs: Indices = np.array([need for stand in self.stands for need in stand.needs])
         self.ends = (self.stands[0].spot, self.stands[-1].spot)
         self.stand_of: Indices = np.repeat(
@@ -78,7 +77,7 @@ class TimedRoute:
 
     def __init__(
         self,
-        field: Field,
+        field: FieldModel,
         itinerary: Itinerary,
         crew: tuple[int, ...],
         period_s: float,
@@ -175,17 +174,17 @@ class TimedRoute:
         begun_s, ended_s = (s.max(axis=0)[stand_of] for s in (self.arrivals_s, self.stop_leaves_s))
         return np.asarray(np.where(is_charge[self.itinerary.needs], begun_s, ended_s))
 
-    def _limits(self) -> Iterator[Limit]:
+    def _limits(self) -> Iterator[LimitUse]:
         """The tightest of each kind."""
         field, needs = self._field, self.itinerary.needs
         table, sensors = field.needs, field.scenario.sensors
         for collector, walk in zip(self.crew, self.walks, strict=True):
             robot = field.robots[collector]
-            yield Limit(Constraint.BATTERY, robot.id, walk.energy_j, usable_j(robot))
-            yield Limit(Constraint.STORAGE, robot.id, walk.load_bytes, robot.storage_bytes)
-            yield Limit(Constraint.DEADLINE, robot.id, walk.home_s, table.trip_s)
+            yield LimitUse(Constraint.BATTERY, robot.id, walk.energy_j, usable_j(robot))
+            yield LimitUse(Constraint.STORAGE, robot.id, walk.load_bytes, robot.storage_bytes)
+            yield LimitUse(Constraint.DEADLINE, robot.id, walk.home_s, table.trip_s)
         if self._pull_wait_s > self._pulled_s:  # Its pulls outgrow any period.
-            yield Limit(Constraint.PERIOD, robot.id, self._pull_wait_s, self._pulled_s)
+            yield LimitUse(Constraint.PERIOD, robot.id, self._pull_wait_s, self._pulled_s)
         waits_s = self.period_s + self._spread_s[self.itinerary.stand_of]
         for constraint, needed_s, allowed_s in (
             (Constraint.DEADLINE, self._ages_s, table.age_s[needs]),
@@ -196,11 +195,11 @@ class TimedRoute:
             sensor = sensors[table.sensor(needs[worst])]
             if constraint is None:
                 constraint = table.waits_for(needs[worst])
-            yield Limit(constraint, sensor.id, float(needed_s[worst]), float(allowed_s[worst]))
+            yield LimitUse(constraint, sensor.id, float(needed_s[worst]), float(allowed_s[worst]))
 
 
 def longest_period_s(
-    field: Field, itinerary: Itinerary, crew: tuple[int, ...], most_s: float
+    field: FieldModel, itinerary: Itinerary, crew: tuple[int, ...], most_s: float
 ) -> float:
     """The longest up to `most_s` that keeps every limit; 0 if none does."""
 

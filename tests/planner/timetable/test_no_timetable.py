@@ -9,8 +9,8 @@ from dcem_cli.plan_display import headline
 from dcem_core import Constraint
 from dcem_core.durations import parse_duration
 from dcem_planner import plan
-from dcem_planner.timetable.bounds import least_work
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.field_model import FieldModel
+from dcem_planner.timetable.least_work import least_work
 from planner.timetable.draws import breaches, drawn, field
 
 QUIET = {"idle_w": 0, "data_rate_bps": 0}
@@ -85,7 +85,7 @@ def test_no_proof_or_bound_is_beaten_by_tours_or_by_a_timetable_with_no_margins(
     scenario = drawn(seed, most_sensors=4)
     fleet = (replace(robot, reserve=0, position_error_m=0) for robot in scenario.collectors)
     bare = replace(scenario, collectors=tuple(fleet))
-    least_j = 86_400 * least_work(Field(scenario), reserve=0, margin_m=0).power_w
+    least_j = 86_400 * least_work(FieldModel(scenario), reserve=0, margin_m=0).power_w
     impossible = plan(scenario, iterations=0, remedies=False).proven_impossible
     for planning in ("tours", "timetable"):
         result = plan(replace(bare, planning=planning), iterations=0, remedies=False)
@@ -105,5 +105,5 @@ def test_the_bound_on_driving_is_what_geometry_gives(places, length_m):
     """At 1 J a metre, once every 1e7 s, and with no other cost."""
     robots = {"radius_m": 0, "idle_w": 0, "move_j_per_m": 1, "speed_mps": 10}
     scenario = field(places, shared=QUIET, robots=robots, deadline_s=1e7, radio={"range_m": 1e-3})
-    power_w = least_work(Field(scenario), reserve=0, margin_m=0).power_w
+    power_w = least_work(FieldModel(scenario), reserve=0, margin_m=0).power_w
     assert 0.995 * length_m < 1e7 * power_w < 1.0001 * length_m

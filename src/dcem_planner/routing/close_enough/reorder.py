@@ -25,7 +25,7 @@ def reordered(
     errand: Errand, sketches: list[Sketch], rng: random.Random, budget: Budget
 ) -> list[Sketch]:
     """Routes with the same corners, which as yet pass nothing and may break a limit."""
-    terrain, vehicle, calls = errand
+    terrain, vehicle, calls, _ = errand
     sketches = [sketch for sketch in sketches if sketch.corners]
     corners = [need for sketch in sketches for need in sketch.corners]
     spots = [spot for sketch in sketches for spot in sketch.path[1:-1]]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcem_planner.routing.close_enough.terrain import Course, Stand, Terrain
+from dcem_planner.routing.close_enough.terrain import Course, Terrain
 
 
 class Call(NamedTuple):
@@ -40,13 +40,15 @@ class Errand(NamedTuple):
     terrain: Terrain
     vehicle: Vehicle
     calls: Mapping[int, Call]
+    included: Mapping[int, int]
+    """For some of the calls, another need that each meets as well."""
 
 
 class Sketch:
     """Each corner of `path` is there for one need. Any other need of the route is `passed`."""
 
     def __init__(self, errand: Errand) -> None:
-        self._errand = errand
+        self.errand = errand
         self.path = [errand.vehicle.start, errand.vehicle.end]
         self.corners: list[int] = []
         self.passed: list[int] = []
@@ -69,32 +71,35 @@ class Sketch:
         return self.corners + self.passed
 
     @property
+    def all_needs(self) -> list[int]:
+        """With those that its calls include."""
+        included = self.errand.included
+        return [*self.needs, *(included[need] for need in self.needs if need in included)]
+
+    @property
     def course(self) -> Course:
         if self._course is None:
-            self._course = self._errand.terrain.course(self.path)
+            self._course = self.errand.terrain.course(self.path)
         return self._course
 
     @property
     def cost_m(self) -> float:
         is_driven = self.corners or self.passed
-        return self.course.length_m + self._errand.vehicle.trip_m if is_driven else 0.0
+        return self.course.length_m + self.errand.vehicle.trip_m if is_driven else 0.0
 
     @property
     def time_s(self) -> float:
-        return self.course.length_m * self._errand.vehicle.s_per_m + self.calls.time_s
+        return self.course.length_m * self.errand.vehicle.s_per_m + self.calls.time_s
 
     @property
     def energy_j(self) -> float:
-        return self.cost_m * self._errand.vehicle.j_per_m + self.calls.energy_j
-
-    def stands(self, own: int | None) -> list[Stand]:
-        return self.course.stands(self.corners, self.passed, own)
+        return self.cost_m * self.errand.vehicle.j_per_m + self.calls.energy_j
 
     def passed_by_corner(self) -> list[list[int]]:
         """Each need that it passes, with the corner nearest to it. With no corner, nothing."""
         groups: list[list[int]] = [[] for _ in self.corners]
         if groups:
-            centres = self._errand.terrain.centres[self.passed]
+            centres = self.errand.terrain.centres[self.passed]
             nearest = np.abs(centres[:, np.newaxis] - np.array(self.path[1:-1])).argmin(axis=1)
             for need, corner in zip(self.passed, nearest.tolist(), strict=True):
                 groups[corner].append(need)
@@ -102,7 +107,7 @@ class Sketch:
 
     def spare_m(self, call: Call) -> float:
         """The longest detour for which it could still make `call`; negative if it cannot."""
-        vehicle, (time_s, energy_j, load_bytes, longest_s) = self._errand.vehicle, self.calls
+        vehicle, (time_s, energy_j, load_bytes, longest_s) = self.errand.vehicle, self.calls
         if load_bytes + call.load_bytes > vehicle.load_bytes:
             return -math.inf
         by_time_m = (min(longest_s, call.longest_trip_s) - time_s - call.time_s) / vehicle.s_per_m
@@ -116,7 +121,7 @@ class Sketch:
             self.path.insert(leg + 1, spot)
             self.corners.insert(leg, need)
             self._course = None
-        call, (time_s, energy_j, load_bytes, longest_s) = self._errand.calls[need], self.calls
+        call, (time_s, energy_j, load_bytes, longest_s) = self.errand.calls[need], self.calls
         self.calls = Call(
             time_s + call.time_s,
             energy_j + call.energy_j,
@@ -130,8 +135,8 @@ class Sketch:
         if len(kept) < len(self.corners):
             self.reorder(kept)
         self.passed = [need for need in self.passed if need not in gone]
-        calls = [self._errand.calls[need] for need in self.needs]
-        *amounts, longest_s = zip(Call(0, 0, 0, self._errand.vehicle.time_s), *calls, strict=True)
+        calls = [self.errand.calls[need] for need in self.needs]
+        *amounts, longest_s = zip(Call(0, 0, 0, self.errand.vehicle.time_s), *calls, strict=True)
         time_s, energy_j, load_bytes = map(sum, amounts)
         self.calls = Call(time_s, energy_j, load_bytes, min(longest_s))
 
@@ -143,7 +148,7 @@ class Sketch:
 
     def slide(self, first: int, last: int) -> None:
         """Moves those corners to better spots, and straightens any that the path can do without."""
-        path, corners, slid = self.path, self.corners, self._errand.terrain.slid
+        path, corners, slid = self.path, self.corners, self.errand.terrain.slid
         for place in range(min(last, len(corners) - 1), max(first, 0) - 1, -1):
             spot = slid(corners[place], *path[place : place + 3])
             if spot is None:

@@ -18,14 +18,15 @@ from dcem_core.model.timetable import Timetable
 from dcem_planner.routing.budget import Budget
 from dcem_planner.routing.close_enough.sketch import Sketch
 from dcem_planner.routing.distances import Floats, Indices
-from dcem_planner.timetable.attempt import Attempt, Recipe
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.attempt import Attempt, Recipe, build
+from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.proofs import Proofs
 from dcem_planner.timetable.rates import Rates
 from dcem_planner.timetable.timing import Itinerary, TimedRoute
 
 _RECIPES_SHARE = 0.25
 _RECIPES_ALWAYS_TRIED = 3
+_FEW_SENSORS, _MOST_SENSORS_RETRIED = 60, 500
 _MOST_RECIPES = 20
 _GUESSES_TRIED = 7
 _SPLITS_TRIED = 3
@@ -36,17 +37,18 @@ _PERIOD_FACTORS = (0.5, 0.2)
 _LEAST_RIDE_SHARE = 0.04
 """Of the deadline, what is left for the ride home, whatever the estimate says."""
 _ESTIMATE_ERROR = 1.25
+_SAME_PERIOD = 0.005
 _LEAST_GAIN = 0.002
 
 
-class Planner:
-    def __init__(self, field: Field, proofs: Proofs, seed: int) -> None:
+class RecipeSearch:
+    def __init__(self, field: FieldModel, proofs: Proofs, seed: int) -> None:
         self._field = field
-        self._rng = random.Random(seed)
+        self._seed = seed
         self.best: Attempt | None = None
         self._build_s = 0.0
         """How long the last recipe took, with no search."""
-        self._most_recipes = _RECIPES_ALWAYS_TRIED if proofs.overload else _MOST_RECIPES
+        self._is_overloaded = bool(proofs.overload)
         # A charge that has to be late is better than none.
         field.needs.first_wait_s[proofs.late] = field.needs.wait_s[proofs.late]
         needs = np.setdiff1d(field.needs.all, list(proofs.hopeless)).astype(np.intp)
@@ -82,22 +84,18 @@ class Planner:
         """Until one works, the first few recipes are built however long that takes."""
         allowance, tried = budget.share(_RECIPES_SHARE), set()
         for recipe in self._recipes() if self._needs.size else ():
-            key = (
-                recipe.rates,
-                recipe.bands,
-                recipe.nested,
-                round(200 * math.log(recipe.period_s)),
-            )
+            key = recipe._replace(period_s=round(math.log(recipe.period_s) / _SAME_PERIOD))
             if key not in tried:
                 tried.add(key)
                 began_s = time.monotonic()
                 self._try(recipe, replace(budget, iterations=0))
                 self._build_s = time.monotonic() - began_s
-            if budget.is_stopped or len(tried) == self._most_recipes:
+            most = self._least_recipes if self._is_overloaded else _MOST_RECIPES
+            if budget.is_stopped or len(tried) >= most:
                 return
             if self.is_complete and allowance.remaining_s <= self._build_s:
                 return
-            if len(tried) >= _RECIPES_ALWAYS_TRIED and (if_incomplete or budget).expired:
+            if (if_incomplete or budget).expired and len(tried) >= self._least_recipes:
                 return
 
     def search(self, budget: Budget) -> None:
@@ -107,8 +105,15 @@ class Planner:
                 self.best.recipe, replace(budget, ends_at_s=budget.ends_at_s - self._build_s / 2)
             )
 
+    @property
+    def _least_recipes(self) -> int:
+        """One is enough on a large field, and on a middling one that is far from being served."""
+        count = self._field.needs.sensor_count
+        is_far_off = self.best and self.best.unserved_count > max(count / 3, _FEW_SENSORS)
+        return 1 if is_far_off or count > _MOST_SENSORS_RETRIED else _RECIPES_ALWAYS_TRIED
+
     def _try(self, recipe: Recipe, budget: Budget) -> None:
-        attempt = Attempt(self._field, recipe, self._rng, budget)
+        attempt = build(self._field, recipe, random.Random(self._seed), budget)
         if self.best is None or attempt.score < self.best.score:
             self.best = attempt
 
@@ -136,7 +141,7 @@ class Planner:
             yield Recipe(rates, bands, min(attempt.longest_s + gain_s, rates.longest_s))
         power_w = rates.estimate(0, bands).best_power_w
         nested_w, free_w = (
-            rates.slower(bands, attempt.longest_s, power_w, n)[0] for n in (True, False)
+            rates.slower(bands, attempt.longest_s, power_w, n).power_w for n in (True, False)
         )
         if self.best and free_w < (1 - _LEAST_GAIN) * nested_w:
             yield self.best.recipe._replace(nested=False)
@@ -151,7 +156,7 @@ class Planner:
         charges = self._needs[self._needs >= count]
         limits_s[charges - count] = np.minimum(limits_s[charges - count], limits_s[charges])
         most_urgent = self._needs[limits_s[self._needs] <= 2 * limits_s[self._needs].min()]
-        collector = next(c for c in field.nearest_first(most_urgent) if field.kinds[c] == kind)
+        collector = field.nearest_first(most_urgent, kind)[0]
         return Rates(field, collector, self._needs, limits_s)
 
 
@@ -168,7 +173,7 @@ def _guesses(rates: Rates) -> Iterator[tuple[float, Recipe]]:
             yield power_w, Recipe(rates, bands, float(min(period_s, most_s)))
 
 
-def _obstacle(field: Field, need: int) -> str:
+def _obstacle(field: FieldModel, need: int) -> str:
     """What the collector that comes nearest to it would break, however often it went."""
     needs = np.array([need])
     if np.isinf(field.terrain.outward_m(needs, field.berths[0])[0]):
@@ -177,6 +182,6 @@ def _obstacle(field: Field, need: int) -> str:
     for kind in set(field.kinds):
         sketch = Sketch(field.errand(needs, 0, kind, field.vehicles[kind]))
         sketch.add(need, *sketch.course.detour(need)[1:])
-        itinerary = Itinerary(field, sketch.stands(kind), frozenset())
+        itinerary = Itinerary(field, sketch, kind)
         limits.append(TimedRoute(field, itinerary, (kind,), SHORTEST_PERIOD_S).tightest)
     return str(min(limits, key=lambda limit: limit.share))

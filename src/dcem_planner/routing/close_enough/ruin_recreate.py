@@ -23,6 +23,9 @@ _STEPS_PER_TURN = 10
 _MOST_CORNERS_TAKEN = 9
 _ROUTES_TRIED = 4
 _SLIDING_PASSES = 3
+_MOST_CORNERS_UNTANGLED = 300
+_LEAST_GAIN = 0.005
+"""Of a route's length, for tidying it to go on."""
 _REVERSAL_SHARE = 0.15
 _HOTTEST, _COLDEST = 0.25, 0.01
 """Temperatures, in legs of the usual length."""
@@ -67,6 +70,7 @@ class _Routes:
         return sum(sketch.cost_m for sketch in self.sketches.values())
 
     def copy(self) -> "_Routes":
+        """Without any that are empty."""
         return _Routes({n: s for n, s in self.sketches.items() if s.cost_m}, self.route_of.copy())
 
     def edit(self, number: int) -> Sketch:
@@ -112,36 +116,29 @@ class _Search:
         return [sketch for sketch in routes.sketches.values() if sketch.needs]
 
     def _first_routes(self) -> _Routes:
-        """One tour with no limits, by farthest insertion, and then cut wherever a route is full."""
-        terrain, vehicle, _ = self._errand
-        tireless = vehicle._replace(time_s=math.inf, energy_j=math.inf, load_bytes=math.inf)
-        free = _Search(
-            Errand(terrain, tireless, dict.fromkeys(self._needs, _NO_CALL)), self._needs, self._rng
-        )
-        whole = _Routes({}, {})
-        free._recreate(whole, sorted(self._needs, key=self._farthest_first))
-        (tour,) = free._tidied(whole).sketches.values()
-
-        routes, sketch = _Routes({}, {}), Sketch(self._errand)
-        for corner, spot, passed in zip(
-            tour.corners, tour.path[1:], tour.passed_by_corner(), strict=False
-        ):
-            for _ in range(2):
-                longer = sketch.copy()
-                longer.add(corner, len(sketch.corners), spot)
-                for need in passed:
-                    longer.add(need, 0, None)
-                if longer.spare_m(_NO_CALL) >= 0:
-                    sketch = longer
-                    break
-                if sketch.corners:
-                    routes.open(sketch)
-                sketch = Sketch(self._errand)
-        if sketch.corners:
-            routes.open(sketch)
+        """One tour with no limits, cut wherever a route is full."""
+        tour, routes, sketch = self._grand_tour(), _Routes({}, {}), self._empty
+        stops = zip(tour.corners, tour.path[1:-1], tour.passed_by_corner(), strict=True)
+        for stop in stops:
+            if not (longer := _extended(sketch, *stop)):
+                routes.open(sketch)
+                longer = _extended(self._empty, *stop) or self._empty
+            sketch = longer
+        routes.open(sketch)
+        routes = routes.copy()
         for number in routes.sketches:
             self._lost(routes, number)
         return self._completed(routes)
+
+    def _grand_tour(self) -> Sketch:
+        """By farthest insertion."""
+        terrain, vehicle, *_ = self._errand
+        tireless = vehicle._replace(time_s=math.inf, energy_j=math.inf, load_bytes=math.inf)
+        errand = Errand(terrain, tireless, dict.fromkeys(self._needs, _NO_CALL), {})
+        (tour,) = (
+            _Search(errand, self._needs, self._rng)._completed(_Routes({}, {})).sketches.values()
+        )
+        return tour
 
     def _completed(self, routes: _Routes) -> _Routes:
         loose = [need for need in self._needs if need not in routes.route_of]
@@ -258,19 +255,18 @@ class _Search:
     def _tidied(self, routes: _Routes) -> _Routes:
         """After 2-opt and sliding every corner, for as long as that gains."""
         for number in list(routes.sketches):
-            while number in routes.sketches:
-                trial = routes.copy()
-                if number not in trial.sketches:
-                    break
+            while number in (trial := routes.copy()).sketches:
                 sketch = trial.edit(number)
-                between_m = self._errand.terrain.between_m(np.array(sketch.path))
-                sketch.reorder(untangled(between_m).tolist())
+                if len(sketch.corners) <= _MOST_CORNERS_UNTANGLED:
+                    between_m = self._errand.terrain.between_m(np.array(sketch.path))
+                    sketch.reorder(untangled(between_m).tolist())
                 for _ in range(_SLIDING_PASSES):
                     sketch.slide(0, len(sketch.corners))
                 self._recreate(trial, self._lost(trial, number))
-                if trial.cost_m >= (1 - 1e-4) * routes.cost_m:
+                gain_m = routes.cost_m - trial.cost_m
+                routes = trial if gain_m > 0 else routes
+                if gain_m <= _LEAST_GAIN * sketch.cost_m:
                     break
-                routes = trial
         return routes
 
     def _reordered(self, routes: _Routes, budget: Budget) -> _Routes:
@@ -284,3 +280,12 @@ class _Search:
             if sketch.spare_m(_NO_CALL) >= 0:
                 trial.open(sketch)
         return min(routes, self._completed(trial), key=lambda each: each.cost_m)
+
+
+def _extended(sketch: Sketch, corner: int, spot: complex, passed: list[int]) -> Sketch | None:
+    """With one more corner at its end, if that keeps it within its limits."""
+    longer = sketch.copy()
+    longer.add(corner, len(sketch.corners), spot)
+    for need in passed:
+        longer.add(need, 0, None)
+    return longer if longer.spare_m(_NO_CALL) >= 0 else None

@@ -15,7 +15,7 @@ import numpy as np
 from dcem_core.model import energy
 from dcem_planner.routing.auto.bounds import spanning_tree
 from dcem_planner.routing.distances import Floats, Indices, Points, as_points
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.needs import Needs
 
 _DIRECTIONS = 60
@@ -32,7 +32,7 @@ class LeastWork(NamedTuple):
 class Reach:
     """From where each need can be met, were there no walls."""
 
-    def __init__(self, field: Field, needs: Needs, margin_m: float) -> None:
+    def __init__(self, field: FieldModel, needs: Needs, margin_m: float) -> None:
         sensors = as_points((sensor.x, sensor.y) for sensor in field.scenario.sensors)
         self.centres = np.tile(sensors, 2)
         beside_m = np.tile(np.abs(as_points(field.layout.stops) - sensors), 2)
@@ -45,7 +45,7 @@ class Reach:
         self.away_s: Floats = self.away_m / max(robot.speed_mps for robot in field.robots)
 
 
-def least_work(field: Field, reserve: float, margin_m: float) -> LeastWork:
+def least_work(field: FieldModel, reserve: float, margin_m: float) -> LeastWork:
     """For timetables that keep that reserve and margin. Each need must be possible alone."""
     scenario, robots = field.scenario, field.robots
     table = Needs(scenario, reserve)

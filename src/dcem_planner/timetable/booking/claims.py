@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcem_planner.routing.distances import Floats, Indices, Points
-from dcem_planner.timetable.clashes import Spans
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.booking.clashes import Spans
+from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.timing import TimedRoute
 
 _CHANNEL = -1
@@ -44,7 +44,7 @@ class Claims(NamedTuple):
         return self.spans.of(mine).clashing(fixed.spans.of(theirs))
 
 
-def claims_of(field: Field, route: TimedRoute, member: int, multiple: int) -> Claims:
+def claims_of(field: FieldModel, route: TimedRoute, member: int, multiple: int) -> Claims:
     """Of one of its crew, who takes a turn every `multiple`, counted from when the turn begins."""
     arrivals_s, leaves_s = route.arrivals_s[member], route.stop_leaves_s[member]
     rows: list[tuple[float, float, int, complex, float]] = []

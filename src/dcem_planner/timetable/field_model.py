@@ -24,7 +24,7 @@ _LEAST_J_PER_M = 1e-9
 _LONE_TRIP_SHARE = 0.98
 
 
-class Field:
+class FieldModel:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.robots = robots = scenario.collectors
@@ -60,14 +60,23 @@ class Field:
         robot = self.robots[collector]
         return energy.docking_s(robot) + energy.leg_overhead_s(robot)
 
-    def nearest_first(self, needs: Indices) -> list[int]:
-        """The collectors, by how near they park to the farthest of `needs`."""
+    def for_any_berth(self, collector: int, longest_s: float = math.inf) -> Vehicle:
+        """Its vehicle, less what the way from another collector's berth could add."""
+        vehicle = self.vehicles[collector]
+        aside_m = 2 * max(abs(berth - vehicle.start) for berth in self.berths)
+        return vehicle._replace(
+            time_s=min(vehicle.time_s, longest_s) - aside_m * vehicle.s_per_m,
+            energy_j=vehicle.energy_j - aside_m * vehicle.j_per_m,
+        )
+
+    def nearest_first(self, needs: Indices, kind: int) -> list[int]:
+        """The collectors of that kind, by how near they park to the farthest of `needs`."""
         centres = self.terrain.centres[needs]
-        return sorted(range(len(self.robots)), key=lambda c: np.abs(centres - self.berths[c]).max())
+        return sorted(self._of_kind(kind), key=lambda c: np.abs(centres - self.berths[c]).max())
 
     def farthest(self, kind: int, ends: tuple[complex, complex]) -> tuple[int, ...]:
         """Of that kind, those with the longest drive to a route and back, and the longest back."""
-        fleet = [collector for collector, each in enumerate(self.kinds) if each == kind]
+        fleet = self._of_kind(kind)
         ways_m = {c: [abs(end - self.berths[c]) for end in ends] for c in fleet}
         return tuple({max(fleet, key=lambda c: sum(ways_m[c][leg:])): None for leg in (0, 1)})
 
@@ -102,13 +111,14 @@ class Field:
         visits = zip(stays_s.tolist(), bits.tolist(), longest_s.tolist(), strict=True)
         by_need = dict(zip(needs.tolist(), visits, strict=True))
 
-        calls = {}
+        calls, included = {}, {}
         for need, (stay_s, load_bits, limit_s) in by_need.items():
             charges = need >= table.sensor_count
             if need + table.sensor_count in by_need:
                 continue
             if charges and (pull := by_need.get(need - table.sensor_count)):
                 stay_s, load_bits, limit_s = max(stay_s, pull[0]), pull[1], min(limit_s, pull[2])
+                included[need] = need - table.sensor_count
             energy_j = energy.collector_energy_j(
                 self.scenario,
                 robot,
@@ -117,7 +127,7 @@ class Field:
                 received_bits=load_bits,
             )
             calls[need] = Call(stay_s + overhead_s, energy_j, load_bits / 8, limit_s)
-        return Errand(self.terrain, vehicle, calls)
+        return Errand(self.terrain, vehicle, calls, included)
 
     def longest_periods_s(self, needs: Indices, collector: int) -> Floats:
         """What each need would allow on a trip of its own; not above 0 if it could not be made."""
@@ -141,6 +151,9 @@ class Field:
             ]
         periods_s = np.fmin(np.fmin.reduce(limits_s), LONGEST_PERIOD_S)
         return np.where(np.isfinite(away_m) & (spare_j >= 0), periods_s, -math.inf)
+
+    def _of_kind(self, kind: int) -> list[int]:
+        return [collector for collector, each in enumerate(self.kinds) if each == kind]
 
     def _way_m(self, start: Point, end: Point) -> float:
         return self.terrain.way_m(complex(*start), complex(*end))

@@ -11,9 +11,9 @@ from dcem_core.durations import duration_text
 from dcem_core.model.timetable import Timetable
 from dcem_core.scenario.schema import MAX_COLLECTORS
 from dcem_planner.routing.budget import Budget, run_within
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.proofs import Proofs
-from dcem_planner.timetable.solve import Planner
+from dcem_planner.timetable.recipes import RecipeSearch
 
 T = TypeVar("T")
 
@@ -29,12 +29,12 @@ _LEAST = "the least that a plan was found for"
 def first_timetable(scenario: Scenario, budget: Budget) -> Timetable | None:
     """From only the recipes that every plan tries, so that planning it finds one too."""
     try:
-        field = Field(scenario)
+        field = FieldModel(scenario)
     except InputError:  # The map has no room for so many berths.
         return None
     if proofs := Proofs(field):
         return None
-    planner = Planner(field, proofs, seed=0)
+    planner = RecipeSearch(field, proofs, seed=0)
     if not planner.set_aside:
         planner.start(Budget(0, stops=budget.stops))
     return planner.timetable if planner.is_complete and not planner.set_aside else None
@@ -52,7 +52,7 @@ def first_that_works(
     return choices[worked] if worked < len(choices) else None
 
 
-def find_remedies(scenario: Scenario, budget: Budget) -> Iterator[str]:
+def find_fixes(scenario: Scenario, budget: Budget) -> Iterator[str]:
     searches = (_more_collectors, _longer_deadline, _stronger_docks, _larger_batteries)
     for done, search in enumerate(searches):
         changes = list(search(scenario))
@@ -72,7 +72,7 @@ def word_on_a_timetable(scenario: Scenario, budget: Budget) -> str:
         if timetable := first_timetable(scenario, budget):
             energy_kj = timetable.energy_per_day_j / 1000
             words.append(f"'planning: timetable' would work, on about {energy_kj:,.1f} kJ a day.")
-        elif Proofs(Field(scenario)):
+        elif Proofs(FieldModel(scenario)):
             words.append("No timetable could do it either.")
         elif not budget.is_stopped:
             words.append("A short search found no timetable either.")

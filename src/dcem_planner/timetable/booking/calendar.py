@@ -14,10 +14,10 @@ import numpy as np
 
 from dcem_core.model.timetable import PlannedRoute, PlannedStop, PlannedTrip, Timetable
 from dcem_planner.routing.distances import Floats
-from dcem_planner.timetable.agenda import Agenda, Turn
-from dcem_planner.timetable.claims import Claims, claims_of
-from dcem_planner.timetable.clashes import Barred, Spans
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.booking.agenda import Agenda, Turn
+from dcem_planner.timetable.booking.claims import Claims, claims_of
+from dcem_planner.timetable.booking.clashes import Barred, Spans
+from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.timing import TimedRoute
 
 _GAPS_KEPT = 100
@@ -34,7 +34,7 @@ class Booking(NamedTuple):
 
 
 class Calendar:
-    def __init__(self, field: Field, base_s: float) -> None:
+    def __init__(self, field: FieldModel, base_s: float) -> None:
         self.base_s = base_s
         self.agendas = [Agenda(robot, base_s) for robot in field.robots]
         self.bookings: list[Booking] = []

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from dcem_planner.routing.close_enough.sketch import Sketch, Vehicle
-from dcem_planner.timetable.agenda import Turn
-from dcem_planner.timetable.calendar import Calendar
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.booking.agenda import Turn
+from dcem_planner.timetable.booking.calendar import Calendar
+from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.timing import Itinerary, TimedRoute
 
 _MOST_TRIED_ALONE = 5
@@ -32,14 +32,12 @@ class _Bid(NamedTuple):
 NO_ROOM = "no collector has the time and the battery left for it"
 
 
-def book(
-    field: Field, calendar: Calendar, sketch: Sketch, pulls: frozenset[int], multiple: int
-) -> str | None:
+def book(field: FieldModel, calendar: Calendar, sketch: Sketch, multiple: int) -> str | None:
     """None once it is booked; otherwise what stands in the way."""
 
     @functools.cache
     def itinerary(own: int | None, backwards: bool) -> Itinerary:
-        return Itinerary(field, (sketch.reversed() if backwards else sketch).stands(own), pulls)
+        return Itinerary(field, sketch.reversed() if backwards else sketch, own)
 
     nearest, fits_limits = None, False
     for crew in _crews(field, calendar, sketch, multiple):
@@ -58,7 +56,7 @@ def book(
 
 
 def _crews(
-    field: Field, calendar: Calendar, sketch: Sketch, multiple: int
+    field: FieldModel, calendar: Calendar, sketch: Sketch, multiple: int
 ) -> Iterator[tuple[int, ...]]:
     """Single collectors, the cheapest first; and then, if it is much work, some that take turns."""
     agendas, bids = calendar.agendas, {}

@@ -11,7 +11,7 @@ from dcem_core.model import energy
 from dcem_core.model.battery import shortfalls_j
 from dcem_core.model.walk import usable_j
 from dcem_planner.routing.distances import Floats
-from dcem_planner.timetable.clashes import Barred, Spans
+from dcem_planner.timetable.booking.clashes import Barred, Spans
 
 _MOST_TRIPS_IN_CYCLE = 50_000
 

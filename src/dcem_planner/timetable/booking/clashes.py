@@ -4,7 +4,6 @@ Periods are whole multiples of one base period. Two spans that repeat every a an
 if and only if they overlap modulo gcd(a, b) (Korst, 1992), so nothing has to be unrolled.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -55,19 +54,12 @@ class Barred:
             ends_s, begins_s = ends_s - begins_s + begins_s % period_s, begins_s % period_s
             # With the period before, for a span that runs on into this one.
             order = np.argsort(begins_s)
-            begins_s, ends_s = (np.r_[s[order] - period_s, s[order]] for s in (begins_s, ends_s))
+            begins_s, ends_s = (
+                np.append(s[order] - period_s, s[order]) for s in (begins_s, ends_s)
+            )
             ends_s = np.maximum.accumulate(ends_s)
-            firsts = np.r_[True, begins_s[1:] > ends_s[:-1]]
-            self._merged.append((period_s, begins_s[firsts], ends_s[np.r_[firsts[1:], True]]))
-
-    @property
-    def longest_gap_s(self) -> float:
-        """No free stretch is longer."""
-        gaps_s = (
-            (np.r_[begins_s[1:], begins_s[0] + 2 * period_s] - ends_s).max()
-            for period_s, begins_s, ends_s in self._merged
-        )
-        return float(min(gaps_s, default=math.inf))
+            firsts = np.append(True, begins_s[1:] > ends_s[:-1])
+            self._merged.append((period_s, begins_s[firsts], ends_s[np.append(firsts[1:], True)]))
 
     def waits_s(self, times_s: Floats) -> Floats:
         """How long each stays barred, at least; 0 if it is free."""
@@ -80,7 +72,9 @@ class Barred:
     def next_free_s(self, times_s: Floats, latest_s: float) -> Floats:
         """The first free time from each, sorted, without those after `latest_s`."""
         free_s = [np.zeros(0)]
-        for _ in range(0 if self.longest_gap_s <= 0 else _MOST_PUSHES):
+        # A period that is all barred has merged into one stretch with the one before.
+        is_shut = any(len(begins_s) == 1 for _, begins_s, _ in self._merged)
+        for _ in range(0 if is_shut else _MOST_PUSHES):
             times_s = np.unique(times_s[(times_s >= 0) & (times_s <= latest_s)])
             waits_s = self.waits_s(times_s)
             free_s.append(times_s[waits_s == 0])

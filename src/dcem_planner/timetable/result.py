@@ -6,11 +6,11 @@ from dcem_core import Constraint, Plan, Scenario, Tour, Unserved, Violation
 from dcem_core.durations import DAY_S
 from dcem_core.model.timetable import PlannedRoute
 from dcem_planner.routing.budget import Budget
-from dcem_planner.timetable.bounds import least_work
-from dcem_planner.timetable.field import Field
+from dcem_planner.timetable.field_model import FieldModel
+from dcem_planner.timetable.fixes import find_fixes
+from dcem_planner.timetable.least_work import least_work
 from dcem_planner.timetable.proofs import Proofs
-from dcem_planner.timetable.remedies import find_remedies
-from dcem_planner.timetable.solve import Planner
+from dcem_planner.timetable.recipes import RecipeSearch
 
 _REPORT_S_PER_SENSOR = 100e-6
 _SHARE_BEFORE_REMEDIES = 0.35
@@ -18,7 +18,7 @@ _SHARE_BEFORE_REMEDIES = 0.35
 
 def plan_timetable(scenario: Scenario, seed: int, budget: Budget, remedies: Budget | None) -> Plan:
     """`remedies` is for finding what would help, if there is no timetable."""
-    field = Field(scenario)
+    field = FieldModel(scenario)
     proofs = Proofs(field)
     lower_bound_j = None
     if not proofs:
@@ -26,7 +26,7 @@ def plan_timetable(scenario: Scenario, seed: int, budget: Budget, remedies: Budg
         reserve, margin_m = min(r.reserve for r in robots), min(r.position_error_m for r in robots)
         lower_bound_j = DAY_S * least_work(field, reserve, margin_m).power_w
 
-    planner = Planner(field, proofs, seed)
+    planner = RecipeSearch(field, proofs, seed)
     budget = replace(
         budget, ends_at_s=budget.ends_at_s - _REPORT_S_PER_SENSOR * len(scenario.sensors)
     )
@@ -52,7 +52,7 @@ def plan_timetable(scenario: Scenario, seed: int, budget: Budget, remedies: Budg
     )
     if result.feasible:
         return replace(result, lower_bound=lower_bound_j, optimal=not result.objective_value)
-    helps = tuple(find_remedies(scenario, remedies)) if remedies else ()
+    helps = tuple(find_fixes(scenario, remedies)) if remedies else ()
     return replace(result, proven_impossible=bool(proofs), remedies=helps)
 
 
@@ -78,7 +78,7 @@ def _as_tour(route: PlannedRoute) -> Tour:
     )
 
 
-def _late_charge(field: Field, need: int) -> Violation:
+def _late_charge(field: FieldModel, need: int) -> Violation:
     sensor = field.scenario.sensors[field.needs.sensor(need)]
     message = f"sensor {sensor.id} is below e_min before any collector can get to it"
     return Violation(Constraint.E_MIN, sensor.id, sensor.e_min_j, sensor.initial_j, message)

@@ -1,0 +1,1 @@
+"""Gives routes collectors and times, so that they keep out of each other's way for ever."""
