@@ -79,7 +79,7 @@ def _draw_routes(plan: Plan, axes: "Axes") -> None:
         axes.plot(
             *zip(*spots, strict=True), "o", markersize=4 * weight if is_sparse else 1, **style
         )
-        for spot, stop in zip(spots, trip.stops, strict=True) if is_sparse and weight == 1 else ():
+        for spot, stop in zip(spots, trip.stops, strict=True) if is_sparse else ():
             for sensor in stop.pull:
                 axes.plot(*zip(spot, places[sensor], strict=True), ":", linewidth=0.6, **style)
         if has_few_routes:

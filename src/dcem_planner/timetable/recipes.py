@@ -100,7 +100,7 @@ class RecipeSearch:
 
     def search(self, budget: Budget) -> None:
         """Booking comes after the search for routes, and cannot be cut short."""
-        if self.best and budget.remaining_s > 1.5 * self._build_s:
+        if self.best and budget.remaining_s > 1.25 * self._build_s:
             self._try(
                 self.best.recipe, replace(budget, ends_at_s=budget.ends_at_s - self._build_s / 2)
             )
