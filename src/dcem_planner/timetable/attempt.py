@@ -28,6 +28,8 @@ class Recipe(NamedTuple):
     period_s: float
     """What its routes are sketched for. The longer, the more routes and the shorter each."""
     nested: bool = True
+    keeps_spares: bool = False
+    """Whether slower routes are first cut to fit the collectors that already have trips."""
 
 
 class Attempt(NamedTuple):
@@ -47,7 +49,7 @@ class Attempt(NamedTuple):
 
 
 def build(field: FieldModel, recipe: Recipe, rng: random.Random, budget: Budget) -> Attempt:
-    rates, bands, period_s, nested = recipe
+    rates, bands, period_s, nested, keeps_spares = recipe
     collector = rates.collector
     kinds = sorted(field.best_kinds, key=lambda kind: kind != field.kinds[collector])
     fastest = Rate(rates.needs(0, bands), 1, rates.estimate(0, bands).power_w(period_s))
@@ -60,7 +62,7 @@ def build(field: FieldModel, recipe: Recipe, rng: random.Random, budget: Budget)
     round_j = max(driving_j, fastest.power_w * period_s)
     _, base_s, slower = rates.slower(bands, longest_s, round_j / longest_s, nested)
     calendar = Calendar(field, base_s)
-    filler = Filler(field, calendar, kinds, rng)
+    filler = Filler(field, calendar, kinds, rng, keeps_spares=keeps_spares)
     filler.book(sketches, 1)
     filler.serve(fastest.needs, 1, replace(budget, iterations=0))
     for done, rate in enumerate(slower):

@@ -71,8 +71,8 @@ class FieldModel:
 
     def nearest_first(self, needs: Indices, kind: int) -> list[int]:
         """The collectors of that kind, by how near they park to the farthest of `needs`."""
-        centres = self.terrain.centres[needs]
-        return sorted(self._of_kind(kind), key=lambda c: np.abs(centres - self.berths[c]).max())
+        outward_m, fleet = self.terrain.outward_m, self._of_kind(kind)
+        return sorted(fleet, key=lambda collector: outward_m(needs, self.berths[collector]).max())
 
     def farthest(self, kind: int, ends: tuple[complex, complex]) -> tuple[int, ...]:
         """Of that kind, those with the longest drive to a route and back, and the longest back."""

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dcem_core import Constraint, Scenario
+from dcem_core import Constraint, Scenario, Sensor
 from dcem_core.model import energy
 from dcem_planner.routing.distances import Floats, Indices
 
@@ -27,8 +27,9 @@ class Needs:
         for sensor in sensors:
             deadline_s, drain_w = scenario.deadline_of(sensor), energy.drain_w(scenario, sensor)
             rounding_bits = energy.record_bits(sensor) if sensor.data_rate_bps else 0
-            buffer_s = energy.buffer_records(sensor) * energy.record_every_s(sensor)
-            wait_s = buffer_s if by_packet else min(buffer_s, deadline_s)
+            buffer_s = _buffer_s(sensor)
+            # Under `tour` it is the trip that keeps the reserve, and not the wait.
+            wait_s = buffer_s if by_packet else min(buffer_s, deadline_s / (1 - reserve))
             pulls.append(
                 (
                     *(wait_s, wait_s, deadline_s if by_packet else math.inf),
@@ -72,9 +73,7 @@ class Needs:
         """The limit behind `wait_s`."""
         if self.is_charge[need]:
             return Constraint.E_MIN
-        sensor = self._sensors[need]
-        buffer_s = energy.buffer_records(sensor) * energy.record_every_s(sensor)
-        by_buffer = self.wait_s[need] >= buffer_s * (1 - self._reserve)
+        by_buffer = self.wait_s[need] >= _buffer_s(self._sensors[need]) * (1 - self._reserve)
         return Constraint.BUFFER if by_buffer else Constraint.DEADLINE
 
     def busy_s(self, needs: Indices, period_s: float | Floats) -> Floats:
@@ -83,3 +82,7 @@ class Needs:
 
     def stays_s(self, needs: Indices, period_s: float | Floats) -> Floats:
         return np.maximum(self.dwell_s[needs], self.busy_s(needs, period_s))
+
+
+def _buffer_s(sensor: Sensor) -> float:
+    return energy.buffer_records(sensor) * energy.record_every_s(sensor)

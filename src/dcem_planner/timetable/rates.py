@@ -155,6 +155,7 @@ class Rates:
         rounds_s = lengths_m * vehicle.s_per_m + fixed_s
         rounds_j = (lengths_m + counts * vehicle.trip_m) * vehicle.j_per_m + fixed_j
         age_s = float((field.needs.age_s[needs]).min()) + away_m.min() * vehicle.s_per_m
+        age_s -= field.setting_out_s(self.collector)
         trip_s = min(vehicle.time_s, fixed[:, 3].min())
         with np.errstate(divide="ignore", invalid="ignore"):
             limits_s = [

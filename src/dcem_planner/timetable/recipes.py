@@ -37,6 +37,7 @@ _PERIOD_FACTORS = (0.5, 0.2)
 _LEAST_RIDE_SHARE = 0.04
 """Of the deadline, what is left for the ride home, whatever the estimate says."""
 _ESTIMATE_ERROR = 1.25
+_UNEVENNESS = 1.03
 _SAME_PERIOD = 0.005
 _LEAST_GAIN = 0.002
 
@@ -135,16 +136,20 @@ class RecipeSearch:
                 return
 
     def _variations(self, attempt: Attempt) -> Iterator[Recipe]:
-        """As many routes but of even length, which allow a longer period; and no nesting."""
-        (rates, bands, _, _), times_s = attempt.recipe, attempt.times_s
-        if (gain_s := max(times_s) - 1.03 * sum(times_s) / len(times_s)) > 0:
-            yield Recipe(rates, bands, min(attempt.longest_s + gain_s, rates.longest_s))
+        """Other periods for it, and then other ways to build whichever is the best by then."""
+        rates, bands, times_s = attempt.recipe.rates, attempt.recipe.bands, attempt.times_s
+        # As many routes but of even length allow a longer period, and one route fewer less driving.
+        for count in range(len(times_s), max(0, len(times_s) - 2), -1):
+            period_s = attempt.longest_s + max(times_s) - _UNEVENNESS * sum(times_s) / count
+            if period_s > (attempt.longest_s if count == len(times_s) else attempt.longest_s / 2):
+                yield Recipe(rates, bands, min(period_s, rates.longest_s))
+        assert self.best is not None
         power_w = rates.estimate(0, bands).best_power_w
-        nested_w, free_w = (
-            rates.slower(bands, attempt.longest_s, power_w, n).power_w for n in (True, False)
-        )
-        if self.best and free_w < (1 - _LEAST_GAIN) * nested_w:
+        nested, free = (rates.slower(bands, self.best.longest_s, power_w, n) for n in (True, False))
+        if free.power_w < (1 - _LEAST_GAIN) * nested.power_w:
             yield self.best.recipe._replace(nested=False)
+        if len(self.best.timetable.first_trips) > 1:
+            yield self.best.recipe._replace(keeps_spares=True)
 
     def _rates(self, kind: int, *, cautious: bool) -> Rates:
         """`cautious` charges every sensor as often as its first charge lasts."""

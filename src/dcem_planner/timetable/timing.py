@@ -63,6 +63,8 @@ class Itinerary:
             self.stands += [Stand(spot, met) for met in (*earlier, pulls + last)]
         self.needs: Indices = np.array([need for stand in self.stands for need in stand.needs])
         self.ends = (self.stands[0].spot, self.stands[-1].spot)
+        self.span_m = float(np.abs(np.diff([stand.spot for stand in self.stands])).sum())
+        """From its first stop to its last, in straight lines."""
         self.stand_of: Indices = np.repeat(
             np.arange(len(self.stands)), [len(stand.needs) for stand in self.stands]
         )

@@ -216,9 +216,20 @@ def test_three_robots_on_one_channel_do_no_worse_than_one(keys):
     assert three.energy_per_day_j <= 1.01 * one.energy_per_day_j
 
 
+@pytest.mark.parametrize("seed", [2003, 2008, 2010, 2030])
+def test_a_second_robot_costs_nothing_where_stops_are_at_or_near_the_berths(seed):
+    scenario = drawn(seed, most_sensors=12)
+    robot = replace(scenario.collectors[0], parked_w=0)
+    one, two = (
+        checked(replace(scenario, collectors=fleet), iterations=0, most=50)
+        for fleet in ((robot,), (robot, replace(robot, id="second")))
+    )
+    assert two.energy_per_day_j <= 1.01 * one.energy_per_day_j
+
+
 def test_more_robots_are_no_help_when_the_channel_is_full():
     keys = {"radio": {"preset": "e32"}, "shared": {"data_rate_bps": 40}, "count": 4}
-    result = plan(field(scattered(12, 4), **keys), iterations=0, remedies=False)
+    result = plan(field(scattered(12, 4), **keys), time_limit_s=1e-3, remedies=False)
     assert not result.feasible
     assert breaches(result, skip_unserved=True) == []
 

@@ -187,9 +187,11 @@ class OpenCourse:
         terrain, reaches_m = self._terrain, self._terrain.reaches_m[needs]
         alongs_m, gaps_m = self._nearest(needs)
         touched = gaps_m <= np.maximum(reaches_m, gaps_m.min(axis=1))[:, np.newaxis]
-        legs = touched.shape[1] - 1 - touched[:, ::-1].argmax(axis=1)
-        middles_m, gaps_m = (each[np.arange(len(needs)), legs] for each in (alongs_m, gaps_m))
-        halves_m = 0.999 * np.sqrt(np.maximum(0, reaches_m**2 - gaps_m**2))
+        # On the last leg that touches each disc, and on the first, in case that is all taken.
+        rows = np.tile(np.arange(len(needs)), 2)
+        legs = np.append(touched.shape[1] - 1 - touched[:, ::-1].argmax(1), touched.argmax(1))
+        middles_m, gaps_m = alongs_m[rows, legs], gaps_m[rows, legs]
+        halves_m = 0.999 * np.sqrt(np.maximum(0, reaches_m[rows] ** 2 - gaps_m**2))
         legs = np.tile(legs, 3)
         offsets_m = np.concatenate([middles_m, middles_m + halves_m, middles_m - halves_m])
         offsets_m = offsets_m.clip(0, self._lengths_m[legs])

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from dcem_planner.routing.close_enough.sketch import Sketch, Vehicle
+from dcem_planner.routing.close_enough.sketch import Call, Sketch, Vehicle
 from dcem_planner.timetable.booking.agenda import Turn
 from dcem_planner.timetable.booking.calendar import Calendar
 from dcem_planner.timetable.field_model import FieldModel
@@ -15,7 +15,7 @@ from dcem_planner.timetable.timing import Itinerary, TimedRoute
 _MOST_TRIED_ALONE = 5
 _SIZES_TRIED = 3
 _STRAIN_WORTH_SHARING = 0.3
-_LEAST_LENGTH_SHARE, _LEAST_CALLS_SHARE = 0.95, 0.5
+_LEAST_CALLS_SHARE = 0.5
 _CREW_SIZES = (2, 3, 4, 6, 12)
 """Those that keep the timetable's cycle short."""
 _WORTH_A_SPARE = 0.02
@@ -39,30 +39,39 @@ def book(field: FieldModel, calendar: Calendar, sketch: Sketch, multiple: int) -
     def itinerary(own: int | None, backwards: bool) -> Itinerary:
         return Itinerary(field, sketch.reversed() if backwards else sketch, own)
 
+    def itinerary_for(crew: tuple[int, ...], backwards: bool = False) -> Itinerary:
+        """Only the collector that it was sketched for, alone, may stop at its berth."""
+        is_own = len(crew) == 1 and field.berths[crew[0]] == sketch.path[0]
+        return itinerary(field.berths.index(sketch.path[0]) if is_own else None, backwards)
+
+    turns = [
+        _least_turn(vehicle, itinerary_for((collector,)), sketch.calls, multiple)
+        for collector, vehicle in enumerate(field.vehicles)
+    ]
     nearest, fits_limits = None, False
-    for crew in _crews(field, calendar, sketch, multiple):
-        own = crew[0] if len(crew) == 1 and field.berths[crew[0]] == sketch.path[0] else None
+    for crew in _crews(field, calendar, turns, any_battery=len(sketch.needs) == 1):
         for backwards in (False, True):
-            route = TimedRoute(field, itinerary(own, backwards), crew, multiple * calendar.base_s)
+            period_s = multiple * calendar.base_s
+            route = TimedRoute(field, itinerary_for(crew, backwards), crew, period_s)
             if route.is_within_limits:
                 if calendar.book(route, multiple):
                     return None
                 fits_limits = True
                 break
             nearest = min(nearest or route.tightest, route.tightest, key=lambda limit: limit.share)
-    if nearest and not fits_limits:
-        return str(nearest)
-    return NO_ROOM
+    return str(nearest) if nearest and not fits_limits else NO_ROOM
 
 
 def _crews(
-    field: FieldModel, calendar: Calendar, sketch: Sketch, multiple: int
+    field: FieldModel, calendar: Calendar, turns: list[Turn], *, any_battery: bool
 ) -> Iterator[tuple[int, ...]]:
-    """Single collectors, the cheapest first; and then, if it is much work, some that take turns."""
+    """Single collectors, the cheapest first; and then, if it is much work, some that take turns.
+
+    With `any_battery`, those that cannot drive it are tried too, so as to learn why.
+    """
     agendas, bids = calendar.agendas, {}
-    for collector, agenda in enumerate(agendas):
-        least = _least_turn(field.vehicles[collector], sketch, multiple)
-        if len(sketch.needs) == 1 or least.energy_j <= field.vehicles[collector].energy_j:
+    for collector, (agenda, least) in enumerate(zip(agendas, turns, strict=True)):
+        if any_battery or least.energy_j <= field.vehicles[collector].energy_j:
             cost_j = least.energy_j * (1 if agenda.turns else 1 + _WORTH_A_SPARE)
             bids[collector] = _Bid(
                 cost_j, agenda.share(least) / max(agenda.spare_share, 1e-12), least
@@ -70,7 +79,9 @@ def _crews(
 
     def is_able(collector: int, size: int) -> bool:
         _, strain, least = bids[collector]
-        return strain <= size and least.home_s <= agendas[collector].longest_gap_s(size * multiple)
+        return strain <= size and least.home_s <= agendas[collector].longest_gap_s(
+            size * least.multiple
+        )
 
     by_cost = sorted(bids, key=lambda collector: bids[collector].cost_j)
     by_strain = sorted(bids, key=lambda collector: bids[collector].strain)
@@ -90,16 +101,13 @@ def _crews(
         yield from _each_once(order for crew in crews for order in (crew, crew[::-1]))
 
 
-def _least_turn(vehicle: Vehicle, sketch: Sketch, multiple: int) -> Turn:
-    """From that vehicle's berth. A sketch allows more for its calls than they take."""
-    home, corners = sketch.path[0], sketch.path[1:-1]
-    ends = (corners[0], corners[-1]) if corners else ()
-    length_m = sketch.course.length_m + sum(abs(e - vehicle.start) - abs(e - home) for e in ends)
-    length_m *= _LEAST_LENGTH_SHARE
+def _least_turn(vehicle: Vehicle, itinerary: Itinerary, calls: Call, multiple: int) -> Turn:
+    """In straight lines. A sketch allows more for its calls than they take."""
+    length_m = itinerary.span_m + sum(abs(end - vehicle.start) for end in itinerary.ends)
     return Turn(
         0,
-        length_m * vehicle.s_per_m + sketch.calls.time_s * _LEAST_CALLS_SHARE,
-        length_m * vehicle.j_per_m + sketch.calls.energy_j * _LEAST_CALLS_SHARE,
+        length_m * vehicle.s_per_m + calls.time_s * _LEAST_CALLS_SHARE,
+        length_m * vehicle.j_per_m + calls.energy_j * _LEAST_CALLS_SHARE,
         multiple,
     )
 

@@ -33,7 +33,13 @@ _SHARE_BEFORE_STAND_INS = 0.6
 
 class Filler:
     def __init__(
-        self, field: FieldModel, calendar: Calendar, kinds: list[int], rng: random.Random
+        self,
+        field: FieldModel,
+        calendar: Calendar,
+        kinds: list[int],
+        rng: random.Random,
+        *,
+        keeps_spares: bool,
     ) -> None:
         """`kinds` are those of collector to sketch for, in turn."""
         self.met: set[int] = set()
@@ -43,6 +49,7 @@ class Filler:
         self._calendar = calendar
         self._kinds = kinds
         self._rng = rng
+        self._keeps_spares = keeps_spares
 
     def book(self, sketches: list[Sketch], multiple: int) -> list[Sketch]:
         """The most urgent first. Gives those that found no place."""
@@ -98,15 +105,17 @@ class Filler:
         return self.book(sketches, multiple)
 
     def _roomiest(
-        self, kind: int, needs: Indices, multiple: int, may_share: bool
+        self, kind: int, needs: Indices, multiple: int, is_first: bool
     ) -> tuple[int, float]:
         """A collector of that kind, and the longest trip that it has room for.
 
-        Those with no trips yet can take turns, so with `may_share` they are given no limit.
+        Those with no trips yet can take turns, so at first they are given no limit.
         """
         field, agendas = self._field, self._calendar.agendas
         fleet = field.nearest_first(needs, kind)
-        if may_share and (idle := [c for c in fleet if not agendas[c].turns]):
+        if self._keeps_spares and is_first:
+            fleet = [collector for collector in fleet if agendas[collector].turns] or fleet
+        if is_first and (idle := [c for c in fleet if not agendas[c].turns]):
             return idle[0], math.inf
         fleet = sorted(fleet, key=lambda c: -agendas[c].spare_share)[:_ROOMS_MEASURED]
         collector = max(fleet, key=lambda c: agendas[c].room_s(multiple))
