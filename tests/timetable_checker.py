@@ -119,7 +119,10 @@ class Replay:
         if stop.charge is not None:
             sensor = self.sensors[stop.charge]
             gap_m = math.dist(stop.spot, (sensor.x, sensor.y))
-            if over(gap_m, self.scenario.charging.range_m):
+            range_m = self.scenario.charging.range_m
+            # A tour's stop, and any on a map, is 25 cm beyond the robot's rim if it can be.
+            beside_m = range_m if self.floor else min(robot.radius_m + 0.25, range_m)
+            if over(gap_m, max(range_m - robot.position_error_m, beside_m)):
                 yield f"charging range: {stop} is {gap_m:.2f} m from {sensor.id}"
         if robot.radius_m:
             for sensor in self.sensors.values():

@@ -99,6 +99,8 @@ def _failure(plan: Plan) -> str:
 def _size(scenario: Scenario) -> str:
     count = len(scenario.collectors)
     deadline = duration_text(scenario.deadline_s)
+    if scenario.strictest_deadline_s < scenario.deadline_s:
+        deadline += f" (some sensors' own is {duration_text(scenario.strictest_deadline_s)})"
     return f"{count:,} collector{'s' * (count > 1)} and a deadline of {deadline}"
 
 

@@ -66,7 +66,7 @@ def _levels(
     def park(leave_s: float) -> None:
         home_s, level_j = corners[-1]
         if robot.recharge == "swap":
-            drawn_j = robot.parked_w * (leave_s - home_s) * bool(trips)
+            drawn_j = robot.parked_w * (leave_s - home_s) if trips else 0.0
             corners.append((leave_s, max(0.0, level_j - drawn_j)))
         else:
             full_s = min(leave_s, home_s + (robot.battery_j - level_j) / robot.dock_w)

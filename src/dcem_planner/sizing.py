@@ -17,6 +17,8 @@ from dcem_planner.routing.pricing import servable_alone
 from dcem_planner.routing.problem import Problem
 from dcem_planner.timetable.fixes import ROUND_DEADLINES_S, first_that_works, first_timetable
 
+_LARGE_CREW = 12
+"""Even a single sensor may need several collectors that take turns."""
 _AT_ONCE_S = 1e-6
 """Leaves only the recipes that a trial has."""
 
@@ -28,7 +30,7 @@ def size_fleet(scenario: Scenario, collectors: int | None, deadline_s: float | N
     too, since those are what a run drives. If nothing works, the plan is for the largest fleet and
     the longest deadline, and says why it is not feasible.
     """
-    most = min(max(1, len(scenario.sensors)), MAX_COLLECTORS)
+    most = min(max(_LARGE_CREW, len(scenario.sensors)), MAX_COLLECTORS)
     fleets = [collectors] if collectors else range(1, most + 1)
     longer_s = [s for s in ROUND_DEADLINES_S if scenario.deadline_s < s <= DAY_S]
     deadlines_s = [deadline_s] if deadline_s else [scenario.deadline_s, *longer_s]

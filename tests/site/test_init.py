@@ -42,6 +42,12 @@ def test_robots_that_cannot_cover_the_site_are_explained_and_nothing_is_written(
     assert "Too far to go and come back: 'p00', 'p04', 'p40', 'p44'." in done.stdout
 
 
+def test_one_urgent_sensor_may_get_several_collectors(tmp_path):
+    (tmp_path / "s.csv").write_text("id,x,y,deadline_s\na,40,0,6 min\n")
+    dcem("init", "s.csv", "--sink", "0,0", "--preset", "turtlebot4", cwd=tmp_path)
+    assert len(load_scenario(tmp_path / "s.yaml").collectors) > 1
+
+
 def test_wishes_and_options_reach_the_scenario_which_is_never_overwritten(tmp_path):
     (tmp_path / "s.txt").write_text("a 44.39251 -73.27501\nb 44.39255 -73.27508\n")
     options = ["s.txt", "--order", "lat-lon", "--sink", "44.3925,-73.275", "--json"]

@@ -34,7 +34,7 @@ def plan(
     horizon: Annotated[
         float | None,
         duration_option(
-            "How much of the timetable --json and --plot show; by default each route once.",
+            "How much of the timetable to list in --json and draw in --plot.",
             least_s=1e-3,
         ),
     ] = None,

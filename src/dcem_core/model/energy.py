@@ -97,6 +97,11 @@ def docking_s(collector: Collector) -> float:
     return collector.docking_s if collector.recharge == "dock" else 0.0
 
 
+def parked_w(collector: Collector) -> float:
+    """What it draws from its battery between trips."""
+    return collector.parked_w if collector.recharge == "swap" else 0.0
+
+
 def pause_s(collector: Collector, energy_j: float = 0.0) -> float:
     """What a collector needs between tours that take that energy: a swap, or time on its dock."""
     return energy_j / collector.dock_w if collector.recharge == "dock" else collector.turnaround_s

@@ -62,9 +62,8 @@ class Evaluator:
         reserve = max(robot.reserve for robot in scenario.collectors)
         self.patience = [_patience(scenario, sensor, reserve) for sensor in scenario.sensors]
 
-    @property
-    def why_unreachable(self) -> str:
-        range_m = service_range_m(self.scenario)
+    def why_unreachable(self, sensor: int) -> str:
+        range_m = service_range_m(self.scenario, self.scenario.sensors[sensor])
         return f"the map has no spot within {range_m:g} m of it that a robot can get to"
 
     def tour(self, collector: int, route: Sequence[int], most_period_s: float = math.inf) -> Tour:
@@ -112,7 +111,7 @@ class Evaluator:
             if stop in served:
                 raise InputError(f"sensor {sensors[stop].id!r} is in the tours twice")
             if stop in self.layout.unreachable:
-                raise InputError(f"sensor {sensors[stop].id!r}: {self.why_unreachable}")
+                raise InputError(f"sensor {sensors[stop].id!r}: {self.why_unreachable(stop)}")
             served.add(stop)
 
         tours = tuple(
@@ -134,7 +133,9 @@ class Evaluator:
         unserved = tuple(
             Unserved(
                 sensor.id,
-                self.why_unreachable if index in self.layout.unreachable else "no tour stops there",
+                self.why_unreachable(index)
+                if index in self.layout.unreachable
+                else "no tour stops there",
             )
             for index, sensor in enumerate(sensors)
             if index not in served

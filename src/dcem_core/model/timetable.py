@@ -13,6 +13,7 @@ from typing import Any
 
 from dcem_core.durations import DAY_S, duration_text
 from dcem_core.errors import InputError
+from dcem_core.model import energy
 from dcem_core.scenario.schema import Collector
 
 _MOST_TRIPS = 5_000_000
@@ -94,10 +95,7 @@ class Timetable:
     @property
     def energy_per_day_j(self) -> float:
         """With what collectors draw while parked, unless they have no trip and can be off."""
-        robots = {robot.id: robot for robot in self.collectors}
-        parked_w = {
-            name: robot.parked_w * (robot.recharge == "swap") for name, robot in robots.items()
-        }
+        parked_w = {robot.id: energy.parked_w(robot) for robot in self.collectors}
         total_j = DAY_S * sum(map(parked_w.__getitem__, self.first_trips))
         for index, route in enumerate(self.routes):
             turns_per_day = self.trips_per_day(index) / len(route.first_trips)
@@ -110,7 +108,8 @@ class Timetable:
     def usual_horizon_s(self) -> float:
         """Long enough to see every route, unless that would be a flood of stops."""
         stops_per_s = sum(len(r.first_trips[0].stops) / r.period_s for r in self.routes)
-        longest_s = max((r.period_s * len(r.first_trips) for r in self.routes), default=DAY_S)
+        firsts_s = (trip.home_s for route in self.routes for trip in route.first_trips)
+        longest_s = max([*firsts_s, *(route.period_s for route in self.routes)], default=DAY_S)
         shortest_s = min((route.period_s for route in self.routes), default=DAY_S)
         return max(shortest_s, min(longest_s, _MOST_STOPS_UNASKED / (stops_per_s or 1e-9)))
 

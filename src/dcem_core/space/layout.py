@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dcem_core.scenario.schema import Collector, Scenario
+from dcem_core.scenario.schema import Collector, Scenario, Sensor
 from dcem_core.space.geometry import Point, bearing_rad, offset
 
 if TYPE_CHECKING:
@@ -79,10 +79,9 @@ class PointGrid:
         return (math.floor(point[0] / self._reach_m), math.floor(point[1] / self._reach_m))
 
 
-def service_range_m(scenario: Scenario) -> float:
-    """How near a collector must be both to charge a sensor and to talk to it."""
-    ranges_m = map(scenario.radio_range_of, scenario.sensors)
-    return min(scenario.charging.range_m, min(ranges_m, default=scenario.radio.range_m))
+def service_range_m(scenario: Scenario, sensor: Sensor) -> float:
+    """How near a collector must be both to charge the sensor and to talk to it."""
+    return min(scenario.charging.range_m, scenario.radio_range_of(sensor))
 
 
 def berth_reach_m(layout: Layout) -> float:
@@ -94,11 +93,11 @@ def lay_out(scenario: Scenario) -> Layout:
     sink = (scenario.sink.x, scenario.sink.y)
     sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
     radius_m = max(collector.radius_m for collector in scenario.collectors)
-    separation_m = standoff_m = 0.0
-    range_m = service_range_m(scenario)
+    ranges_m = tuple(service_range_m(scenario, sensor) for sensor in scenario.sensors)
+    separation_m, standoffs_m = 0.0, (0.0,) * len(sensors)
     if radius_m:
         separation_m = 2 * (radius_m + max(map(_stopping_distance_m, scenario.collectors)))
-        standoff_m = min(radius_m + _STANDOFF_M, 0.75 * range_m)
+        standoffs_m = tuple(min(radius_m + _STANDOFF_M, 0.75 * range_m) for range_m in ranges_m)
     if scenario.map:
         # These load SciPy, which open ground can do without.
         from dcem_core.space.floor import read_floor
@@ -111,8 +110,8 @@ def lay_out(scenario: Scenario) -> Layout:
             collectors=len(scenario.collectors),
             radius_m=radius_m,
             separation_m=separation_m,
-            standoff_m=standoff_m,
-            range_m=range_m,
+            standoffs_m=standoffs_m,
+            ranges_m=ranges_m,
         )
         return Layout(*layout)
     if not radius_m:
@@ -125,7 +124,7 @@ def lay_out(scenario: Scenario) -> Layout:
     berths = tuple(itertools.islice(places, len(scenario.collectors)))
     parked = PointGrid(berths, 1.1 * separation_m)
 
-    def stop_for(sensor: Point) -> Point:
+    def stop_for(sensor: Point, standoff_m: float) -> Point:
         """The free spot beside `sensor` that is nearest to the sink."""
         homeward_rad = bearing_rad(sensor, sink)
         turns = sorted(range(1 - _STOP_DIRECTIONS // 2, 1 + _STOP_DIRECTIONS // 2), key=abs)
@@ -138,7 +137,7 @@ def lay_out(scenario: Scenario) -> Layout:
                 fallback = fallback or spot
         return fallback or sensor
 
-    return Layout(berths, tuple(map(stop_for, sensors)), separation_m)
+    return Layout(berths, tuple(map(stop_for, sensors, standoffs_m)), separation_m)
 
 
 def _stopping_distance_m(collector: Collector) -> float:

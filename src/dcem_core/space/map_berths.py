@@ -35,12 +35,16 @@ def floor_around(roadmap: Roadmap, sink: Point | None) -> NodeMask:
 
 class Parking:
     def __init__(
-        self, roadmap: Roadmap, separation_m: float, sensors: tuple[Point, ...], reach_m: float
+        self,
+        roadmap: Roadmap,
+        separation_m: float,
+        sensors: tuple[Point, ...],
+        reaches_m: tuple[float, ...],
     ) -> None:
         self._map = roadmap
         self._separation_m = separation_m
         self._sensors = sensors
-        self._reach_m = reach_m
+        self._reaches_m = reaches_m
 
     def place(self, sink: Point, count: int) -> tuple[tuple[Point, ...], NodeMask]:
         """The berths, and the floor that stays open with a robot on each."""
@@ -85,9 +89,9 @@ class Parking:
         if len(cut_off) and np.ptp(cut_off, axis=0).max() > self._separation_m:
             return None
 
-        for sensor in self._sensors:
-            if math.dist(sensor, berths[-1]) < self._reach_m + 3 * self._separation_m:
-                spots = self._map.distances_m(sensor) <= self._reach_m
+        for sensor, reach_m in zip(self._sensors, self._reaches_m, strict=True):
+            if math.dist(sensor, berths[-1]) < reach_m + 3 * self._separation_m:
+                spots = self._map.distances_m(sensor) <= reach_m
                 if floor[spots].any() and not left[spots].any():
                     return None
         neighbours = [b for b in berths if math.dist(b, berths[-1]) < 5 * self._separation_m]

@@ -37,18 +37,19 @@ def lay_out_on(
     collectors: int,
     radius_m: float,
     separation_m: float,
-    standoff_m: float,
-    range_m: float,
+    standoffs_m: tuple[float, ...],
+    ranges_m: tuple[float, ...],
 ) -> MapLayout:
-    reach_m = _RANGE_SHARE * range_m
+    reaches_m = tuple(_RANGE_SHARE * range_m for range_m in ranges_m)
 
     def attempt(posts: tuple[Point, ...]) -> MapLayout:
         roadmap = Roadmap(floor, _clearance_needed_m(floor, radius_m), posts)
-        berths, open_floor = Parking(roadmap, separation_m, sensors, reach_m).place(
+        berths, open_floor = Parking(roadmap, separation_m, sensors, reaches_m).place(
             sink, collectors
         )
         roadmap.keep_to(berths[0])
-        stops = [_stop(roadmap, open_floor, berths[0], s, standoff_m, reach_m) for s in sensors]
+        stop_for = functools.partial(_stop, roadmap, open_floor, berths[0])
+        stops = list(map(stop_for, sensors, standoffs_m, reaches_m))
         return MapLayout(
             berths,
             tuple(stop or sensor for stop, sensor in zip(stops, sensors, strict=True)),

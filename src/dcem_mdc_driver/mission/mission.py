@@ -99,7 +99,6 @@ class Mission:
             self.endurance.battery_j = journal.battery_j
         self._leg: Leg | None = None
         self._visit: Visit | None = None
-        self._range_m = service_range_m(scenario)
         self._missed: str | None = None
         """The sensor that it is approaching a second time, having stopped too far from it."""
         self._broken_visits = 0
@@ -386,7 +385,7 @@ class Mission:
 
     def _in_range(self, here: Point, stop: TourStop) -> bool:
         sensor = self._scenario.sensors[self._sensor_index[stop.sensor]]
-        return math.dist(here, (sensor.x, sensor.y)) <= self._range_m
+        return math.dist(here, (sensor.x, sensor.y)) <= service_range_m(self._scenario, sensor)
 
     def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> Leg:
         others = len(self._scenario.collectors) - 1

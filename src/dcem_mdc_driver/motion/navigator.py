@@ -47,7 +47,7 @@ class Navigator:
         self.robot = scenario.collectors[index]
         self._layout = layout
         self._berth = layout.berths[index]
-        self._service_range_m = service_range_m(scenario)
+        self._ranges_m = [service_range_m(scenario, sensor) for sensor in scenario.sensors]
         self._earlier = {collector.id for collector in scenario.collectors[:index]}
         self._sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
         self._separation_m = layout.separation_m
@@ -67,8 +67,9 @@ class Navigator:
 
     def stop_at(self, sensor: int) -> Destination:
         spot, centre = self._layout.stops[sensor], self._sensors[sensor]
-        tolerance_m = min(self._tolerance_m, (self._service_range_m - math.dist(spot, centre)) / 2)
-        return Destination(spot, centre, self._service_range_m - 2 * tolerance_m, tolerance_m)
+        range_m = self._ranges_m[sensor]
+        tolerance_m = min(self._tolerance_m, (range_m - math.dist(spot, centre)) / 2)
+        return Destination(spot, centre, range_m - 2 * tolerance_m, tolerance_m)
 
     def way_m(self, here: Point, spot: Point) -> float:
         """How far it is to drive to `spot`, which is a stop or a berth."""

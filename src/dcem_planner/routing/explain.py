@@ -31,7 +31,7 @@ def explain_unserved(
     for rank, sensor in enumerate(sorted(waiting, key=lambda sensor: bool(reachable[sensor]))):
         reason, tried, legs = ways[bool(reachable[sensor])]
         if sensor in problem.walled_off:
-            reason = problem.evaluator.why_unreachable
+            reason = problem.evaluator.why_unreachable(sensor)
         elif rank < explained:
             obstacle = _obstacle(problem, tried, legs, sensor)
             reason = f"{reason}: {obstacle}" if obstacle else "planning ended before it was placed"

@@ -63,7 +63,7 @@ def build(field: FieldModel, recipe: Recipe, rng: random.Random, budget: Budget)
     _, base_s, slower = rates.slower(bands, longest_s, round_j / longest_s, nested)
     calendar = Calendar(field, base_s)
     filler = Filler(field, calendar, kinds, rng, keeps_spares=keeps_spares)
-    filler.book(sketches, 1)
+    filler.place(sketches, 1)
     filler.serve(fastest.needs, 1, replace(budget, iterations=0))
     for done, rate in enumerate(slower):
         filler.serve(rate.needs, rate.multiple, budget.share(_effort(slower[done:])))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,14 +26,16 @@ _LONE_TRIP_SHARE = 0.98
 
 
 class FieldModel:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, fleet: Sequence[int] | None = None) -> None:
+        """Only the collectors of `fleet` go out. Each keeps its largest reserve and margin."""
         self.scenario = scenario
         self.robots = robots = scenario.collectors
         self.layout = layout = lay_out(scenario)
-        self.needs = Needs(scenario, max(robot.reserve for robot in robots))
+        self.fleet = fleet = fleet or range(len(robots))
+        self.needs = Needs(scenario, max(robots[c].reserve for c in fleet))
         self.berths = [complex(*berth) for berth in layout.berths]
         self.dead_ends = DeadEnds(layout)
-        margin_m = max(robot.position_error_m for robot in robots)
+        self.margin_m = margin_m = max(robots[c].position_error_m for c in fleet)
         self.terrain: Terrain
         if layout.roadmap:
             from dcem_planner.routing.close_enough.map_terrain import MapTerrain  # It loads SciPy.
@@ -49,9 +52,14 @@ class FieldModel:
         """For each collector, the first with the same values."""
         self.vehicles = [self._vehicle(collector) for collector in range(len(robots))]
         self.best_kinds = sorted(
-            set(self.kinds), key=lambda c: (self.vehicles[c].j_per_m, -self.vehicles[c].energy_j)
+            {self.kinds[collector] for collector in fleet},
+            key=lambda c: (
+                energy.parked_w(robots[c]),
+                self.vehicles[c].j_per_m,
+                -usable_j(robots[c]),
+            ),
         )
-        """The cheapest to drive first."""
+        """The cheapest to keep and to drive first."""
         ranges_m = map(scenario.radio_range_of, scenario.sensors)
         self.earshot_m = max(scenario.radio.range_m, max(ranges_m, default=0))
 

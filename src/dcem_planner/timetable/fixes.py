@@ -4,16 +4,18 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
-from dcem_core import InputError, Scenario
+from dcem_core import Collector, InputError, Scenario
 from dcem_core.durations import duration_text
 from dcem_core.model.timetable import Timetable
 from dcem_core.scenario.schema import MAX_COLLECTORS
 from dcem_planner.routing.budget import Budget, run_within
 from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.proofs import Proofs
-from dcem_planner.timetable.recipes import RecipeSearch
+from dcem_planner.timetable.recipes import best_start
+from dcem_site.format import some
 
 T = TypeVar("T")
 
@@ -22,8 +24,12 @@ ROUND_DEADLINES_S = (
     *(3600.0 * hours for hours in (2, 3, 4, 6, 8, 12, 24, 48, 7 * 24)),
 )
 _FACTORS = (1.25, 1.5, 2, 3, 5, 10, 100)
-_MOST_NAMED = 5
-_LEAST = "the least that a plan was found for"
+_MOST_GROWTH = 16
+
+
+class _Change(NamedTuple):
+    text: str
+    scenario: Callable[[], Scenario]
 
 
 def first_timetable(scenario: Scenario, budget: Budget) -> Timetable | None:
@@ -32,12 +38,11 @@ def first_timetable(scenario: Scenario, budget: Budget) -> Timetable | None:
         field = FieldModel(scenario)
     except InputError:  # The map has no room for so many berths.
         return None
-    if proofs := Proofs(field):
+    proofs, at_once = Proofs(field), Budget(0, stops=budget.stops)
+    if proofs:
         return None
-    planner = RecipeSearch(field, proofs, seed=0)
-    if not planner.set_aside:
-        planner.start(Budget(0, stops=budget.stops))
-    return planner.timetable if planner.is_complete and not planner.set_aside else None
+    search = best_start(field, proofs, 0, at_once, at_once)
+    return None if search.unmet else search.timetable
 
 
 def first_that_works(
@@ -53,15 +58,24 @@ def first_that_works(
 
 
 def find_fixes(scenario: Scenario, budget: Budget) -> Iterator[str]:
-    searches = (_more_collectors, _longer_deadline, _stronger_docks, _larger_batteries)
-    for done, search in enumerate(searches):
-        changes = list(search(scenario))
-        if found := first_that_works(
-            changes,
-            lambda change: first_timetable(change[1](), budget),
-            budget.share(1.5 / (len(searches) - done)),
-        ):
-            yield found[0]
+    fleet = scenario.collectors
+    docked = [robot for robot in fleet if robot.recharge == "dock"]
+    ladders = [
+        list(changes)
+        for changes in (
+            _more_collectors(scenario),
+            _longer_deadlines(scenario),
+            _more_of(scenario, "dock_w", "W", docked),
+            _more_of(scenario, "battery_j", "J", fleet),
+            _more_of(scenario, "storage_bytes", "bytes", fleet),
+        )
+    ]
+    ladders = [changes for changes in ladders if changes]
+    for done, changes in enumerate(ladders):
+        share = budget.share(1.5 / (len(ladders) - done))
+        found = first_that_works(changes, lambda c: first_timetable(c.scenario(), budget), share)
+        if found:
+            yield found.text
 
 
 def word_on_a_timetable(scenario: Scenario, budget: Budget) -> str:
@@ -81,64 +95,50 @@ def word_on_a_timetable(scenario: Scenario, budget: Budget) -> str:
     return words[-1]
 
 
-_Changes = Iterator[tuple[str, Callable[[], Scenario]]]
-"""Ever larger ones, each as a sentence and the changed scenario."""
-
-
-def _more_collectors(scenario: Scenario) -> _Changes:
+def _more_collectors(scenario: Scenario) -> Iterator[_Change]:
     fleet = scenario.collectors
     model, taken = max(fleet, key=lambda robot: robot.speed_mps), {robot.id for robot in fleet}
 
-    def with_more(count: int) -> Callable[[], Scenario]:
+    def with_more(count: int) -> Scenario:
         names = (name for number in itertools.count() if (name := f"extra{number}") not in taken)
         extra = (replace(model, id=name) for name in itertools.islice(names, count))
-        return lambda: replace(scenario, collectors=(*fleet, *extra))
+        return replace(scenario, collectors=(*fleet, *extra))
 
-    for more in range(1, min(MAX_COLLECTORS - len(fleet), 15 * len(fleet)) + 1):
+    for more in range(1, min(MAX_COLLECTORS, _MOST_GROWTH * len(fleet)) - len(fleet) + 1):
         text = f"{len(fleet) + more:,} collectors ({more:,} more like {model.id})"
-        yield f"{text}, the fewest that a plan was found for.", with_more(more)
+        yield _Change(f"{text}, the fewest that a plan was found for.", partial(with_more, more))
 
 
-def _longer_deadline(scenario: Scenario) -> _Changes:
-    """Only the sensors whose deadlines are shorter get it."""
+def _longer_deadlines(scenario: Scenario) -> Iterator[_Change]:
+    """Only the sensors whose deadlines are shorter get one."""
 
-    def at_least(least_s: float) -> Callable[[], Scenario]:
+    def at_least(least_s: float) -> Scenario:
         sensors = (
             replace(sensor, deadline_s=max(least_s, scenario.deadline_of(sensor)))
             for sensor in scenario.sensors
         )
-        return lambda: replace(scenario, sensors=tuple(sensors))
+        return replace(scenario, sensors=tuple(sensors))
 
     for deadline_s in (s for s in ROUND_DEADLINES_S if s > scenario.strictest_deadline_s):
         names = [s.id for s in scenario.sensors if scenario.deadline_of(s) < deadline_s]
-        whose = ", ".join(names[:_MOST_NAMED])
-        if len(names) > _MOST_NAMED:
-            whose += f" and {len(names) - _MOST_NAMED:,} more"
-        if len(names) == len(scenario.sensors) > 1:
-            whose = "every sensor"
+        whose = "every sensor" if len(names) == len(scenario.sensors) > 1 else some(names)
         text = f"A deadline of {duration_text(deadline_s)} for {whose}"
-        yield f"{text}, the shortest that a plan was found for.", at_least(deadline_s)
+        yield _Change(
+            f"{text}, the shortest that a plan was found for.", partial(at_least, deadline_s)
+        )
 
 
-def _stronger_docks(scenario: Scenario) -> _Changes:
-    weakest_w = min((r.dock_w for r in scenario.collectors if r.recharge == "dock"), default=0)
-    for factor in _FACTORS if weakest_w else ():
-        dock_w = _two_figures(factor * weakest_w)
-        yield f"A dock_w of {dock_w:,g} W, {_LEAST}.", _raised(scenario, "dock_w", dock_w)
+def _more_of(
+    scenario: Scenario, key: str, unit: str, robots: Sequence[Collector]
+) -> Iterator[_Change]:
+    """Multiples of the most that any of `robots` has, for all of them."""
 
+    def at_least(least: float) -> Scenario:
+        fleet = (replace(r, **{key: max(least, getattr(r, key))}) for r in scenario.collectors)
+        return replace(scenario, collectors=tuple(fleet))
 
-def _larger_batteries(scenario: Scenario) -> _Changes:
-    largest_j = max(robot.battery_j for robot in scenario.collectors)
-    for factor in _FACTORS if largest_j < math.inf else ():
-        battery_j = _two_figures(factor * largest_j)
-        text = f"Collectors with a battery_j of {battery_j:,.0f} J, {_LEAST}."
-        yield text, _raised(scenario, "battery_j", battery_j)
-
-
-def _raised(scenario: Scenario, key: str, least: float) -> Callable[[], Scenario]:
-    fleet = (replace(r, **{key: max(least, getattr(r, key))}) for r in scenario.collectors)
-    return lambda: replace(scenario, collectors=tuple(fleet))
-
-
-def _two_figures(amount: float) -> float:
-    return float(f"{amount:.2g}")
+    most = max((getattr(robot, key) for robot in robots), default=math.inf)
+    for factor in _FACTORS if most < math.inf else ():
+        amount = float(f"{factor * most:.2g}")
+        text = f"Collectors with a {key} of {amount:,.12g} {unit}"
+        yield _Change(f"{text}, the least that a plan was found for.", partial(at_least, amount))

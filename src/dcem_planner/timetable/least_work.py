@@ -36,7 +36,8 @@ class Reach:
         sensors = as_points((sensor.x, sensor.y) for sensor in field.scenario.sensors)
         self.centres = np.tile(sensors, 2)
         beside_m = np.tile(np.abs(as_points(field.layout.stops) - sensors), 2)
-        self.radii_m = np.maximum(needs.range_m - margin_m, beside_m).clip(max=1e12)
+        ranges_m = np.where(needs.is_charge, field.scenario.charging.range_m, needs.range_m)
+        self.radii_m = np.maximum(ranges_m - margin_m, beside_m).clip(max=1e12)
         away_m = np.full(len(self.centres), np.inf)
         for berth in set(field.berths):
             away_m = np.minimum(away_m, np.abs(self.centres - berth))
@@ -46,13 +47,13 @@ class Reach:
 
 
 def least_work(field: FieldModel, reserve: float, margin_m: float) -> LeastWork:
-    """For timetables that keep that reserve and margin. Each need must be possible alone."""
+    """With that reserve of each deadline, and that margin. Each need must be possible alone."""
     scenario, robots = field.scenario, field.robots
-    table = Needs(scenario, reserve)
+    table = Needs(scenario, reserve=0)
     reach, needs = Reach(field, table, margin_m), table.all
     if not needs.size:
         return LeastWork(0.0, 0.0)
-    rates_hz = 1 / np.minimum(table.wait_s, table.age_s - reach.away_s).clip(1e-9)
+    rates_hz = 1 / np.minimum(table.wait_s, (1 - reserve) * table.age_s - reach.away_s).clip(1e-9)
     # A sensor that is on the charger is not running down.
     rates_hz *= np.where(table.is_charge, (1 - table.s_per_s).clip(0, 1), 1)
     charges, pulls = needs[table.is_charge[needs]], needs[~table.is_charge[needs]]
@@ -107,6 +108,6 @@ def _by_moats_mps(reach: Reach, needs: Indices, rates_hz: Floats) -> float:
         kept, merged = pair = np.sort(group[pair])
         total_mps += float(2 * rate_hz[pair] @ (edge_m / 2 - since_m[pair]))
         # Group 0 has the berths, and its moat need not be crossed.
-        rate_hz[kept], since_m[kept] = rate_hz[pair].max() * bool(kept), edge_m / 2
+        rate_hz[kept], since_m[kept] = rate_hz[pair].max() if kept else 0, edge_m / 2
         group[group == merged] = kept
     return total_mps

@@ -47,8 +47,8 @@ class Proofs:
             return "it makes records faster than the radio carries them"
         if 2 * away_m > self._range_m:
             return (
-                f"to {task} it is a drive of {2 * away_m:,.0f} m, and no battery lasts more than "
-                f"{self._range_m:,.0f} m"
+                f"to {task} it is a drive of {2 * away_m:,.1f} m, and no battery lasts more than "
+                f"{self._range_m:,.1f} m"
             )
         if away_s >= needs.age_s[need] or 2 * away_s > needs.trip_s:
             deadline_s = min(needs.age_s[need], needs.trip_s)
@@ -56,7 +56,13 @@ class Proofs:
                 f"it is {duration_text(away_s)} away, too far for its deadline of "
                 f"{duration_text(deadline_s)}"
             )
-        if needs.is_charge[need] and needs.sensor(need) in self._field.layout.unreachable:
+        # The ways on a map are those of the widest robot, so they prove nothing of a narrower one.
+        is_walled_off = needs.sensor(need) in self._field.layout.unreachable
+        if (
+            is_walled_off
+            and task == "charge"
+            and len({r.radius_m for r in scenario.collectors}) == 1
+        ):
             return "the map has no spot near enough to charge it that a robot can get to"
         return ""
 

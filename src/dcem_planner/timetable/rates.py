@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcem_planner.routing.close_enough.sketch import Errand
+from dcem_planner.routing.close_enough.sketch import Call, Errand
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.timetable.field_model import FieldModel
 
@@ -144,25 +144,28 @@ class Rates:
         field, needs = self._field, self.needs(first, end)
         vehicle, longest_s = field.vehicles[self.collector], float(self._limits_s[needs].min())
         idle, full = (field.errand(needs, s, self.collector, vehicle) for s in (0.0, longest_s))
-        fixed, at_longest = (np.array(list(each.calls.values())) for each in (idle, full))
-        fixed_s, fixed_j, fixed_bytes = fixed[:, :3].sum(axis=0)
-        s_per_s, power_w, bytes_per_s = (at_longest[:, :3] - fixed[:, :3]).sum(axis=0) / longest_s
+        fixed, at_longest = (
+            Call(*np.sum(list(each.calls.values()), axis=0)) for each in (idle, full)
+        )
+        s_per_s = (at_longest.time_s - fixed.time_s) / longest_s
+        power_w = (at_longest.energy_j - fixed.energy_j) / longest_s
+        bytes_per_s = (at_longest.load_bytes - fixed.load_bytes) / longest_s
 
         away_m = field.terrain.outward_m(np.array(list(idle.calls)), vehicle.start)
         counts = np.arange(1, len(away_m) + 1)
         tour_m = max(_tree_m(idle) + away_m.max(), 2 * away_m.max())
         lengths_m = tour_m + (counts - 1) * _RETURN_SHARE * away_m.mean()
-        rounds_s = lengths_m * vehicle.s_per_m + fixed_s
-        rounds_j = (lengths_m + counts * vehicle.trip_m) * vehicle.j_per_m + fixed_j
+        rounds_s = lengths_m * vehicle.s_per_m + fixed.time_s
+        rounds_j = (lengths_m + counts * vehicle.trip_m) * vehicle.j_per_m + fixed.energy_j
         age_s = float((field.needs.age_s[needs]).min()) + away_m.min() * vehicle.s_per_m
         age_s -= field.setting_out_s(self.collector)
-        trip_s = min(vehicle.time_s, fixed[:, 3].min())
+        trip_s = min(vehicle.time_s, *(call.longest_trip_s for call in idle.calls.values()))
         with np.errstate(divide="ignore", invalid="ignore"):
             limits_s = [
                 (counts * age_s - _RIDE_ALLOWANCE * rounds_s) / (counts + s_per_s),
                 (counts * trip_s - rounds_s) / s_per_s,
                 (counts * vehicle.energy_j - rounds_j) / power_w,
-                (counts * vehicle.load_bytes - fixed_bytes) / bytes_per_s,
+                (counts * vehicle.load_bytes - fixed.load_bytes) / bytes_per_s,
             ]
         periods_s = np.fmin.reduce(limits_s).clip(1e-3 * longest_s, longest_s)
         periods_s[-1] = longest_s

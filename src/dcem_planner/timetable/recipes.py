@@ -44,18 +44,16 @@ _LEAST_GAIN = 0.002
 
 class RecipeSearch:
     def __init__(self, field: FieldModel, proofs: Proofs, seed: int) -> None:
-        self._field = field
+        self.field = field
         self._seed = seed
         self.best: Attempt | None = None
         self._build_s = 0.0
         """How long the last recipe took, with no search."""
         self._is_overloaded = bool(proofs.overload)
-        # A charge that has to be late is better than none.
-        field.needs.first_wait_s[proofs.late] = field.needs.wait_s[proofs.late]
         needs = np.setdiff1d(field.needs.all, list(proofs.hopeless)).astype(np.intp)
         self._limits_s: dict[int, Floats] = {}
         """For each kind of collector, the longest period of each need."""
-        for collector in sorted({*field.kinds, *range(min(_BERTHS_ASKED, len(field.robots)))}):
+        for collector in sorted({*field.best_kinds, *field.fleet[:_BERTHS_ASKED]}):
             kind, nothing = field.kinds[collector], np.zeros(len(field.needs.wait_s))
             limits_s = self._limits_s.setdefault(kind, nothing)
             limits_s[needs] = np.maximum(limits_s[needs], field.longest_periods_s(needs, collector))
@@ -79,9 +77,9 @@ class RecipeSearch:
 
     @property
     def timetable(self) -> Timetable:
-        return self.best.timetable if self.best else Timetable(self._field.robots, ())
+        return self.best.timetable if self.best else Timetable(self.field.robots, ())
 
-    def start(self, budget: Budget, if_incomplete: Budget | None = None) -> None:
+    def start(self, budget: Budget, if_incomplete: Budget) -> None:
         """Until one works, the first few recipes are built however long that takes."""
         allowance, tried = budget.share(_RECIPES_SHARE), set()
         for recipe in self._recipes() if self._needs.size else ():
@@ -96,7 +94,7 @@ class RecipeSearch:
                 return
             if self.is_complete and allowance.remaining_s <= self._build_s:
                 return
-            if (if_incomplete or budget).expired and len(tried) >= self._least_recipes:
+            if if_incomplete.expired and len(tried) >= self._least_recipes:
                 return
 
     def search(self, budget: Budget) -> None:
@@ -109,20 +107,20 @@ class RecipeSearch:
     @property
     def _least_recipes(self) -> int:
         """One is enough on a large field, and on a middling one that is far from being served."""
-        count = self._field.needs.sensor_count
+        count = self.field.needs.sensor_count
         is_far_off = self.best and self.best.unserved_count > max(count / 3, _FEW_SENSORS)
         return 1 if is_far_off or count > _MOST_SENSORS_RETRIED else _RECIPES_ALWAYS_TRIED
 
     def _try(self, recipe: Recipe, budget: Budget) -> None:
-        attempt = build(self._field, recipe, random.Random(self._seed), budget)
+        attempt = build(self.field, recipe, random.Random(self._seed), budget)
         if self.best is None or attempt.score < self.best.score:
             self.best = attempt
 
     def _recipes(self) -> Iterator[Recipe]:
         """By their estimates, the best first. Each that proves the best so far is also varied."""
-        starts_low = (self._field.needs.first_wait_s < self._best_limits_s).any()
+        starts_low = (self.field.needs.first_wait_s < self._best_limits_s).any()
         for cautious in (False, True) if starts_low else (False,):
-            kinds = self._field.best_kinds[:_KINDS_TRIED]
+            kinds = self.field.best_kinds[:_KINDS_TRIED]
             guesses = [g for kind in kinds for g in _guesses(self._rates(kind, cautious=cautious))]
             worth_trying_w = math.inf
             for power_w, recipe in sorted(guesses, key=lambda guess: guess[0])[:_GUESSES_TRIED]:
@@ -153,7 +151,7 @@ class RecipeSearch:
 
     def _rates(self, kind: int, *, cautious: bool) -> Rates:
         """`cautious` charges every sensor as often as its first charge lasts."""
-        field, own_s, count = self._field, self._limits_s[kind], self._field.needs.sensor_count
+        field, own_s, count = self.field, self._limits_s[kind], self.field.needs.sensor_count
         limits_s = np.where(own_s > 0, own_s, self._best_limits_s)
         if cautious:
             limits_s = np.minimum(limits_s, field.needs.first_wait_s)
@@ -163,6 +161,21 @@ class RecipeSearch:
         most_urgent = self._needs[limits_s[self._needs] <= 2 * limits_s[self._needs].min()]
         collector = field.nearest_first(most_urgent, kind)[0]
         return Rates(field, collector, self._needs, limits_s)
+
+
+def best_start(
+    field: FieldModel, proofs: Proofs, seed: int, budget: Budget, if_incomplete: Budget
+) -> RecipeSearch:
+    """With the whole fleet, and without those whose large reserve or margin all would keep."""
+    robots, searches = field.robots, []
+    demands = [(robot.reserve, robot.position_error_m) for robot in robots]
+    modest = [c for c, demand in enumerate(demands) if demand < max(demands)]
+    for model in (field, FieldModel(field.scenario, modest)) if modest else (field,):
+        # A charge that has to be late is better than none.
+        model.needs.first_wait_s[proofs.late] = model.needs.wait_s[proofs.late]
+        searches.append(RecipeSearch(model, proofs, seed))
+        searches[-1].start(budget, if_incomplete)
+    return min(searches, key=lambda each: (len(each.unmet), each.timetable.energy_per_day_j))
 
 
 def _guesses(rates: Rates) -> Iterator[tuple[float, Recipe]]:
@@ -182,9 +195,9 @@ def _obstacle(field: FieldModel, need: int) -> str:
     """What the collector that comes nearest to it would break, however often it went."""
     needs = np.array([need])
     if np.isinf(field.terrain.outward_m(needs, field.berths[0])[0]):
-        return "the map has no spot within its reach that a robot can get to"
+        return "the map has no spot within its reach that the widest robot can get to"
     limits = []
-    for kind in set(field.kinds):
+    for kind in field.best_kinds:
         sketch = Sketch(field.errand(needs, 0, kind, field.vehicles[kind]))
         sketch.add(need, *sketch.course.detour(need)[1:])
         itinerary = Itinerary(field, sketch, kind)

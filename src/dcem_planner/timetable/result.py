@@ -5,12 +5,14 @@ from dataclasses import replace
 from dcem_core import Constraint, Plan, Scenario, Tour, Unserved, Violation
 from dcem_core.durations import DAY_S
 from dcem_core.model.timetable import PlannedRoute
+from dcem_core.space.layout import SENSOR_CLEARANCE_M, service_range_m
 from dcem_planner.routing.budget import Budget
 from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.fixes import find_fixes
 from dcem_planner.timetable.least_work import least_work
 from dcem_planner.timetable.proofs import Proofs
-from dcem_planner.timetable.recipes import RecipeSearch
+from dcem_planner.timetable.recipes import best_start
+from dcem_site.format import some
 
 _REPORT_S_PER_SENSOR = 100e-6
 _SHARE_BEFORE_REMEDIES = 0.35
@@ -26,21 +28,20 @@ def plan_timetable(scenario: Scenario, seed: int, budget: Budget, remedies: Budg
         reserve, margin_m = min(r.reserve for r in robots), min(r.position_error_m for r in robots)
         lower_bound_j = DAY_S * least_work(field, reserve, margin_m).power_w
 
-    planner = RecipeSearch(field, proofs, seed)
-    budget = replace(
-        budget, ends_at_s=budget.ends_at_s - _REPORT_S_PER_SENSOR * len(scenario.sensors)
-    )
-    hurried = budget.share(_SHARE_BEFORE_REMEDIES) if remedies else budget
-    planner.start(budget, if_incomplete=hurried)
-    is_feasible = planner.is_complete and not planner.set_aside and not proofs
-    planner.search(budget if is_feasible or not remedies else budget.share(_SHARE_BEFORE_REMEDIES))
+    report_s = _REPORT_S_PER_SENSOR * len(scenario.sensors)
+    budget = replace(budget, ends_at_s=budget.ends_at_s - report_s)
+    share = _SHARE_BEFORE_REMEDIES if remedies else 1
+    search = best_start(field, proofs, seed, budget, if_incomplete=budget.share(share))
+    search.search(budget.share(share) if search.unmet or proofs else budget)
 
     reasons: dict[int, str] = {}
-    for need, reason in planner.unmet.items():
+    for need, reason in search.unmet.items():
         reasons.setdefault(field.needs.sensor(need), reason)
-    timetable = planner.timetable
-    notes = [f"No timetable can exist: {proofs.overload}."] * bool(proofs.overload)
-    notes += ["Planning was interrupted; this is the best plan so far."] * budget.is_stopped
+    timetable, notes = search.timetable, _cramped_note(search.field)
+    if proofs.overload:
+        notes.append(f"No timetable can exist: {proofs.overload}.")
+    if budget.is_stopped:
+        notes.append("Planning was interrupted; this is the best plan so far.")
     result = Plan(
         scenario,
         tuple(map(_as_tour, timetable.routes)),
@@ -54,6 +55,24 @@ def plan_timetable(scenario: Scenario, seed: int, budget: Budget, remedies: Budg
         return replace(result, lower_bound=lower_bound_j, optimal=not result.objective_value)
     helps = tuple(find_fixes(scenario, remedies)) if remedies else ()
     return replace(result, proven_impossible=bool(proofs), remedies=helps)
+
+
+def _cramped_note(field: FieldModel) -> list[str]:
+    """For ranges so short that a stop beside the sensor has less than the margin."""
+    scenario, cramped = field.scenario, []
+    radius_m = max(robot.radius_m for robot in field.robots)
+    for sensor in scenario.sensors:
+        if (
+            radius_m
+            and service_range_m(scenario, sensor) - field.margin_m < radius_m + SENSOR_CLEARANCE_M
+        ):
+            cramped.append(sensor.id)
+    if not cramped:
+        return []
+    return [
+        f"The range of {some(cramped)} leaves no room for a robot's radius and position_error_m: "
+        "stops there are nearer than is safe, or less sure to be in range."
+    ]
 
 
 def _as_tour(route: PlannedRoute) -> Tour:

@@ -186,7 +186,8 @@ class TimedRoute:
             yield LimitUse(Constraint.STORAGE, robot.id, walk.load_bytes, robot.storage_bytes)
             yield LimitUse(Constraint.DEADLINE, robot.id, walk.home_s, table.trip_s)
         if self._pull_wait_s > self._pulled_s:  # Its pulls outgrow any period.
-            yield LimitUse(Constraint.PERIOD, robot.id, self._pull_wait_s, self._pulled_s)
+            name = field.robots[self.crew[0]].id
+            yield LimitUse(Constraint.PERIOD, name, self._pull_wait_s, self._pulled_s)
         waits_s = self.period_s + self._spread_s[self.itinerary.stand_of]
         for constraint, needed_s, allowed_s in (
             (Constraint.DEADLINE, self._ages_s, table.age_s[needs]),

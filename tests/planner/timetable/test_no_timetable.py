@@ -12,6 +12,7 @@ from dcem_planner import plan
 from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.least_work import least_work
 from planner.timetable.draws import breaches, drawn, field
+from support import draw_map
 
 QUIET = {"idle_w": 0, "data_rate_bps": 0}
 
@@ -19,7 +20,7 @@ QUIET = {"idle_w": 0, "data_rate_bps": 0}
 @pytest.mark.parametrize(
     ("odd", "cause"),
     [
-        ({"x": 1500, "deadline_s": "2 d"}, "no battery lasts more than 2,454 m"),
+        ({"x": 1500, "deadline_s": "2 d"}, "no battery lasts more than 2,454.3 m"),
         ({"x": 400, "deadline_s": "10 min"}, "too far for its deadline of 10 min"),
         ({"x": 5, "idle_w": 3}, "it drains 3 W, and a charger gives 2 W"),
         ({"x": 5, "data_rate_bps": 50_000}, "faster than the radio carries them"),
@@ -42,6 +43,29 @@ def test_what_only_the_reserve_forbids_is_not_called_impossible():
     assert result.remedies[0].startswith("Collectors with a battery_j of 100,000 J")
 
 
+def test_a_door_that_only_the_widest_robot_cannot_pass_proves_nothing(tmp_path):
+    rooms = " ".join(
+        [
+            "#" * 24,
+            *["#" + "." * 14 + "#" + "." * 7 + "#"] * 10,
+            *["#" + "." * 22 + "#"] * 2,
+            "#" * 24,
+        ]
+    )
+    on_map = {"map": draw_map(tmp_path, rooms, tile_m=0.5), "sink": {"x": 3.5, "y": 3.5}}
+    wide, mixed = (
+        plan(field([(10, 5)], robots={"list": fleet}, **on_map), iterations=0, remedies=False)
+        for fleet in ([{"radius_m": 0.55}], [{}, {"radius_m": 0.55}])
+    )
+    assert (wide.proven_impossible, mixed.proven_impossible) == (True, False)
+    assert "the widest robot" in mixed.unserved[0].reason
+
+
+def test_too_little_storage_has_a_remedy():
+    result = plan(field([(20, 0)], robots={"storage_bytes": 30}), iterations=0)
+    assert result.remedies[-1].startswith("Collectors with a storage_bytes of ")
+
+
 def test_a_sensor_that_starts_below_e_min_is_still_charged():
     result = plan(field([{"x": 20, "y": 0, "initial_j": 5}]), iterations=0, remedies=False)
     assert (result.proven_impossible, result.unserved) == (True, ())
@@ -61,7 +85,7 @@ def test_each_remedy_works_and_names_the_sensor_whose_deadline_is_at_fault():
     fleet = tuple(replace(robot, id=f"r{n}") for n in range(count))
     deadline_s = parse_duration(re.match("A deadline of (.*) for far,", deadline)[1])
     relaxed = (replace(scenario.sensors[0], deadline_s=deadline_s), scenario.sensors[1])
-    stronger = (replace(robot, dock_w=float(re.match(r"A dock_w of (\S+) W", dock)[1])),)
+    stronger = (replace(robot, dock_w=float(re.match(r".* dock_w of (\S+) W", dock)[1])),)
     for change in ({"collectors": fleet}, {"sensors": relaxed}, {"collectors": stronger}):
         assert plan(replace(scenario, **change), iterations=0).feasible
     assert not plan(replace(scenario, collectors=fleet[:-1]), iterations=0, remedies=False).feasible

@@ -69,13 +69,12 @@ def test_no_sensors_need_no_trips():
 def test_one_sensor_is_pulled_from_the_edge_of_its_range_as_seldom_as_it_allows():
     """20.25 m each way at 0.31 m/s, and a second's dwell; 85% of an hour, less the ride home."""
     result = checked(field([(30, 0)], robots=POINT_ROBOT, shared={"idle_w": 0}))
-    pulls, charges = result.timetable.routes
+    (pulls,) = result.timetable.routes
     (stop,) = stops_of(pulls)
     assert (stop.x, stop.y, stop.pull, stop.charge) == (pytest.approx(20.25), 0, ("s1",), None)
     assert pulls.period_s == pytest.approx(3060 - 20.25 / 0.31 - 1)
     assert pulls.first_trips[0].energy_j == pytest.approx(40.5 * (8.4 + 7.8 / 0.31) + 7.8, 1e-4)
     assert pulls.binds == "s1's deadline, 100%"
-    assert charges.period_s > 100 * DAY_S
     assert result.gap < 0.01
 
 
@@ -225,6 +224,36 @@ def test_a_second_robot_costs_nothing_where_stops_are_at_or_near_the_berths(seed
         for fleet in ((robot,), (robot, replace(robot, id="second")))
     )
     assert two.energy_per_day_j <= 1.01 * one.energy_per_day_j
+
+
+@pytest.mark.parametrize("second", [{"recharge": "swap", "parked_w": 2}, {"reserve": 0.95}])
+def test_a_second_robot_that_would_only_hinder_stays_home(second):
+    one, two = (
+        checked(field([(3, 0), (-10, 25)], robots={"list": fleet}))
+        for fleet in ([{}], [{}, second])
+    )
+    assert list(two.timetable.first_trips) == ["mdc1"]
+    assert two.energy_per_day_j <= 1.01 * one.energy_per_day_j
+
+
+def test_one_sensors_short_radio_does_not_shorten_anothers_charging_range(tmp_path):
+    sensors = [(7.75, 6), {"x": 5, "y": 2, "radio_range_m": 0.7}]
+    checked(field(sensors, map=draw_map(tmp_path, ROOMS, tile_m=0.5), sink={"x": 3.5, "y": 3.5}))
+
+
+def test_a_range_that_leaves_no_room_for_the_margin_is_pointed_out():
+    roomy, cramped = (
+        plan(field([(20, 5)], robots={"position_error_m": error_m}), iterations=0)
+        for error_m in (0.5, 0.6)
+    )
+    charge = next(stop for stop in stops_of(roomy.timetable.routes[-1]) if stop.charge)
+    assert (math.dist((charge.x, charge.y), (20, 5)), roomy.notes) == (pytest.approx(0.3, 1e-4), ())
+    assert "The range of s1 leaves no room" in cramped.notes[0]
+
+
+def test_a_route_that_starts_at_the_end_of_its_period_is_listed():
+    printed = plan(drawn(7132, 7), iterations=0, remedies=False).to_dict()
+    assert {trip["route"] for trip in printed["timetable"]} == set(range(len(printed["routes"])))
 
 
 def test_more_robots_are_no_help_when_the_channel_is_full():

@@ -26,8 +26,13 @@ class OpenTerrain:
         """`reaches_m` has every sensor's pull, and then every sensor's charge."""
         places = [(sensor.x, sensor.y) for sensor in scenario.sensors]
         sensors, self._beside = np.tile(as_points(places), 2), np.tile(as_points(layout.stops), 2)
-        # Where a robot hardly fits within reach, it stands where a tour would.
-        cramped = reaches_m - _INSET_M <= np.abs(self._beside - sensors)
+        radius_m = max(robot.radius_m for robot in scenario.collectors)
+        # Where a robot hardly fits within reach, it stands where a tour would, or on the way there.
+        beside_m = np.abs(self._beside - sensors)
+        cramped = reaches_m - _INSET_M <= beside_m
+        nearer = cramped & (reaches_m > radius_m + SENSOR_CLEARANCE_M)
+        inwards = 1 - (reaches_m[nearer] - _INSET_M) / beside_m[nearer]
+        self._beside[nearer] += inwards * (sensors - self._beside)[nearer]
         self.centres = np.where(cramped, self._beside, sensors)
         self.reaches_m = np.where(cramped, 0, np.minimum(reaches_m - _INSET_M, _FARTHEST_M))
         self.discs = list(zip(self.centres.tolist(), self.reaches_m.tolist(), strict=True))
@@ -41,7 +46,6 @@ class OpenTerrain:
         """The drive that costs as much as stopping."""
         self._separation_m = layout.separation_m
         if layout.separation_m:
-            radius_m = max(robot.radius_m for robot in scenario.collectors)
             self._occupied = PointGrid(places, radius_m + SENSOR_CLEARANCE_M)
             self._parked = PointGrid(layout.berths, _PARKED_SEPARATIONS * layout.separation_m)
 

@@ -28,6 +28,17 @@ class Turn(NamedTuple):
         return self._replace(leave_s=self.leave_s + delay_s, home_s=self.home_s + delay_s)
 
 
+class _Profile(NamedTuple):
+    """With an entry for each trip of three cycles. The middle cycle is as any later one."""
+
+    leaves_s: Floats
+    homes_s: Floats
+    used_j: Floats
+    """How far from full it leaves the battery."""
+    wanted_j: Floats
+    """What it and those after it call for."""
+
+
 class Agenda:
     """Adding a turn gives a new agenda. Every pause leaves time for a swap, needed or not."""
 
@@ -79,7 +90,7 @@ class Agenda:
             return False
         if self.spare_share < 0:
             return False
-        return not self._docks or self._profile[2].max() <= usable_j(self.robot)
+        return not self._docks or self._profile.used_j.max() <= usable_j(self.robot)
 
     @property
     def cycle(self) -> int:
@@ -90,9 +101,7 @@ class Agenda:
         return self.cycle * self._base_s
 
     @functools.cached_property
-    def _profile(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """For three cycles of trips: their times, how far from full each leaves the battery, and
-        what each and those after it call for."""
+    def _profile(self) -> _Profile:
         figures = []
         for leave_s, home_s, energy_j, multiple in self.turns:
             period_s = multiple * self._base_s
@@ -105,7 +114,7 @@ class Agenda:
         gains_j = self.robot.dock_w * (leaves_s[1:] - homes_s[:-1])
         used_j = shortfalls_j(np.r_[0, energies_j[:-1] - gains_j]) + energies_j
         wanted_j = shortfalls_j(np.r_[energies_j[1:] - gains_j, 0][::-1])[::-1] + energies_j
-        return leaves_s, homes_s, used_j, wanted_j
+        return _Profile(leaves_s, homes_s, used_j, wanted_j)
 
     def _longest_gap_s(self, multiple: int) -> float:
         if not self.turns:

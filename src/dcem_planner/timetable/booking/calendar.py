@@ -134,22 +134,20 @@ class Calendar:
         walk, sensors = route.walks[member], self._field.scenario.sensors
         leave_s = start_s + member * route.period_s + float(route.leaves_s[member])
         stands = route.itinerary.stands + (route.host.itinerary.stands if route.host else [])
-        stops = tuple(
-            PlannedStop(
-                spot.real,
-                spot.imag,
-                leave_s + arrival_s,
-                leave_s + arrival_s + stay_s,
-                pull=tuple(sensors[need].id for need in needs if need < len(sensors)),
-                charge=sensors[needs[-1] - len(sensors)].id if needs[-1] >= len(sensors) else None,
+        stops = []
+        for (spot, needs), at_s, stay_s in zip(stands, walk.arrivals_s, walk.stays_s, strict=True):
+            pull, charge = (
+                [sensors[s].id for s in each] for each in self._field.needs.split(needs)
             )
-            for (spot, needs), arrival_s, stay_s in zip(
-                stands, walk.arrivals_s, walk.stays_s, strict=True
+            times_s = (leave_s + at_s, leave_s + at_s + stay_s)
+            stops.append(
+                PlannedStop(spot.real, spot.imag, *times_s, tuple(pull), next(iter(charge), None))
             )
-        )
         name = self._field.robots[route.crew[member]].id
         home_s = leave_s + walk.home_s
-        return PlannedTrip(name, number, leave_s, home_s, walk.distance_m, walk.energy_j, stops)
+        return PlannedTrip(
+            name, number, leave_s, home_s, walk.distance_m, walk.energy_j, tuple(stops)
+        )
 
 
 def _thinned(times_s: Floats) -> Floats:

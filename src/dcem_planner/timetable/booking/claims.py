@@ -51,7 +51,7 @@ def claims_of(field: FieldModel, route: TimedRoute, member: int, multiple: int) 
     stands, sensors = route.itinerary.stands, field.scenario.sensors
     for (spot, needs), arrival_s, air_s in zip(stands, arrivals_s, route.air_s(), strict=True):
         if air_s:
-            pulled = [need for need in needs if need < len(sensors)]
+            pulled, _ = field.needs.split(needs)
             # The robot and its sensors all talk, and each is heard for a range around.
             spread_m = max(abs(complex(sensors[s].x, sensors[s].y) - spot) for s in pulled)
             radius_m = spread_m + field.earshot_m / 2

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from dcem_core.model import energy
 from dcem_planner.routing.close_enough.sketch import Call, Sketch, Vehicle
 from dcem_planner.timetable.booking.agenda import Turn
 from dcem_planner.timetable.booking.calendar import Calendar
@@ -32,8 +33,8 @@ class _Bid(NamedTuple):
 NO_ROOM = "no collector has the time and the battery left for it"
 
 
-def book(field: FieldModel, calendar: Calendar, sketch: Sketch, multiple: int) -> str | None:
-    """None once it is booked; otherwise what stands in the way."""
+def find_crew(field: FieldModel, calendar: Calendar, sketch: Sketch, multiple: int) -> str | None:
+    """Books it with the first crew that can drive it. If none can, gives what is in the way."""
 
     @functools.cache
     def itinerary(own: int | None, backwards: bool) -> Itinerary:
@@ -70,9 +71,13 @@ def _crews(
     With `any_battery`, those that cannot drive it are tried too, so as to learn why.
     """
     agendas, bids = calendar.agendas, {}
-    for collector, (agenda, least) in enumerate(zip(agendas, turns, strict=True)):
+    for collector in field.fleet:
+        agenda, least = agendas[collector], turns[collector]
         if any_battery or least.energy_j <= field.vehicles[collector].energy_j:
-            cost_j = least.energy_j * (1 if agenda.turns else 1 + _WORTH_A_SPARE)
+            cost_j = least.energy_j
+            if not agenda.turns:  # It could otherwise stay switched off.
+                parked_j = energy.parked_w(agenda.robot) * least.multiple * calendar.base_s
+                cost_j += _WORTH_A_SPARE * cost_j + parked_j
             bids[collector] = _Bid(
                 cost_j, agenda.share(least) / max(agenda.spare_share, 1e-12), least
             )

@@ -17,7 +17,7 @@ from dcem_planner.routing.close_enough.ruin_recreate import sketch_routes
 from dcem_planner.routing.close_enough.sketch import Sketch
 from dcem_planner.routing.distances import Indices
 from dcem_planner.timetable.booking.calendar import Calendar
-from dcem_planner.timetable.booking.crews import NO_ROOM, book
+from dcem_planner.timetable.booking.crews import NO_ROOM, find_crew
 from dcem_planner.timetable.booking.stand_ins import book_as_stand_in
 from dcem_planner.timetable.field_model import FieldModel
 
@@ -51,11 +51,11 @@ class Filler:
         self._rng = rng
         self._keeps_spares = keeps_spares
 
-    def book(self, sketches: list[Sketch], multiple: int) -> list[Sketch]:
+    def place(self, sketches: list[Sketch], multiple: int) -> list[Sketch]:
         """The most urgent first. Gives those that found no place."""
         first_wait_s, failed = self._field.needs.first_wait_s, []
         for sketch in sorted(sketches, key=lambda s: (first_wait_s[s.needs].min(), -s.time_s)):
-            if obstacle := book(self._field, self._calendar, sketch, multiple):
+            if obstacle := find_crew(self._field, self._calendar, sketch, multiple):
                 self.obstacles |= dict.fromkeys(sketch.all_needs, obstacle)
                 failed.append(sketch)
             else:
@@ -102,7 +102,7 @@ class Filler:
             if book_as_stand_in(field, calendar, sketch, multiple, rng, share_budget):
                 self.met.update(sketch.all_needs)
                 sketches.remove(sketch)
-        return self.book(sketches, multiple)
+        return self.place(sketches, multiple)
 
     def _roomiest(
         self, kind: int, needs: Indices, multiple: int, is_first: bool
