@@ -164,7 +164,8 @@ def test_every_kind_of_fault_plays_out_under_ros(up):
         {"at_s": 0, "kind": "gauge_dead", "target": "mdc2"},
         {"at_s": 0, "kind": "sensor_worn", "target": "s3", "factor": 1.1},
         {"at_s": 100, "kind": "orders_lost", "target": "mdc1", "for_s": 130},
-        {"at_s": 240, "kind": "held_on_dock", "target": "mdc1", "for_s": 200},
+        # With no orders it is at its berth by now. Later, its last trip might have begun.
+        {"at_s": 228, "kind": "held_on_dock", "target": "mdc1", "for_s": 40},
         {"at_s": 150, "kind": "collector_lost", "target": "mdc2"},
     ]
     simulation = {"radio_loss": 0.1, "radio_corruption": 0.05, "faults": faults}

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcem_core.model import energy
 from dcem_planner.routing.close_enough.sketch import Call, Errand
 from dcem_planner.routing.distances import Floats, Indices
 from dcem_planner.timetable.field_model import FieldModel
@@ -97,10 +98,12 @@ class Rates:
     def splits(self) -> list[tuple[float, int]]:
         """The power with each number of bands in the fastest rate, and that number; least first."""
         fastest = {bands: self.estimate(0, bands) for bands in range(1, self.band_count + 1)}
-        return sorted(
-            (self.slower(bands, each.best_period_s, each.best_power_w, nested=True).power_w, bands)
+        parked_w = energy.parked_w(self._field.robots[self.collector])
+        nestings = {
+            bands: self.slower(bands, each.best_period_s, each.best_power_w, nested=True)
             for bands, each in fastest.items()
-        )
+        }
+        return sorted((parked_w + each.power_w, bands) for bands, each in nestings.items())
 
     def slower(self, bands: int, longest_s: float, power_w: float, nested: bool) -> Nesting:
         """The periods that take the least power.
