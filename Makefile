@@ -9,15 +9,18 @@ BUILT_FROM := pyproject.toml CMakeLists.txt package.xml \
 # A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install run test test-install mutate lint colcon
+.PHONY: install run test pytest test-install mutate lint colcon
 
 install: $(INSTALLED)
 
 run: $(INSTALLED)
 	$(BIN)/dcem up garden --rounds 2 --speed 10
 
+test: $(INSTALLED)
+	$(MAKE) --jobs 2 --no-print-directory lint pytest
+
 # One more than two cores' worth, since several tests only wait on real time.
-test: lint
+pytest: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # Builds the last commit again and installs it into empty environments, which takes minutes.

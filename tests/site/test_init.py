@@ -9,6 +9,9 @@ from dcem_core.scenario.presets import PRESETS
 from dcem_planner import plan
 from support import dcem, shared_file
 
+AT_ONCE_S = 1e-6
+"""Even the least time has to give a feasible plan."""
+
 
 def grid(tmp_path, gap_m, side=5):
     rows = [f"p{x}{y};{x * gap_m};{y * gap_m}" for x in range(side) for y in range(side)]
@@ -30,7 +33,7 @@ def test_the_scenario_is_feasible_as_written(tmp_path, gap_m, preset, grows):
     count, deadline = len(scenario.collectors), duration_text(scenario.deadline_s)
     assert f"{count} collector{'s' * (count > 1)} and a deadline of {deadline}" in done.stdout
     assert ("turtlebot3_burger cannot cover" in done.stdout) == (preset == "paper")
-    assert plan(scenario, iterations=0).feasible
+    assert plan(scenario, time_limit_s=AT_ONCE_S).feasible
     fewer = replace(scenario, collectors=scenario.collectors[1:])
     assert count == 1 or not plan(fewer, iterations=0, remedies=False).feasible
 
@@ -74,4 +77,4 @@ def test_every_public_site_gets_a_feasible_scenario(tmp_path, name):
     assert (
         dcem("init", shared_file(f"data/sites/{name}"), "-o", tmp_path / "s.yaml").returncode == 0
     )
-    assert plan(load_scenario(tmp_path / "s.yaml"), iterations=20).feasible
+    assert plan(load_scenario(tmp_path / "s.yaml"), time_limit_s=AT_ONCE_S).feasible

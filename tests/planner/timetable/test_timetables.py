@@ -11,6 +11,7 @@ from dcem_core import InputError, load_scenario
 from dcem_planner import plan
 from planner.timetable.draws import breaches, drawn, field, scattered
 from support import draw_map, shared_file
+from timetable_checker import check
 
 DAY_S = 86_400
 POINT_ROBOT = {"radius_m": 0, "accel_mps2": None, "turn_radps": None, "docking_s": 0}
@@ -329,5 +330,7 @@ def test_the_season_fields_are_feasible_for_sixty_days_on_less_than_the_referenc
     name, reference_kj
 ):
     scenario = load_scenario(shared_file(f"scenarios/season/{name}.json"))
-    result = checked(scenario, iterations=0, periods=4, most=4000)
+    result = plan(scenario, time_limit_s=1e-6)
+    assert result.feasible
+    assert check(scenario, result.to_dict(60 * DAY_S), 60 * DAY_S) == []
     assert result.energy_per_day_j < 1000 * reference_kj
