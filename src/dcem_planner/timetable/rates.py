@@ -4,10 +4,11 @@ Needs are sorted into *bands* by the period that they allow, and neighbouring ba
 Each rate's period is a whole multiple of the next faster one's, so trips that fit together once
 do so for ever. Asghar, Smith and Sundaram (2019) use powers of two; any multiple serves as well,
 and wastes less. A fleet with time to spare can do without *nesting*: slow rates then only share a
-factor, which still lets them keep out of each other's way. The choice
-is made on estimates, by dynamic programming.
+factor, which still lets them keep out of each other's way. The choice is made on estimates, by
+dynamic programming.
 """
 
+import bisect
 import functools
 import math
 from collections.abc import Iterator
@@ -26,6 +27,8 @@ _MOST_MULTIPLE = 4096
 """Of the fastest period. A need that could wait longer costs next to nothing at that rate."""
 _MULTIPLES_TRIED = 7
 _COMMON_FACTOR = 4
+_NEAR_ENOUGH = 0.005
+"""A smaller gain is far within the error of the estimates."""
 _MOST_IN_TREE = 1000
 _RIDE_ALLOWANCE = 1.3
 """A route that is longer than its estimate would be split, which costs more than a short period."""
@@ -33,29 +36,21 @@ _RETURN_SHARE = 1.6
 """What one more route adds to the driving, as a multiple of the mean way out."""
 
 
-class Estimate(NamedTuple):
+class Estimate:
     """For one set of needs, with an entry for each number of routes that it could be split into."""
 
-    periods_s: Floats
-    """The longest; it never falls as the routes grow in number."""
-    rounds_j: Floats
-    """What one trip on each takes, apart from what grows with the period."""
-
-    @property
-    def best(self) -> int:
-        return int((self.rounds_j / self.periods_s).argmin())
-
-    @property
-    def best_period_s(self) -> float:
-        return float(self.periods_s[self.best])
-
-    @property
-    def best_power_w(self) -> float:
-        return self.power_w(self.best_period_s)
+    def __init__(self, periods_s: Floats, rounds_j: Floats) -> None:
+        self.periods_s: list[float] = periods_s.tolist()
+        """The longest; it never falls as the routes grow in number."""
+        self._rounds_j: list[float] = rounds_j.tolist()
+        """What one trip on each takes, apart from what grows with the period."""
+        self.best = int((rounds_j / periods_s).argmin())
+        self.best_period_s = self.periods_s[self.best]
+        self.best_power_w = self.power_w(self.best_period_s)
 
     def power_w(self, period_s: float) -> float:
-        routes = self.periods_s.searchsorted(period_s * (1 - 1e-9))
-        return self.rounds_j[routes] / period_s if routes < len(self.rounds_j) else math.inf
+        routes = bisect.bisect_left(self.periods_s, period_s * (1 - 1e-9))
+        return self._rounds_j[routes] / period_s if routes < len(self._rounds_j) else math.inf
 
 
 class Rate(NamedTuple):
@@ -91,6 +86,7 @@ class Rates:
         """The strictest deadline."""
         self.band_count = len(self._edges) - 1
         self.estimate = functools.cache(self._estimate)
+        self._least_w = functools.cache(self._unnested_w)
 
     def needs(self, first: int, end: int) -> Indices:
         return self._needs[self._edges[first] : self._edges[end]]
@@ -117,31 +113,46 @@ class Rates:
             for end in range(first + 1, self.band_count + 1)
         )
         shorter_s = {period_s / math.ceil(period_s / longest_s) for period_s in slower_s}
-        options = []
+        best = Nesting(math.inf, longest_s, [])
         for base_s in sorted({longest_s, *shorter_s}, reverse=True):
+            fastest_w = power_w * longest_s / base_s
+            if best.rates and fastest_w + self._least_w(bands) >= best.power_w:
+                break
             slower_w, rates = self._cheapest(bands, base_s, nested)
-            options.append(Nesting(power_w * longest_s / base_s + slower_w, float(base_s), rates))
-        return min(options, key=lambda option: option.power_w)
+            if not best.rates or fastest_w + slower_w < best.power_w:
+                best = Nesting(fastest_w + slower_w, base_s, rates)
+        return best
 
     def _cheapest(self, bands: int, base_s: float, nested: bool) -> tuple[float, list[Rate]]:
         @functools.cache
         def cheapest(first: int, faster: int) -> tuple[float, list[Rate]]:
-            options: list[tuple[float, list[Rate]]] = []
+            if first == self.band_count:
+                return 0.0, []
+            options = []
             for end in range(first + 1, self.band_count + 1):
                 estimate = self.estimate(first, end)
                 wanted = estimate.best_period_s / base_s
                 step = faster if nested or wanted < 4 * _COMMON_FACTOR else _COMMON_FACTOR
                 for multiple in _multiples(wanted, step):
-                    own_w, (rest_w, rest) = (
-                        estimate.power_w(multiple * base_s),
-                        cheapest(end, multiple),
-                    )
-                    options.append(
-                        (own_w + rest_w, [Rate(self.needs(first, end), multiple, own_w), *rest])
-                    )
-            return min(options, key=lambda option: option[0], default=(0.0, []))
+                    own_w = estimate.power_w(multiple * base_s)
+                    options.append((own_w + self._least_w(end), own_w, end, multiple))
+            best_w, best = math.inf, list[Rate]()
+            for least_w, own_w, end, multiple in sorted(options):
+                if best and least_w >= (1 - _NEAR_ENOUGH) * best_w:
+                    break
+                rest_w, rest = cheapest(end, multiple)
+                if not best or own_w + rest_w < best_w:
+                    best_w = own_w + rest_w
+                    best = [Rate(self.needs(first, end), multiple, own_w), *rest]
+            return best_w, best
 
         return cheapest(bands, 1)
+
+    def _unnested_w(self, first: int) -> float:
+        """For the bands from `first` on, if each rate had its own best period: a lower bound."""
+        ends = range(first + 1, self.band_count + 1)
+        powers_w = (self.estimate(first, end).best_power_w + self._least_w(end) for end in ends)
+        return min(powers_w, default=0.0)
 
     def _estimate(self, first: int, end: int) -> Estimate:
         field, needs = self._field, self.needs(first, end)

@@ -113,6 +113,15 @@ def test_rates_a_thousand_times_apart_each_keep_their_own():
     assert min(route.period_s for route in slower) > 900 * fastest.period_s
 
 
+def test_sensors_that_all_differ_are_grouped_into_a_few_rates():
+    sensors = [
+        {"x": x, "y": y, "deadline_s": 1500 * 1.25**n, "idle_w": 0.01 / 1.2**n}
+        for n, (x, y) in enumerate(scattered(25, 40))
+    ]
+    timetable = checked(field(sensors, count=2), iterations=0).timetable
+    assert 3 <= len({route.period_s for route in timetable.routes}) <= 10
+
+
 def test_a_long_trip_stands_in_for_a_short_one():
     urgent = {"id": "urgent", "x": 50, "y": 0, "deadline_s": 1800}
     result = checked(field([urgent, (45, 25)], deadline_s="6 h"))
