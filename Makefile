@@ -9,7 +9,7 @@ BUILT_FROM := pyproject.toml CMakeLists.txt package.xml \
 # A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install run test pytest test-install mutate lint colcon
+.PHONY: install run test pytest test-long test-install mutate lint colcon
 
 install: $(INSTALLED)
 
@@ -22,6 +22,9 @@ test: $(INSTALLED)
 # One more than two cores' worth, since several tests only wait on real time.
 pytest: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
+
+test-long: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 -m long
 
 # Builds the last commit again and installs it into empty environments, which takes minutes.
 test-install: $(INSTALLED)
@@ -48,5 +51,6 @@ $(INSTALLED): $(BUILT_FROM)
 	@PYTHON=$(PYTHON) sh scripts/check_prerequisites.sh
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@echo "Installing ROS 2 and compiling dcem's messages. This takes a few minutes."
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	@# Python compiles the few modules that are used as it meets them.
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@

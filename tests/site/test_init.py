@@ -67,10 +67,10 @@ def test_wishes_and_options_reach_the_scenario_which_is_never_overwritten(tmp_pa
     "name",
     [
         "intel_lab.txt",
-        "guam_radio_nodes.csv",
+        pytest.param("guam_radio_nodes.csv", marks=pytest.mark.long),
         "okanagan_recorders.csv",
         "vermont_recorders.csv",
-        "cook_farm.geojson",
+        pytest.param("cook_farm.geojson", marks=pytest.mark.long),
     ],
 )
 def test_every_public_site_gets_a_feasible_scenario(tmp_path, name):

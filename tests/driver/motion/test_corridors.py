@@ -113,6 +113,7 @@ def test_three_collectors_share_narrow_aisles_round_after_round(tmp_path):
     assert assert_rounds_go_as_planned(tmp_path, keys, rounds=4)["spent"] > 0
 
 
+@pytest.mark.long
 def test_three_collectors_serve_30_sensors_in_the_depot_for_20_rounds(tmp_path):
     keys = {
         "map": str(shared_file("data/maps/depot.yaml")),

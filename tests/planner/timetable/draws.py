@@ -2,6 +2,8 @@
 
 import random
 
+import pytest
+
 from dcem_core import parse_scenario
 from timetable_checker import check
 
@@ -25,6 +27,12 @@ def field(sensors, *, count=1, shared=None, robots=None, preset="turtlebot4", **
             **keys,
         }
     )
+
+
+def seeds(first, always, long):
+    """That many for every run of the tests, and more for `make test-long`."""
+    more = range(first + always, first + always + long)
+    return [*range(first, first + always), *(pytest.param(s, marks=pytest.mark.long) for s in more)]
 
 
 def scattered(count, radius_m, seed=0):

@@ -11,7 +11,7 @@ from dcem_core.durations import parse_duration
 from dcem_planner import plan
 from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.least_work import least_work
-from planner.timetable.draws import breaches, drawn, field
+from planner.timetable.draws import breaches, drawn, field, seeds
 from support import draw_map
 
 QUIET = {"idle_w": 0, "data_rate_bps": 0}
@@ -104,7 +104,7 @@ def test_tours_name_their_restriction_and_say_whether_a_timetable_would_work(pla
     assert word in result.notes[-1]
 
 
-@pytest.mark.parametrize("seed", range(100, 125))
+@pytest.mark.parametrize("seed", seeds(100, always=12, long=30))
 def test_no_proof_or_bound_is_beaten_by_tours_or_by_a_timetable_with_no_margins(seed):
     scenario = drawn(seed, most_sensors=4)
     fleet = (replace(robot, reserve=0, position_error_m=0) for robot in scenario.collectors)

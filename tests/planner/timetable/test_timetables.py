@@ -9,7 +9,7 @@ import pytest
 
 from dcem_core import InputError, load_scenario
 from dcem_planner import plan
-from planner.timetable.draws import breaches, drawn, field, scattered
+from planner.timetable.draws import breaches, drawn, field, scattered, seeds
 from support import draw_map, shared_file
 from timetable_checker import check
 
@@ -29,7 +29,7 @@ def stops_of(route):
     return route.first_trips[0].stops
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(0, always=20, long=60))
 def test_every_plan_keeps_its_promises_to_the_sensors_that_it_serves(seed):
     result = plan(drawn(seed, most_sensors=8), iterations=20, remedies=False)
     assert breaches(result, skip_unserved=True, most=150) == []
