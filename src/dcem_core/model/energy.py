@@ -75,6 +75,11 @@ def buffer_records(sensor: Sensor) -> float:
     return sensor.buffer_bytes // sensor.record_bytes
 
 
+def buffer_lasts_s(sensor: Sensor) -> float:
+    """From empty to full, in whole records."""
+    return buffer_records(sensor) * record_every_s(sensor)
+
+
 def record_bits(sensor: Sensor) -> int:
     return 8 * sensor.record_bytes
 

@@ -290,7 +290,7 @@ def _patience(scenario: Scenario, sensor: Sensor, reserve: float) -> Patience:
     uncharged = not energy.received_w(scenario) and (drain_w or _net_gain_j(scenario, sensor))
     headroom_j = sensor.initial_j - sensor.e_min_j
     return Patience(
-        energy.buffer_records(sensor) * energy.record_every_s(sensor),
+        energy.buffer_lasts_s(sensor),
         0.0 if uncharged else energy.lasts_s(sensor.battery_j - sensor.e_min_j, drain_w),
         -1.0 if headroom_j < 0 else (1 - reserve) * energy.lasts_s(headroom_j, drain_w),
     )

@@ -138,7 +138,7 @@ class _Channel:
         deadline_s = self._scenario.strictest_deadline_s
         cycle_s = tour.time_s + energy.pause_s(self._robots[tour.collector], tour.energy_j)
         sensors = map(self._sensors.__getitem__, tour.stops)
-        buffer_s = min(energy.buffer_records(s) * energy.record_every_s(s) for s in sensors)
+        buffer_s = min(map(energy.buffer_lasts_s, sensors))
         # A wait that outlasts the pause counts twice: it also holds up the next tour.
         slacks_s = [(buffer_s - cycle_s) / 2]
         if self._scenario.deadline_applies_to == "tour":

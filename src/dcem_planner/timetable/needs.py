@@ -74,7 +74,7 @@ class Needs:
         """The limit behind `wait_s`."""
         if self.is_charge[need]:
             return Constraint.E_MIN
-        by_buffer = self.wait_s[need] >= self._usable * _buffer_s(self._sensors[need])
+        by_buffer = self.wait_s[need] >= self._usable * energy.buffer_lasts_s(self._sensors[need])
         return Constraint.BUFFER if by_buffer else Constraint.DEADLINE
 
     def busy_s(self, needs: Indices, period_s: float | Floats) -> Floats:
@@ -86,7 +86,7 @@ class Needs:
 
 
 def _pull(scenario: Scenario, sensor: Sensor, usable: float) -> _Need:
-    wait_s, age_s = usable * _buffer_s(sensor), usable * scenario.deadline_of(sensor)
+    wait_s, age_s = usable * energy.buffer_lasts_s(sensor), usable * scenario.deadline_of(sensor)
     if scenario.deadline_applies_to == "tour":  # Then it is the trip that keeps the reserve.
         wait_s, age_s = min(wait_s, scenario.deadline_of(sensor)), math.inf
     rounding_bits = energy.record_bits(sensor) if sensor.data_rate_bps else 0
@@ -113,7 +113,3 @@ def _charge(scenario: Scenario, sensor: Sensor, usable: float) -> _Need:
         dwell_s=sensor.dwell_s,
         s_per_s=energy.lasts_s(drain_w, energy.received_w(scenario)) if drain_w else 0.0,
     )
-
-
-def _buffer_s(sensor: Sensor) -> float:
-    return energy.buffer_records(sensor) * energy.record_every_s(sensor)

@@ -46,7 +46,7 @@ class Agenda:
         self.robot, self.turns = robot, turns
         self._base_s = base_s
         self._docks = robot.recharge == "dock" and math.isfinite(robot.battery_j)
-        self.pause_s = robot.turnaround_s if robot.recharge == "swap" else 0.0
+        self.pause_s = energy.pause_s(robot)
         self.spare_share = 1 - sum(map(self.share, turns))
         """Of its time, what it spends neither on trips nor on making up for them."""
         self.longest_gap_s = functools.cache(self._longest_gap_s)
