@@ -1,5 +1,6 @@
 """How a dcem node starts, spins and stops."""
 
+from dcem_core.standard_output import divert_native_output
 import ctypes
 import math
 import os
@@ -131,6 +132,7 @@ def run(make_node: Callable[[], FleetNode]) -> None:
     for stop_signal in _STOP_SIGNALS:
         signal.signal(stop_signal, signal.SIG_DFL)
     _stop_with_parent()
+    divert_native_output()
     # rclpy's own handler would end the context before a driver could stop its wheels.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:

@@ -31,6 +31,7 @@ from dcem_sim.world.world import STEP_S, World
 # All in wall time.
 _REPEAT_EVERY_S = 0.1
 _PATIENCE_S = 3.0
+_RESTART_PATIENCE_S = 60.0
 _CATCH_UP_S = 0.5
 _RELAY_EVERY_S = 0.02
 
@@ -63,7 +64,9 @@ class SimulatorNode(FleetNode):
         self._sensor_radio = Terminal(self._folder.port("sensors", "radio"))
         self._clock_publisher = self.publisher(topics.CLOCK)
         self._world_publisher = self.publisher(topics.WORLD)
-        self._unready = {"planner", "sink", "sensors"}
+        self._unready = {"planner", "sink", "sensors", *(base.name for base in self._bases)}
+        """The processes that have not been heard since they were started."""
+        self._restart_by_s = math.inf
         self._base_station = BaseStationWait()
         self._held: dict[str, ProcessLock] = {}
         self._links_told: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
@@ -79,7 +82,8 @@ class SimulatorNode(FleetNode):
 
     def turn(self) -> None:
         now_s = time.monotonic()
-        starting = self._steps == 0 and (self._unready or not all(b.driven for b in self._bases))
+        self._unready -= {base.name for base in self._bases if base.driven}
+        starting = self._unready - self._held.keys() and now_s < self._restart_by_s
         awaited = [base for base in self._bases if base.awaited]
         if starting or self._finished or awaited or self._base_station_is_behind():
             if not starting and now_s - self._stepped_s > _PATIENCE_S:
@@ -123,7 +127,7 @@ class SimulatorNode(FleetNode):
             self._world.faults.add(fault)
 
     def _on_fleet(self, state: FleetState) -> None:
-        if len(state.collectors) == len(self._world.robots):
+        if self._steps or len(state.collectors) == len(self._world.robots):
             self._unready.discard("planner")
         if state.finished:
             self._finish()
@@ -181,6 +185,11 @@ class SimulatorNode(FleetNode):
         """Kills each process, and holds its store's lock so that its successor has to wait."""
         for name in self._held.keys() - processes:
             self._held.pop(name).release()
+            if not self._has_hardware:  # How long this computer takes to start it is no fault.
+                self._unready.add(name)
+                self._restart_by_s = time.monotonic() + _RESTART_PATIENCE_S
+                for base in self._bases:
+                    base.driven &= base.name != name
         for name in processes - self._held.keys():
             lock = self._held[name] = ProcessLock(self._folder.state_file(name))
             while not lock.seize() and not self.done:
