@@ -1,6 +1,5 @@
 """How a dcem node starts, spins and stops."""
 
-from dcem_core.standard_output import divert_native_output
 import ctypes
 import math
 import os
@@ -22,6 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from dcem_core.errors import BAD_INPUT, InputError
 from dcem_core.run.folder import PARENT_VARIABLE, STOP_WITHIN_S, RunFolder
 from dcem_core.run.process_lock import ProcessLock
+from dcem_core.standard_output import divert_native_output
 from dcem_ros.convert import BadMessageError, from_bytes, from_ros
 from dcem_ros.topics import Topic
 

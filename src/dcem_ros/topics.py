@@ -16,6 +16,7 @@ from visualization_msgs.msg import MarkerArray
 FRAME = "map"
 DELIVER_SERVICE = "/dcem/deliver"
 RUN_TOUR_ACTION = "run_tour"
+RUN_TRIP_ACTION = "run_trip"
 NAVIGATE_ACTION = "navigate_to_pose"
 
 
@@ -49,6 +50,8 @@ EMERGENCY_STOP = Topic("emergency_stop", Bool, _RELIABLE)
 MOTION_BAN = Topic("motion_ban", String, _latched())
 STATE = Topic("state", msg.CollectorState, _latched())
 PROGRESS = Topic("progress", msg.TourProgress, _RELIABLE)
+POWER = Topic("power", msg.PowerState, _latched())
+REACHES = Topic("reaches", msg.SensorReaches, _RELIABLE)
 PATH = Topic("path", Path, _latched())
 
 FLEET_EMERGENCY_STOP = Topic("/dcem/emergency_stop", Bool, _RELIABLE)
@@ -59,6 +62,7 @@ FIELD = Topic("/dcem/field", msg.FieldState, _latched())
 # Best-effort, since one that was sent again would tell an old time.
 BEACON = Topic("/dcem/beacon", msg.Beacon, qos_profile_sensor_data)
 PLAN = Topic("/dcem/plan", msg.FleetPlan, _latched())
+TIMETABLE = Topic("/dcem/timetable", msg.FleetTimetable, _latched())
 ALERTS = Topic("/dcem/alerts", msg.Alert, _latched(depth=200))
 MARKERS = Topic("/dcem/markers", MarkerArray, _latched())
 WORLD = Topic("/dcem/sim/world", msg.WorldState, _latched(depth=20))

@@ -50,7 +50,9 @@ def doctor(
     from rich.text import Text
 
     from dcem_bringup.doctor.examine import Checkup, examine
+    from dcem_core.standard_output import divert_native_output
 
+    divert_native_output()
     field = open_scenario(scenario) if scenario else None
     console, findings = Console(soft_wrap=True, quiet=as_json), []
     for finding in examine(field, Checkup(collector, sensor, radio_port, charger_port, wait)):

@@ -5,7 +5,7 @@ are seconds on the fleet's clock.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from enum import IntEnum
 from typing import Annotated
 
@@ -57,6 +57,43 @@ class Outcome(IntEnum):
         )
 
 
+class DockState(IntEnum):
+    NO_DOCK = 0
+    OFF_DOCK = 1
+    UNDOCKING = 2
+    DOCKING = 3
+    BACKING_OFF = 4
+    ON_DOCK = 5
+    GAVE_UP = 6
+
+
+@dataclass(frozen=True, slots=True)
+class TripVisit:
+    sensor: str
+    stay_s: float = 0.0
+    target_j: float = 0.0
+    receipt_seq: int = 0
+    despite_deadline: bool = False
+    pull: bool = True
+    charge: bool = True
+    placed: bool = False
+    x_m: float = 0.0
+    y_m: float = 0.0
+    expected_s: float = 0.0
+    go_closer: bool = True
+
+    def shares_stop_with(self, other: "TripVisit") -> bool:
+        return self.placed and other.placed and (self.x_m, self.y_m) == (other.x_m, other.y_m)
+
+
+@dataclass(frozen=True, slots=True)
+class TripOrder:
+    id: int
+    visits: tuple[TripVisit, ...] = ()
+    home_by_s: OrInfinite = 0.0
+    hold: bool = False
+
+
 @dataclass(frozen=True, slots=True)
 class TourStop:
     sensor: str
@@ -68,10 +105,24 @@ class TourStop:
 
 @dataclass(frozen=True, slots=True)
 class TourOrder:
+    """A `TripOrder` that stops beside each sensor, in the form that every release takes."""
+
     id: int
     stops: tuple[TourStop, ...] = ()
     home_by_s: OrInfinite = 0.0
     hold: bool = False
+
+    @classmethod
+    def of(cls, order: TripOrder) -> "TourOrder":
+        stops = tuple(
+            TourStop(v.sensor, v.stay_s, v.target_j, v.receipt_seq, v.despite_deadline)
+            for v in order.visits
+        )
+        return cls(order.id, stops, order.home_by_s, order.hold)
+
+    def as_trip(self) -> TripOrder:
+        visits = tuple(TripVisit(*astuple(stop)) for stop in self.stops)
+        return TripOrder(self.id, visits, self.home_by_s, self.hold)
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,6 +163,30 @@ class CollectorState:
     ports_ok: bool
     cargo_records: int
     scenario_differs: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class PowerState:
+    collector: str
+    dock: DockState
+    dock_failed: bool
+    full: bool
+    level_known: bool
+    waiting: bool
+    dock_w: float
+    swaps: int
+
+
+@dataclass(frozen=True, slots=True)
+class SensorReaches:
+    collector: str
+    order_id: int
+    sensors: tuple[str, ...]
+    reaches_m: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.sensors) != len(self.reaches_m) or min(self.reaches_m, default=0) < 0:
+            raise ValueError("each of sensors needs one reach, of 0 or more")
 
 
 @dataclass(frozen=True, slots=True)
@@ -195,6 +270,32 @@ class FieldState:
 
 
 @dataclass(frozen=True, slots=True)
+class ComingTrip:
+    collector: str
+    under_way: bool
+    leave_s: float
+    home_s: float
+    energy_j: float
+    pulls: int
+    charges: int
+    after_swap: bool
+    x_m: tuple[float, ...]
+    y_m: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.x_m) != len(self.y_m):
+            raise ValueError("x_m and y_m differ in length")
+
+
+@dataclass(frozen=True, slots=True)
+class FleetTimetable:
+    elapsed_s: float
+    trips: tuple[ComingTrip, ...]
+    power: tuple[PowerState, ...]
+    want_battery: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Beacon:
     at_s: float
     parts: tuple[str, ...]
@@ -211,6 +312,7 @@ class PendingWork:
     replanning: bool
     ordered: tuple[str, ...]
     delivering: tuple[str, ...]
+    idle_until_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
