@@ -53,6 +53,10 @@ class Truth:
     """Between two collectors' centres. None for one collector, or for point robots."""
     longest_charge_s: float = 0.0
     """That any charger stayed on."""
+    swaps: int | None = None
+    """Batteries that a person put in. None from a release that swapped after every trip."""
+    rescues: list[tuple[str, float]] = field(default_factory=list)
+    """Each collector that could not go on without a person, and since when."""
 
 
 @dataclass(frozen=True)

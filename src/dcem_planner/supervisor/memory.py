@@ -14,7 +14,7 @@ from pydantic import ConfigDict, TypeAdapter
 
 from dcem_core.errors import InputError
 from dcem_core.run.database import open_for_reading, open_for_writing
-from dcem_core.run.messages import Alert, CollectorState, TourOrder
+from dcem_core.run.messages import Alert, CollectorState, PowerState, TourOrder
 
 _MEMORY_VERSION = 2
 _SCHEMA = """
@@ -102,6 +102,8 @@ class CollectorTrack:
     reports_seen: tuple[int, int] = (0, 0)
     """An order's id, and how many of its reports have been taken in."""
     state: CollectorState | None = None
+    power: PowerState | None = None
+    """None from a release that does not send it."""
     failed_charges: int = 0
     benched_until_s: float = -math.inf
     in_service: bool = True
