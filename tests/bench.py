@@ -17,7 +17,6 @@ from rosgraph_msgs.msg import Clock
 
 from dcem_bringup.robot.commands import robot_processes
 from dcem_core.run.folder import RunFolder, RunSettings
-from dcem_core.space.geometry import Pose
 from dcem_link.frames import FrameReader, Switch
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_mdc_driver.motion.localiser import compose, invert
@@ -46,7 +45,7 @@ class Bench:
         self.sensors = SensorHost(scenario, SensorStore(folder.state_file("sensors")), 0)
         self.radio, self.charger = (Terminal(folder.port("mdc1", d)) for d in ("radio", "charger"))
         self.leases_ms, self._charger_reader = [], FrameReader()
-        self.odometry_origin = Pose(*self.robot.berth, 0.0)
+        self.odometry_origin = self.robot.pose
         """Where the wheels' zero truly is. Move it to make them wrong."""
         self.each_tick = []
         self.commands, self.feedback, self._answers_seen = [], [], 0

@@ -5,7 +5,7 @@ import itertools
 from dcem_audit.audit import Audit
 from dcem_core import evaluate
 from dcem_core.run.folder import RunFolder, RunSettings
-from dcem_core.run.messages import Phase, TourOrder, TourStop
+from dcem_core.run.messages import Phase, TripOrder, TripVisit
 from dcem_planner.supervisor.start import first_plan
 from dcem_sim.virtual import VirtualFleet
 
@@ -22,8 +22,8 @@ class Rig(VirtualFleet):
         self.alerts = []
         self.step()
 
-    def step(self):
-        alerts = super().step()
+    def step(self, until_s=0.0):
+        alerts = super().step(until_s)
         self.alerts += alerts
         return alerts
 
@@ -37,6 +37,18 @@ class Rig(VirtualFleet):
     def wait(self, duration_s):
         end_s = self.world.now_s + duration_s
         self.until(lambda: self.world.now_s >= end_s)
+
+    def skip_until(self, condition, within_s):
+        """Looks at the condition only when something has happened."""
+        give_up_s = self.world.now_s + within_s
+        while not condition():
+            assert self.world.now_s < give_up_s, "the condition never came true"
+            assert not self.finished, "the run ended first"
+            self.step(give_up_s)
+
+    def skip(self, duration_s):
+        end_s = self.world.now_s + duration_s
+        self.skip_until(lambda: self.world.now_s >= end_s, duration_s)
 
     def finish(self):
         """Runs to the end and gives the summary."""
@@ -69,8 +81,8 @@ class Unsupervised(Rig):
         return []
 
     def send(self, *stops, to="mdc1", **order):
-        stops = tuple(TourStop(stop) if isinstance(stop, str) else stop for stop in stops)
-        self.collectors[to].accept(TourOrder(next(self._order_ids), stops, **order))
+        stops = tuple(TripVisit(stop) if isinstance(stop, str) else stop for stop in stops)
+        self.collectors[to].accept(TripOrder(next(self._order_ids), stops, **order))
 
     def tour(self, *stops, **order):
         """Has mdc1 drive a whole tour, and gives its reports."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import fmean
 
 from dcem_core import Scenario
-from dcem_core.run.messages import TourStop
+from dcem_core.run.messages import TripVisit
 from dcem_link.frames import FrameReader
 from dcem_link.keys import fleet_key
 from dcem_link.requester import Requester
@@ -52,7 +52,7 @@ class Pull:
         self._line = Requester(scenario.radio, fleet_key(scenario))
         self._line.receive(now_s, b"")
         self._cargo = Cargo(scratch / "cargo.sqlite", fsync=False)
-        stop = TourStop("s1")
+        stop = TripVisit("s1")
         self._visit = Visit(
             scenario, scenario.sensors[0], stop, self._line, self._cargo, 1e9, now_s
         )

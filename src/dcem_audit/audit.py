@@ -17,7 +17,7 @@ from dcem_core.run.tally import AT_HOME, Tally
 from dcem_core.run.trace import read_tally
 from dcem_core.run.truth import read_truth
 from dcem_core.scenario.schema import Sensor
-from dcem_planner.schedule.forecast import Promise
+from dcem_planner.schedule.promises import Promise
 from dcem_planner.supervisor.alerts import Trouble
 from dcem_planner.supervisor.memory import Memory, Mode, read_history
 

@@ -22,7 +22,6 @@ from dcem_core.scenario.schema import Scenario
 from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
-from dcem_planner.supervisor.start import opening_notes
 
 MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "none": math.inf}
 """By simulator. Discovery on one host finds 32 participants, and the base station and tools need
@@ -92,7 +91,7 @@ def prepare(
         folder.resume(scenario)
     else:
         folder = RunFolder.create(out, scenario, settings)
-    for note in opening_notes(scenario):
+    for note in scenario.notes:
         print(note, file=sys.stderr)
     environment["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
 
@@ -161,6 +160,8 @@ def _simulated_field(
     ]
     for robot in scenario.collectors:
         parts, body = scenario.hardware.of(robot.id), {"use_sim_time": True, **driver_parameters}
+        if scenario.simulation.has_fixes:
+            body["localisation"] = "amcl"
         if parts.namespace:
             # As in the field: on its own clock, which the beacon ties to the simulator's.
             body = {

@@ -35,6 +35,13 @@ class Charger(ABC):
     def silent(self) -> bool:
         return self._unanswered * RENEW_S > LEASE_S
 
+    @property
+    def wake_s(self) -> float:
+        """When it next has something to send or to hear."""
+        if self.confirmed_off or (self._aim is None and self.silent):
+            return math.inf
+        return self._asked_s if self.on is None and not self.silent else self._asked_s + RENEW_S
+
     def aim(self, address: bytes | None) -> None:
         """Charges the sensor at `address` from the next step on; None switches off."""
         if address != self._aim:
@@ -45,7 +52,7 @@ class Charger(ABC):
         """Takes the line's bytes, and gives those that are due."""
 
     def _is_due(self, now_s: float) -> bool:
-        if 0 <= now_s - self._asked_s < RENEW_S:
+        if 0 <= now_s - self._asked_s < RENEW_S - 1e-6:
             return False
         self._asked_s = now_s
         self._unanswered += 1
@@ -76,16 +83,16 @@ class ChargerSwitch:
     def __init__(self) -> None:
         self._reader = FrameReader()
         self._aim = _NO_AIM
-        self._off_at_s = -math.inf
+        self.off_at_s = -math.inf
 
     def aimed_at(self, now_s: float) -> bytes | None:
         """The address being charged, or None while off."""
-        return self._aim if now_s < self._off_at_s else None
+        return self._aim if now_s < self.off_at_s else None
 
     def receive(self, now_s: float, data: bytes) -> bytes:
         replies = b""
         for frame in self._reader.feed(data):
             if isinstance(frame.body, Switch) and not frame.sealed:
-                self._aim, self._off_at_s = frame.address, now_s + frame.body.lease_ms / 1000
+                self._aim, self.off_at_s = frame.address, now_s + frame.body.lease_ms / 1000
                 replies += frame.reply(Switched(frame.body.lease_ms > 0, math.nan)).encode()
         return replies

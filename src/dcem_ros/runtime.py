@@ -80,7 +80,7 @@ class FleetNode(Node):  # type: ignore[misc]
     def publisher(self, topic: Topic) -> Any:
         return self.create_publisher(topic.type, topic.name, topic.qos)
 
-    def subscribe(self, topic: Topic, callback: Callable[[Any], object]) -> None:
+    def subscribe(self, topic: Topic, callback: Callable[[Any], object]) -> Any:
         """A message for which `callback` raises `BadMessageError` is reported and skipped."""
         # DDS would drop in silence one of dcem's own that another release has laid out otherwise.
         raw = topic.type.__module__.startswith("dcem.")
@@ -92,7 +92,7 @@ class FleetNode(Node):  # type: ignore[misc]
                 self.skip(self.resolve_topic_name(topic.name), error)
 
         qos = topic.subscriber_qos or topic.qos
-        self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
+        return self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
 
     def skip(self, source: str, error: Exception) -> None:
         """Reports a bad message, unless one from `source` has just been."""

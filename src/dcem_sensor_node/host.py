@@ -14,7 +14,6 @@ from dcem_link.keys import sensor_key
 from dcem_sensor_node.device import SensorDevice, SensorMemory
 from dcem_sensor_node.store import SensorStore
 
-REPORT_EVERY_S = 5.0
 _CLOCK_LAG_S = 5.0
 """How far a supply may be ahead of the clock. No sensor has sensed for longer than that allows."""
 

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 
+from dcem_core.model.telemetry import REPORT_EVERY_S
 from dcem_core.run.messages import SensorStates, WorldState
 from dcem_link.frames import Frame, FrameReader
 from dcem_link.keys import fleet_key
@@ -12,7 +13,7 @@ from dcem_ros import topics
 from dcem_ros.convert import to_ros
 from dcem_ros.runtime import FleetNode, run
 from dcem_sensor_node.field_radio import FieldRadio
-from dcem_sensor_node.host import REPORT_EVERY_S, SensorHost
+from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
 from dcem_sensor_node.wired import WiredSensor
 

@@ -3,30 +3,38 @@
 The supervisor, collectors, sensors and sink are the objects that the ROS nodes wrap, with the same
 stores on disk and the same bytes on the air. Only the messages between them are plain calls. A
 killed process is an object thrown away and built again from its store.
+
+Each part says when it next has something to do, and the steps before the soonest are taken as one.
+That leaves out only heartbeats and the repeats of a steady command, so the run is the same.
 """
 
 import dataclasses
+import itertools
+import math
 import os
 from collections.abc import Callable
 
 from dcem_core.model.plan import Plan
+from dcem_core.model.telemetry import REPORT_EVERY_S, longest_report_gap_s
 from dcem_core.run.folder import RunFolder, write_json
-from dcem_core.run.messages import Alert, FleetState, TourOrder
+from dcem_core.run.messages import Alert, FleetState, TripOrder
 from dcem_core.run.trace import TraceWriter
 from dcem_core.scenario.schema import Scenario
-from dcem_mdc_driver.mission.mission import Inputs, Mission
-from dcem_mdc_driver.mission.states import Activity
+from dcem_mdc_driver.mission.bulletin import News
+from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.storage.cargo import Cargo
-from dcem_planner.supervisor.fleet import first_memory
 from dcem_planner.supervisor.memory import MemoryStore
 from dcem_planner.supervisor.recorder import Recorder
+from dcem_planner.supervisor.start import first_memory
 from dcem_planner.supervisor.supervisor import Supervisor
-from dcem_sensor_node.host import REPORT_EVERY_S, SensorHost
+from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
+from dcem_sim.onboard import Onboard
 from dcem_sim.world.world import STEP_S, World
 from dcem_sink.store import RecordStore
 
 _STEPS_PER_S = round(1 / STEP_S)
+_PROGRESS_EVERY_TURNS = 500
 
 
 class VirtualFleet:
@@ -44,7 +52,8 @@ class VirtualFleet:
         self.sink: RecordStore | None = None
         self.sensors: SensorHost | None = None
         self.collectors: dict[str, Mission] = {}
-        self._charger_replies = [b""] * len(scenario.collectors)
+        self._onboard: dict[str, Onboard] = {}
+        self._report_every_s = longest_report_gap_s(scenario)
         self._down: set[str] | None = None
         self._steps = 0
         self.finished = False
@@ -57,33 +66,40 @@ class VirtualFleet:
     ) -> None:
         """Runs to the end. However that comes, the folder is left fit for the audit."""
         try:
-            while not self.finished:
-                for alert in self.step():
+            for turn in itertools.count():
+                if self.finished:
+                    break
+                for alert in self.step(until_s=math.inf):
                     on_alert(alert)
-                if self._steps % (60 * _STEPS_PER_S) == 0 and self.supervisor and self.sink:
+                if turn % _PROGRESS_EVERY_TURNS == 0 and self.supervisor and self.sink:
                     on_progress(
                         self.supervisor.state(self.world.now_s), self.sink.state().delivered
                     )
         finally:
             self.close()
 
-    def step(self) -> list[Alert]:
-        """Moves everything on by one step of the world, and gives the alerts raised."""
+    def step(self, until_s: float = 0.0) -> list[Alert]:
+        """Runs every part once, and gives the alerts raised.
+
+        The world then moves on by one step, or as far towards `until_s` as nothing can happen.
+        """
         world = self.world
         if world.faults.processes_down != self._down:
             self._down = world.faults.processes_down
             self._kill_and_revive(self._down)
         on_the_second = self._steps % _STEPS_PER_S == 0
         self._step_sensors()
-        for index, robot in enumerate(world.robots):
-            mission = self.collectors.get(robot.model.id)
+        for onboard in self._onboard.values():
             # A parked collector only repeats itself, so once a second is enough for it.
-            if mission and (on_the_second or not mission.idle):
-                self._step_collector(index, mission)
+            if on_the_second or not onboard.mission.idle:
+                self._step_collector(onboard)
         alerts = self._step_supervisor(self.supervisor) if self.supervisor and on_the_second else []
         if not self.finished:
-            world.step()
-            self._steps += 1
+            steps = 1
+            if until_s > world.now_s:
+                steps = max(1, math.ceil((self._wake_s(until_s) - world.now_s) / STEP_S - 1e-4))
+            world.step(steps)
+            self._steps += steps
         return alerts
 
     def close(self) -> None:
@@ -95,57 +111,71 @@ class VirtualFleet:
         self._kill_and_revive({"planner", "sink", "sensors", *self.collectors}, revive=False)
         write_json(self._folder.truth_file, dataclasses.asdict(self.world.truth()))
 
+    def _wake_s(self, until_s: float) -> float:
+        world, now_s = self.world, self.world.now_s
+        wake_s, next_second_s, under_way = until_s, now_s // 1 + 1, 0
+        for onboard in self._onboard.values():
+            wake_s = min(wake_s, onboard.wake_s(next_second_s))
+            under_way += onboard.is_under_way
+        if wake_s <= now_s + STEP_S:
+            return now_s
+        if under_way > 1:  # They steer by each other's heartbeats.
+            wake_s = min(wake_s, next_second_s)
+        if self.supervisor:
+            due_s = max(next_second_s, self.supervisor.wake_s)
+            wake_s = min(wake_s, math.ceil(due_s)) if due_s < wake_s else wake_s
+        report_s = (now_s // self._report_every_s + 1) * self._report_every_s
+        wake_s = min(wake_s, report_s, world.calm_until_s())
+        # Whoever wakes then goes by the last reading of its battery, so that is not left out.
+        gauge_every_s = self._scenario.simulation.gauge_every_s
+        reading_s = (wake_s - 1e-4) // gauge_every_s * gauge_every_s
+        return reading_s if reading_s > now_s else wake_s
+
     def _step_sensors(self) -> None:
-        now_s = self.world.now_s
-        reporting = self._steps % round(REPORT_EVERY_S / STEP_S) == 0
-        if self.sensors and (reporting or self.world.has_supplies):
-            every_sensor = reporting and self.world.has_leaks
-            self.sensors.take_supplies(now_s, self.world.take_supplies(every_sensor=every_sensor))
+        world, now_s = self.world, self.world.now_s
+        reporting = now_s % self._report_every_s == 0
+        if self.sensors and (reporting or world.has_supplies):
+            every_sensor = reporting and world.has_leaks
+            self.sensors.take_supplies(now_s, world.take_supplies(every_sensor=every_sensor))
             if reporting:
                 states = self.sensors.states(now_s)
                 if self.supervisor:
                     self.supervisor.fleet.hear_sensors(now_s, states)
 
-    def _step_collector(self, index: int, mission: Mission) -> None:
-        world, now_s = self.world, self.world.now_s
-        robot, name = world.robots[index], mission.robot.id
-        plugged = name not in world.unplugged
-        heard = world.air.to_collector(now_s, index)
-        inputs = Inputs(
-            now_s,
-            robot.pose if robot.powered else None,
-            heard if plugged else b"",
-            self._charger_replies[index],
-            radio_ok=plugged,
-            may_move=not world.is_held(robot),
-        )
-        velocity, radio, charger = mission.step(inputs)
-        robot.command(now_s, velocity)
-        self._charger_replies[index] = b""
-        if charger and plugged:
-            self._charger_replies[index] = robot.charger.receive(now_s, charger)
-        if radio and plugged:
-            requests = world.air.from_collector(now_s, index, radio)
+    def _step_collector(self, onboard: Onboard) -> None:
+        world, now_s, mission = self.world, self.world.now_s, onboard.mission
+        if requests := onboard.step():
             if self.sensors:
+                self.sensors.take_supplies(now_s, world.take_supplies(every_sensor=False))
                 world.air.from_sensors(now_s, self.sensors.receive(now_s, requests))
             world.air.unanswered.clear()
-        if self._steps % _STEPS_PER_S == 0 and robot.powered and name not in world.dead_gauges:
-            mission.endurance.measure_battery(robot.battery_j)
 
-        linked = name not in world.links_down
-        if mission.activity is Activity.DELIVERING and linked and self.sink:
+        linked = mission.robot.id not in world.links_down
+        onboard.is_handing_over = False
+        if mission.can_hand_over and mission.cargo.records and linked and self.sink:
             handover = mission.cargo.next_handover()
-            if self.sink.deliver(now_s, name, handover.values()):
+            if self.sink.deliver(now_s, mission.robot.id, handover.values()):
                 mission.cargo.release(list(handover))
+                onboard.is_handing_over = True
             if self.supervisor:
                 self.supervisor.fleet.hear_sink(self.sink.state())
-        if state := mission.state_if_due(now_s):
+        self._pass_on(onboard.bulletin.due(now_s), to_base=linked)
+
+    def _pass_on(self, news: News, *, to_base: bool) -> None:
+        now_s = self.world.now_s
+        if news.state:
             for other in self.collectors.values():
-                other.navigator.see(now_s, state)
-            if self.supervisor and linked:
-                self.supervisor.fleet.hear_collector(now_s, state)
-        if (progress := mission.progress_if_due(now_s)) and self.supervisor and linked:
-            self.supervisor.fleet.hear_progress(now_s, progress)
+                other.navigator.see(now_s, news.state)
+        if self.supervisor and to_base:
+            fleet = self.supervisor.fleet
+            if news.power:
+                fleet.hear_power(news.power)
+            if news.state:
+                fleet.hear_collector(now_s, news.state)
+            if news.reaches:
+                fleet.hear_reaches(news.reaches)
+            if news.progress:
+                fleet.hear_progress(now_s, news.progress)
 
     def _step_supervisor(self, supervisor: Supervisor) -> list[Alert]:
         now_s = self.world.now_s
@@ -160,28 +190,37 @@ class VirtualFleet:
             supervisor.adopt(now_s, decisions.replan())
         if self._recorder:
             self._recorder.sample(now_s)
-        state = supervisor.state(now_s)
-        self.finished |= state.finished
-        for name, mission in self.collectors.items() if state.silent else ():
-            if name not in self.world.links_down:
-                mission.navigator.hear_of(now_s, state)
+        self.finished |= supervisor.finished
+        self.world.ask_for_batteries(supervisor.want_battery)
+        if supervisor.has_silent_collectors:
+            state = supervisor.state(now_s)
+            for name in self.collectors.keys() - self.world.links_down:
+                self.collectors[name].navigator.hear_of(now_s, state)
         return alerts
 
-    def _send(self, name: str, order: TourOrder) -> None:
+    def _send(self, name: str, order: TripOrder) -> None:
         if name in self.collectors and name not in self.world.links_down | self.world.orders_lost:
             self.collectors[name].accept(order)
 
     def _kill_and_revive(self, down: set[str], *, revive: bool = True) -> None:
         # No fsync: nothing here can cut the power, and a kill does not need it.
         scenario, folder, now_s = self._scenario, self._folder, self.world.now_s
-        for name in (robot.id for robot in scenario.collectors):
-            if name in down and name in self.collectors:
+        before, self._onboard = self._onboard, {}
+        for index, name in enumerate(robot.id for robot in scenario.collectors):
+            if name in down and name in before:
                 self.collectors.pop(name).cargo.close()
-            elif revive and name not in down and name not in self.collectors:
+            elif name in before:
+                self._onboard[name] = before[name]
+            elif revive and name not in down:
                 cargo = Cargo(folder.state_file(name), fsync=False)
                 self.collectors[name] = Mission(scenario, name, cargo, self._key)
+                self._onboard[name] = Onboard(self.collectors[name], self.world, index, scenario)
 
         if "sensors" in down and self.sensors:
+            if (
+                self._report_every_s > REPORT_EVERY_S
+            ):  # Under ROS, they would have been saved since.
+                self.sensors.states(now_s)
             self.sensors.close()
             self.sensors = None
         elif "sensors" not in down and not self.sensors:

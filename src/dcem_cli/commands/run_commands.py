@@ -106,7 +106,7 @@ def simulate(
     from dcem_bringup.terminal_output import alert_line, finish_run, progress_line
     from dcem_core.run.folder import RunFolder, RunSettings
     from dcem_core.scenario.schema import RealParts
-    from dcem_planner.supervisor.start import first_plan, opening_notes
+    from dcem_planner.supervisor.start import first_plan
     from dcem_sim.virtual import VirtualFleet
 
     field = open_scenario(scenario)
@@ -120,7 +120,7 @@ def simulate(
     folder = RunFolder.create(out, field, settings)
     console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=as_json)
 
-    for note in opening_notes(field):
+    for note in field.notes:
         console.print(note)
     with console.status("Planning") as status:
         plan = first_plan(field, folder)

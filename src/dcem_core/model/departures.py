@@ -8,7 +8,7 @@ import numpy as np
 
 from dcem_core.durations import DAY_S
 from dcem_core.model.battery import Floats, usage
-from dcem_core.model.timetable import PlannedStop, PlannedTrip, Timetable, Workload
+from dcem_core.model.timetable import PlannedTrip, Timetable, Workload
 from dcem_core.model.walk import usable_j
 from dcem_core.scenario.schema import Collector
 
@@ -36,19 +36,8 @@ class Departures:
     def trips(self) -> Iterator[PlannedTrip]:
         columns = (self._repeats, self._delays_s, self._levels_j, self.swaps)
         for first, delay_s, level_j, swaps in zip(*(c.tolist() for c in columns), strict=True):
-            trip = self._first_trips[first]
-            stops = (
-                PlannedStop(s.x, s.y, s.arrive_s + delay_s, s.leave_s + delay_s, s.pull, s.charge)
-                for s in trip.stops
-            )
-            yield dataclasses.replace(
-                trip,
-                leave_s=trip.leave_s + delay_s,
-                home_s=trip.home_s + delay_s,
-                stops=tuple(stops),
-                battery_j=level_j,
-                swaps=swaps,
-            )
+            trip = self._first_trips[first].delayed(delay_s)
+            yield dataclasses.replace(trip, battery_j=level_j, swaps=swaps)
 
 
 def workload(timetable: Timetable, robot: Collector) -> Workload:

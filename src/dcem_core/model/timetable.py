@@ -45,6 +45,14 @@ class PlannedTrip:
     swaps: int = 0
     """The batteries that a person has put in since the collector's last trip."""
 
+    def delayed(self, delay_s: float) -> "PlannedTrip":
+        stops = tuple(
+            PlannedStop(s.x, s.y, s.arrive_s + delay_s, s.leave_s + delay_s, s.pull, s.charge)
+            for s in self.stops
+        )
+        leave_s, home_s = self.leave_s + delay_s, self.home_s + delay_s
+        return dataclasses.replace(self, leave_s=leave_s, home_s=home_s, stops=stops)
+
     def to_dict(self) -> dict[str, Any]:
         stops = [vars(stop) | {"pull": list(stop.pull)} for stop in self.stops]
         return vars(self) | {"stops": stops, "battery_j": _finite(self.battery_j)}

@@ -27,6 +27,7 @@ _AS_IN_VERSION_1 = {
     "parked_w": 0,
     "position_error_m": 0,
     "wall_factor": 1,
+    "berth": None,
 }
 """Left out, so that a robot on a release without these keys still agrees on a version 1 file."""
 
@@ -35,8 +36,9 @@ def digests(scenario: Scenario) -> dict[str, str]:
     keys = dump_scenario(scenario)
     keys["map"] = scenario.map and _map_content(Path(scenario.map))
     for section in (keys["radio"], *keys["collectors"]["list"]):
-        for key, _ in section.items() & _AS_IN_VERSION_1.items():
-            del section[key]
+        for key, value in _AS_IN_VERSION_1.items():
+            if section.get(key) == value:
+                section.pop(key, None)
     return {part: _digest(json.dumps(keys[part]).encode()) for part in _SHARED_PARTS}
 
 

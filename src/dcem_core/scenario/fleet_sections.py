@@ -15,6 +15,7 @@ from dcem_core.scenario.document import Document, field_names, require_unique_id
 from dcem_core.scenario.presets import Preset
 from dcem_core.scenario.schema import (
     MAX_COLLECTORS,
+    Berth,
     Collector,
     CollectorModel,
     Fault,
@@ -47,12 +48,24 @@ def read_collectors(
     if not 1 <= len(entries) <= MAX_COLLECTORS:
         raise document.error((*key, "list"), f"give 1 to {MAX_COLLECTORS:,} collectors")
     shared = dataclasses.asdict(document.build(CollectorModel, key, section, defaults))
-    collectors = tuple(
-        document.build(Collector, at, item, {**shared, "id": f"mdc{number}"})
-        for number, (_, at, item) in enumerate(entries, start=1)
-    )
+    collectors: list[Collector] = []
+    for number, (_, at, item) in enumerate(entries, start=1):
+        own = document.mapping(at, item, field_names(Collector))
+        if own.get("berth") is not None:
+            own["berth"] = document.build(Berth, (*at, "berth"), own["berth"], {})
+        robot = document.build(Collector, at, own, {**shared, "id": f"mdc{number}"})
+        if other := next((other for other in collectors if _berths_overlap(robot, other)), None):
+            raise document.error((*at, "berth"), f"{other.id} parks there too; move one of them")
+        collectors.append(robot)
     require_unique_ids(entries, [collector.id for collector in collectors])
-    return collectors, fleet.use_all
+    return tuple(collectors), fleet.use_all
+
+
+def _berths_overlap(one: Collector, other: Collector) -> bool:
+    if one.berth is None or other.berth is None:
+        return False
+    apart_m = math.hypot(one.berth.x - other.berth.x, one.berth.y - other.berth.y)
+    return apart_m < one.radius_m + other.radius_m
 
 
 def read_radio(
@@ -105,6 +118,7 @@ def read_hardware(
 def read_simulation(
     document: Document,
     value: object,
+    preset: Preset,
     sensors: tuple[Sensor, ...],
     collectors: tuple[Collector, ...],
 ) -> Simulation:
@@ -116,4 +130,4 @@ def read_simulation(
         if objection := fault.objection(sensors, collectors):
             raise document.error((*at, "target"), objection)
         faults.append(fault)
-    return document.build(Simulation, key, section, {"faults": faults})
+    return document.build(Simulation, key, section, preset["simulation"] | {"faults": faults})

@@ -31,6 +31,7 @@ from dcem_core.space.layout import lay_out
 SCENARIO_VERSION = 2
 
 _SECTIONS = ("sink", "sensors", "collectors", "charging", "radio", "simulation", "hardware")
+_PLACES = ("map", "sink", "collectors")
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         use_all=use_all,
         charging=document.build(Charging, ("charging",), top.get("charging"), preset["charging"]),
         radio=read_radio(document, top.get("radio"), preset, sensors),
-        simulation=read_simulation(document, top.get("simulation"), sensors, collectors),
+        simulation=read_simulation(document, top.get("simulation"), preset, sensors, collectors),
         hardware=read_hardware(document, top.get("hardware"), folder, sensors, collectors),
         export_crs=_export_crs(document, top.get("export_crs")) or crs,
         site_file=os.path.realpath(folder / site_file) if site_file else None,
@@ -135,7 +136,7 @@ def _blaming(document: Document) -> Iterator[None]:
         yield
     except InputError as error:
         key, _, problem = str(error).partition(": ")
-        raise document.error((key,), problem) if key in ("map", "sink") else error from None
+        raise document.error((key,), problem) if key in _PLACES else error from None
 
 
 def _export_crs(document: Document, value: object) -> str | None:

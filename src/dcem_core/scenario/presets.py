@@ -47,6 +47,7 @@ _PAPER: Preset = {
         "rx_j_per_bit": 50e-9,
         "amp_j_per_bit_m2": 10e-12,
     },
+    "simulation": {},
 }
 
 
@@ -120,9 +121,19 @@ PRESETS: dict[str, Preset] = {
 _RECHARGE_S = 2.5 * 3600
 """What the makers give for all three TurtleBots."""
 
+_MODEST_ERRORS = {
+    "odometry_drift": 0.01,
+    "fix_error_m": 0.02,
+    "radio_fade": 0.05,
+    "battery_taper": 0.2,
+    "battery_wear": 0.0004,
+    "dock_miss": 0.02,
+    "gauge_every_s": 10,
+}
+
 
 def preset_of(name: str, version: int) -> Preset:
-    """Version 2 plans a real robot's field by timetable, and allows for docks and walls."""
+    """Version 2 plans a real robot's field by timetable, with docks, walls and errors."""
     preset = PRESETS[name]
     if version == 1 or name == "paper":
         return preset
@@ -136,4 +147,5 @@ def preset_of(name: str, version: int) -> Preset:
         "planning": "timetable",
         "collectors": preset["collectors"] | robot,
         "radio": preset["radio"] | {"wall_factor": 0.5},
+        "simulation": _MODEST_ERRORS,
     }

@@ -145,8 +145,20 @@ class CollectorModel:
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
+class Berth:
+    """Where a collector's centre is when it is parked, or on its dock."""
+
+    x: Coordinate
+    y: Coordinate
+    yaw_rad: Annotated[float, Field(ge=-math.tau, le=math.tau)] | None = None
+    """The way that it then faces."""
+
+
+@dataclass(frozen=True, kw_only=True, config=STRICT)
 class Collector(CollectorModel):
     id: Annotated[str, AfterValidator(_check_collector_id)]
+    berth: Berth | None = None
+    """None: dcem chooses one at the sink."""
 
     def __post_init__(self) -> None:
         if self.recharge == "dock" and not self.dock_w:
@@ -237,12 +249,16 @@ class FaultKind(StrEnum):
     HELD_ON_DOCK = "held_on_dock"
     ORDERS_LOST = "orders_lost"
     GAUGE_DEAD = "gauge_dead"
+    SENSOR_MUFFLED = "sensor_muffled"
+    DOCK_DEAD = "dock_dead"
+    DOCK_MISSES = "dock_misses"
+    POWER_CUT = "power_cut"
 
     @property
     def strikes(self) -> Literal["sensor", "collector", "base"]:
         if self.startswith("sensor_"):
             return "sensor"
-        return "base" if self.startswith(("planner_", "sink_")) else "collector"
+        return "base" if self.startswith(("planner_", "sink_", "power_")) else "collector"
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -270,7 +286,19 @@ class Simulation:
     radio_corruption: Annotated[float, Field(ge=0, le=1)] = 0.0
     drain_factor: Positive = 1.0
     speed_factor: Annotated[float, Field(ge=0.1, le=1.5)] = 1.0
+    odometry_drift: Annotated[float, Field(ge=0, le=0.2)] = 0.0
+    fix_error_m: Annotated[float, Field(ge=0, le=1)] = 0.0
+    radio_fade: Annotated[float, Field(ge=0, le=1)] = 0.0
+    battery_taper: Share = 0.0
+    battery_wear: Annotated[float, Field(ge=0, le=0.1)] = 0.0
+    dock_miss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    gauge_every_s: Annotated[int, Field(ge=1, le=20)] = 1
     faults: tuple[Fault, ...] = ()
+
+    @property
+    def has_fixes(self) -> bool:
+        """Whether a robot needs more than its odometry to know where it is."""
+        return bool(self.odometry_drift or self.fix_error_m)
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -300,10 +328,13 @@ class Scenario:
     def deadline_of(self, sensor: Sensor) -> float:
         return sensor.deadline_s or self.deadline_s
 
+    def kept_deadline_of(self, sensor: Sensor) -> float:
+        """Tours keep the strictest for all."""
+        return self.strictest_deadline_s if self.planning == "tours" else self.deadline_of(sensor)
+
     def radio_range_of(self, sensor: Sensor) -> float:
         return sensor.radio_range_m or self.radio.range_m
 
     @functools.cached_property
     def strictest_deadline_s(self) -> float:
-        """What tours keep for every sensor."""
         return min(map(self.deadline_of, self.sensors), default=self.deadline_s)

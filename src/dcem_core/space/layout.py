@@ -11,16 +11,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from dcem_core.scenario.schema import Collector, Scenario, Sensor
-from dcem_core.space.geometry import Point, bearing_rad, offset
+from dcem_core.space.geometry import Point, Pose, bearing_rad, offset
 
 if TYPE_CHECKING:
     from dcem_core.space.roadmap import Roadmap
 
 SENSOR_CLEARANCE_M = 0.1
 """Between a collector's rim and a sensor's position."""
+STAGING_M = 0.4
+"""How far a collector backs off its dock, at most."""
 
 _STANDOFF_M = 0.25
 _REACTION_S = 0.6
@@ -53,6 +55,14 @@ class Layout:
                 points += map(roadmap.point, roadmap.descend(start, end))
             points.append(end)
         return points
+
+
+class Mooring(NamedTuple):
+    """How a collector stands at its berth, and where it drives to first."""
+
+    pose: Pose
+    staging: Point
+    """In front of its dock. With no dock, or one that is open on all sides, it is the berth."""
 
 
 class PointGrid:
@@ -92,11 +102,13 @@ def berth_reach_m(layout: Layout) -> float:
 def lay_out(scenario: Scenario) -> Layout:
     sink = (scenario.sink.x, scenario.sink.y)
     sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
-    radius_m = max(collector.radius_m for collector in scenario.collectors)
+    robots = scenario.collectors
+    given = [(robot.berth.x, robot.berth.y) if robot.berth else None for robot in robots]
+    radius_m = max(robot.radius_m for robot in robots)
     ranges_m = tuple(service_range_m(scenario, sensor) for sensor in scenario.sensors)
     separation_m, standoffs_m = 0.0, (0.0,) * len(sensors)
     if radius_m:
-        separation_m = 2 * (radius_m + max(map(_stopping_distance_m, scenario.collectors)))
+        separation_m = 2 * (radius_m + max(map(_stopping_distance_m, robots)))
         standoffs_m = tuple(min(radius_m + _STANDOFF_M, 0.75 * range_m) for range_m in ranges_m)
     if scenario.map:
         # These load SciPy, which open ground can do without.
@@ -107,7 +119,7 @@ def lay_out(scenario: Scenario) -> Layout:
             read_floor(Path(scenario.map)),
             sink,
             tuple(sensors),
-            collectors=len(scenario.collectors),
+            wanted_berths=tuple(_given_staging(robot, separation_m) for robot in robots),
             radius_m=radius_m,
             separation_m=separation_m,
             standoffs_m=standoffs_m,
@@ -115,13 +127,15 @@ def lay_out(scenario: Scenario) -> Layout:
         )
         return Layout(*layout)
     if not radius_m:
-        return Layout((sink,) * len(scenario.collectors), tuple(sensors), separation_m)
+        return Layout(tuple(berth or sink for berth in given), tuple(sensors), separation_m)
 
     occupied = PointGrid(sensors, radius_m + SENSOR_CLEARANCE_M)
     # Berths leave room for a robot to pass between two parked ones, and to serve any sensor.
     served_from = PointGrid(sensors, separation_m)
-    places = filter(served_from.is_clear, _grid_outwards(sink, spacing_m=2.3 * separation_m))
-    berths = tuple(itertools.islice(places, len(scenario.collectors)))
+    taken = PointGrid((berth for berth in given if berth), 2.2 * separation_m)
+    grid = _grid_outwards(sink, spacing_m=2.3 * separation_m)
+    places = (place for place in grid if served_from.is_clear(place) and taken.is_clear(place))
+    berths = tuple(berth or next(places) for berth in given)
     parked = PointGrid(berths, 1.1 * separation_m)
 
     def stop_for(sensor: Point, standoff_m: float) -> Point:
@@ -138,6 +152,32 @@ def lay_out(scenario: Scenario) -> Layout:
         return fallback or sensor
 
     return Layout(berths, tuple(map(stop_for, sensors, standoffs_m)), separation_m)
+
+
+def mooring_of(scenario: Scenario, layout: Layout, index: int) -> Mooring:
+    robot, berth = scenario.collectors[index], layout.berths[index]
+    given = robot.berth
+    pose = Pose(given.x, given.y, given.yaw_rad or 0.0) if given else Pose(*berth, 0.0)
+    if given and given.yaw_rad is not None and robot.recharge == "dock":
+        return Mooring(pose, _staging(pose, layout.separation_m))
+    staging = _staging(pose, layout.separation_m)
+    has_room = layout.roadmap is None or layout.roadmap.is_clear(pose.point, staging)
+    if robot.recharge == "dock" and robot.docking_s and has_room:
+        return Mooring(pose, staging)
+    return Mooring(pose, pose.point if robot.recharge == "dock" else berth)
+
+
+def _staging(pose: Pose, separation_m: float) -> Point:
+    return offset(pose.point, pose.yaw_rad, -min(STAGING_M, separation_m / 2))
+
+
+def _given_staging(robot: Collector, separation_m: float) -> Point | None:
+    """A dock stands against a wall, so it is the place in front of it that has to be open."""
+    if robot.berth is None:
+        return None
+    x, y, yaw_rad = robot.berth.x, robot.berth.y, robot.berth.yaw_rad
+    has_front = yaw_rad is not None and robot.recharge == "dock"
+    return _staging(Pose(x, y, yaw_rad or 0.0), separation_m) if has_front else (x, y)
 
 
 def _stopping_distance_m(collector: Collector) -> float:

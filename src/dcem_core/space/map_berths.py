@@ -10,6 +10,7 @@ from dcem_core.space.geometry import Point
 from dcem_core.space.roadmap import NodeMask, Roadmap
 
 _SINK_REACH_M = 2.0
+_BERTH_REACH_M = 0.3
 _MOST_TRIED = 300
 # In multiples of the separation.
 _SPACING = 1.3
@@ -46,23 +47,39 @@ class Parking:
         self._sensors = sensors
         self._reaches_m = reaches_m
 
-    def place(self, sink: Point, count: int) -> tuple[tuple[Point, ...], NodeMask]:
-        """The berths, and the floor that stays open with a robot on each."""
+    def place(
+        self, sink: Point, wanted: tuple[Point | None, ...]
+    ) -> tuple[tuple[Point, ...], NodeMask]:
+        """The berths, chosen where none is wanted, and the floor that then stays open."""
         roadmap = self._map
         floor = floor_around(roadmap, sink)
         entrance = roadmap.nearest(sink, floor)
+        given = [place and self._nearest_open(place, floor) for place in wanted]
         if not self._separation_m:
-            return (entrance,) * count, floor
+            return tuple(place or entrance for place in given), floor
         costs_m = roadmap.field_m(entrance) + self._separation_m * self._near(sink, 1.0)
+        for place in filter(None, given):
+            costs_m[self._near(place, _SPACING)] = np.inf
+            floor = floor & ~self._near(place, _PARKED_REACH)
+        count = given.count(None)
         # In a small room the nearest places waste it, and only those along the walls will do.
         for wall_weight in (0, 10):
             berths, left = self._fill(floor, costs_m + wall_weight * roadmap.clearances_m, count)
             if len(berths) == count:
-                return tuple(berths), left
+                return tuple(place or berths.pop(0) for place in given), left
         raise InputError(
             f"sink: there is room near it for only {len(berths)} of {count} collectors to park "
             "without blocking the way; move the sink to a wider place"
         )
+
+    def _nearest_open(self, place: Point, floor: NodeMask) -> Point:
+        nearest = self._map.nearest(place, floor)
+        if math.dist(nearest, place) > _BERTH_REACH_M:
+            raise InputError(
+                f"collectors: no robot can get from the sink to ({place[0]:.2f}, {place[1]:.2f}), "
+                "at or in front of a berth; move the berth onto free floor, or turn it"
+            )
+        return nearest
 
     def _fill(
         self, floor: NodeMask, costs_m: NDArray[np.floating], count: int

@@ -34,7 +34,7 @@ def lay_out_on(
     sink: Point,
     sensors: tuple[Point, ...],
     *,
-    collectors: int,
+    wanted_berths: tuple[Point | None, ...],
     radius_m: float,
     separation_m: float,
     standoffs_m: tuple[float, ...],
@@ -45,7 +45,7 @@ def lay_out_on(
     def attempt(posts: tuple[Point, ...]) -> MapLayout:
         roadmap = Roadmap(floor, _clearance_needed_m(floor, radius_m), posts)
         berths, open_floor = Parking(roadmap, separation_m, sensors, reaches_m).place(
-            sink, collectors
+            sink, wanted_berths
         )
         roadmap.keep_to(berths[0])
         stop_for = functools.partial(_stop, roadmap, open_floor, berths[0])

@@ -40,6 +40,7 @@ class Ratio:
 
 class Endurance:
     def __init__(self, scenario: Scenario, robot: Collector, pace: Ratio, consumption: Ratio):
+        self.swaps = 0
         self.pace = pace
         self.consumption = consumption
         self.battery_j = robot.battery_j
@@ -53,6 +54,11 @@ class Endurance:
         # Over earlier stretches of driving, until they add up to enough to learn from.
         self._sample_used_j = self._sample_modelled_j = 0.0
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether `battery_j` rests on a recent reading."""
+        return self._reading_j is not None and self._unread_s <= _GAUGE_LOST_AFTER_S
+
     def start(self, here: Point, now_s: float) -> Start:
         return Start(here, now_s, self.battery_j, self.pace.value, self.consumption.value)
 
@@ -65,6 +71,8 @@ class Endurance:
             return
         if self._reading_j is not None and self._only_drove and self._driven_m:
             self._learn_consumption(self._reading_j - level_j, resolution_j)
+        if self._reading_j is not None and self._robot.recharge == "swap":
+            self.swaps += level_j - self._reading_j > _SWAP_SHARE * self._robot.battery_j
         self._reading_j, self._only_drove = level_j, True
         self._modelled_j = self._driven_m = self._unread_s = 0.0
         self.battery_j = min(level_j, self._robot.battery_j)
@@ -83,6 +91,11 @@ class Endurance:
         self._only_drove &= driving
         self.battery_j -= modelled_j * self.consumption.value
 
+    def rest(self, time_s: float) -> None:
+        """At the berth, where only a reading can say what has become of the level."""
+        self._unread_s += time_s
+        self._only_drove = False
+
     def allow_for_absence(self, away_s: float, driving_s: float) -> None:
         """Takes off the most that the robot can have used while its driver was not running."""
         if self._reading_j is None:
@@ -91,7 +104,7 @@ class Endurance:
 
     def swap_battery(self) -> None:
         """Stands in for a reading on a robot that gives none, or has stopped giving any."""
-        if self._reading_j is None or self._unread_s > _GAUGE_LOST_AFTER_S:
+        if not self.is_measured:
             self.battery_j, self._only_drove = self._robot.battery_j, False
 
     def measure_driving(self, time_s: float, gained_m: float, *, legs_ended: int) -> None:

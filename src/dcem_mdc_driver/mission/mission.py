@@ -1,9 +1,10 @@
-"""A collector carrying out tours: measurements and bytes in, velocity and bytes out.
+"""A collector carrying out trips: measurements and bytes in, velocity and bytes out.
 
 It needs nobody once it has an order. The order and its progress are journalled, so it also
-finishes the tour after a kill. `states` has its state machine.
+finishes the trip after a kill. `states` has its state machine.
 
 It times everything by its own clock, which never jumps. What others read is put on the fleet's.
+A step before `wake_s` decides nothing unless an input has changed, so virtual time can skip it.
 """
 
 import math
@@ -11,38 +12,53 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from dcem_core.errors import InputError
-from dcem_core.model.walk import Charge, Stop, Walk, Walker
+from dcem_core.model.walk import Walker
 from dcem_core.run.messages import (
     CollectorState,
+    DockState,
     Outcome,
     Phase,
+    PowerState,
+    SensorReaches,
     StopReport,
-    TourOrder,
     TourProgress,
-    TourStop,
+    TripOrder,
+    TripVisit,
 )
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point, Pose
-from dcem_core.space.layout import lay_out, service_range_m
+from dcem_core.space.layout import lay_out
 from dcem_link.charger import Charger, LeasedCharger
-from dcem_link.frames import Body
+from dcem_link.frames import Body, address_of
 from dcem_link.requester import Requester
+from dcem_mdc_driver.docking.contact_dock import ContactDock
+from dcem_mdc_driver.docking.docking import MOVING, Docking
+from dcem_mdc_driver.mission.approach import Approach
 from dcem_mdc_driver.mission.endurance import Endurance, Ratio
 from dcem_mdc_driver.mission.leg import Leg, Pilot
-from dcem_mdc_driver.mission.states import PHASES, TRANSITIONS, Activity, Halt, MissionEvent
+from dcem_mdc_driver.mission.states import (
+    AT_BERTH,
+    PHASES,
+    TRANSITIONS,
+    Activity,
+    Halt,
+    MissionEvent,
+)
+from dcem_mdc_driver.mission.turn_back import TurnBack, stop_for
 from dcem_mdc_driver.mission.visit import Visit
+from dcem_mdc_driver.motion.cruise import LONGEST_S, Cruise, is_steady
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import Destination
 from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_mdc_driver.storage.journal import Journal
 
-_STATE_EVERY_S = 1.0
-_PROGRESS_EVERY_S = 5.0
 _SAVE_EVERY_S = 5.0
+_FIRST_LEVEL_WITHIN_S = 30.0
 _MOST_BROKEN_VISITS = 5
 _NOT_BY_ORDER = (Halt.NO_ODOMETRY, Halt.BANNED)
 """The halts under which an order can still finish."""
+_RESTING = (Activity.PARKED, Activity.WAITING, Activity.DELIVERING)
 
 
 class Inputs(NamedTuple):
@@ -58,6 +74,8 @@ class Inputs(NamedTuple):
     """Where the wheels alone put it, if fixes make `pose` jump."""
     fleet_ahead_s: float = 0.0
     """How far the fleet's clock is ahead of `now_s`."""
+    has_gauge: bool = False
+    """Whether the base offers readings of its battery, though none may have come yet."""
 
 
 class Outputs(NamedTuple):
@@ -72,48 +90,58 @@ class Mission:
     ) -> None:
         index = [robot.id for robot in scenario.collectors].index(collector)
         layout = lay_out(scenario)
-        self.robot = scenario.collectors[index]
-        self.berth = layout.berths[index]
+        self.robot = robot = scenario.collectors[index]
         self.cargo = cargo
         self.navigator = Navigator(scenario, layout, index)
+        self.berth = self.navigator.mooring.pose
         self.pilot: Pilot = self.navigator
         self.charger: Charger = LeasedCharger()
         self.radio = Requester(scenario.radio, key, collector)
         self.scenario_differs = False
-        self.activity = Activity.PARKED
         self.halt: Halt | None = Halt.NO_ODOMETRY
+        self.progress_count = 0
+        """It rises with every change of `progress`."""
         self._scenario = scenario
         self._sensor_index = {sensor.id: index for index, sensor in enumerate(scenario.sensors)}
         self._layout = layout
-        self._walker = Walker(scenario, layout, index)
         self._journal = journal = Journal.load(cargo)
         self.clock_error_s = journal.clock_error_s
-        self._fleet_ahead_s = 0.0
         self.endurance = Endurance(
             scenario,
-            self.robot,
+            robot,
             Ratio(journal.pace, journal.pace_evidence_s),
             Ratio(journal.consumption_ratio, journal.consumption_evidence_s),
         )
+        self.endurance.swaps = journal.swaps
         if journal.battery_j is not None:
             self.endurance.battery_j = journal.battery_j
+        self._turn_back = TurnBack(scenario, Walker(scenario, layout, index), self.endurance)
+        at_berth = journal.finished or journal.waiting
+        self.activity = Activity.PARKED if at_berth else Activity.DRIVING
+        self.docking: Docking | None = None
+        if robot.recharge == "dock":
+            dock_w = journal.dock_w or robot.dock_w
+            self.docking = Docking(robot, ContactDock(self.navigator), dock_w, at_berth=at_berth)
+
+        self._approach: Approach | None = None
         self._leg: Leg | None = None
         self._visit: Visit | None = None
-        self._missed: str | None = None
-        """The sensor that it is approaching a second time, having stopped too far from it."""
-        self._broken_visits = 0
-        """How many halts have cut short its visit to the next stop."""
+        self._cruise: Cruise | None = None
+        self._stands_at: TripVisit | None = None
+        """The visit that it last made, unless it has moved since."""
+        self._no_way_to: TripVisit | None = None
+        """A visit whose place it could not get to."""
+        self._spare_j = self._level_then_j = math.inf
+        """What it had beyond getting home when it last looked, and its level then."""
         self._velocity = STILL
         self._pose: Pose | None = None
         self._rolled_to: Point | None = None
-        self._now_s: float | None = None
-        self._radio_ok = True
-        self._state_told: tuple[float, Phase, int] = (-math.inf, self.phase, 0)
-        self._progress_told_s = self._saved_s = -math.inf
+        self._inputs: Inputs | None = None
+        self._started_s = self._saved_s = -math.inf
         try:
             self.check(journal.order)
         except InputError:  # It was given under another scenario, so all that holds is to go home.
-            journal.order = replace(journal.order, stops=())
+            journal.order = replace(journal.order, visits=())
         if not journal.finished:
             self._go_on()
 
@@ -122,7 +150,7 @@ class Mission:
         return PHASES[self.halt or self.activity]
 
     @property
-    def order(self) -> TourOrder:
+    def order(self) -> TripOrder:
         return self._journal.order
 
     @property
@@ -130,44 +158,84 @@ class Mission:
         return self._journal.finished
 
     @property
-    def stops_left(self) -> tuple[TourStop, ...]:
-        return self._journal.order.stops[len(self._journal.reports) :]
+    def visits_left(self) -> tuple[TripVisit, ...]:
+        return self._journal.order.visits[len(self._journal.reports) :]
+
+    @property
+    def can_hand_over(self) -> bool:
+        """Records do not wait for a docking that may take several tries."""
+        return self.activity in (Activity.DELIVERING, Activity.DOCKING)
 
     @property
     def idle(self) -> bool:
-        parked = self.activity is Activity.PARKED and not self.halt
-        return parked and self._velocity == STILL and self.charger.confirmed_off
+        if self.activity is not Activity.PARKED or self.halt or self._velocity != STILL:
+            return False
+        return self.charger.confirmed_off and not (self.docking and self.docking.state in MOVING)
+
+    @property
+    def is_among_others(self) -> bool:
+        if self._leg is None or self._cruise or self._pose is None:
+            return False
+        return self.navigator.has_company(self._pose.point)
+
+    @property
+    def wake_s(self) -> float:
+        """When it next has something to decide, if no input changes but for steady driving."""
+        if self._inputs is None:
+            return -math.inf
+        now_s, wake_s = self._inputs.now_s, self.charger.wake_s
+        if self.activity is Activity.DELIVERING and not self.cargo.records:
+            return now_s if self.halt in (None, *_NOT_BY_ORDER) else wake_s
+        if self.halt:
+            return wake_s
+        if self._cruise:
+            return now_s if self.navigator.has_news else min(wake_s, self._cruise.until_s)
+        if self._velocity != STILL:
+            return now_s
+        if self._visit:
+            return min(wake_s, self._visit.wake_s, now_s + self._turn_back.safe_s(self._spare_j))
+        if self.activity is Activity.PARKED or self.activity is Activity.DELIVERING:
+            return min(wake_s, self.docking.wake_s) if self.docking else wake_s
+        return now_s
+
+    @property
+    def gist(self) -> object:
+        """It changes when there is something that the fleet should hear at once."""
+        docking = self.docking and (self.docking.state, self.docking.failed)
+        return self.activity, self.halt, self._journal.order.id, docking, self._knows_its_level
 
     def waypoints(self) -> list[Point]:
         """From where it is, through the stops that are left, to the berth."""
-        stops = (self._layout.stops[self._sensor_index[stop.sensor]] for stop in self.stops_left)
-        return self._layout.path(
-            [self._pose.point if self._pose else self.berth, *stops, self.berth]
-        )
+        here = (self._pose or self.berth).point
+        spots = dict.fromkeys(map(self._spot_of, self.visits_left))
+        return self._layout.path([here, *spots, self._home().spot])
 
-    def check(self, order: TourOrder) -> None:
+    def check(self, order: TripOrder) -> None:
         """Raises `InputError` for an order that cannot be carried out."""
-        if order.stops and self.scenario_differs:
+        if order.visits and self.scenario_differs:
             raise InputError("this robot's scenario differs from the base station's")
-        for stop in order.stops:
-            if stop.sensor not in self._sensor_index:
-                raise InputError(f"the scenario has no sensor {stop.sensor!r}")
-            if self._sensor_index[stop.sensor] in self._layout.unreachable:
-                raise InputError(f"the map has no way to sensor {stop.sensor!r}")
-            if not (stop.stay_s >= 0 and stop.target_j >= 0):
-                raise InputError(f"stay_s and target_j at {stop.sensor!r} must be 0 or more")
+        for visit in order.visits:
+            if visit.sensor not in self._sensor_index:
+                raise InputError(f"the scenario has no sensor {visit.sensor!r}")
+            if not visit.placed and self._sensor_index[visit.sensor] in self._layout.unreachable:
+                raise InputError(f"the map has no way to sensor {visit.sensor!r}")
+            if not min(visit.stay_s, visit.target_j, visit.expected_s) >= 0:
+                raise InputError(f"stay_s and target_j at {visit.sensor!r} must be 0 or more")
 
-    def accept(self, order: TourOrder) -> None:
-        """Takes `order` in place of any other. A stop in hand goes on if it is still first."""
+    def accept(self, order: TripOrder) -> None:
+        """Takes `order` in place of any other. A visit in hand goes on if it is still first."""
         if order.id and order == self._journal.order and not self._journal.cancelled:
             return
-        journal = self._journal
-        journal.order, journal.home_by_s, journal.reports = order, order.home_by_s or None, []
+        journal, visit = self._journal, self._visit
+        journal.order, journal.home_by_s = order, order.home_by_s or None
+        journal.reports, journal.reaches_m = [], {}
         journal.finished = journal.cancelled = False
-        self._broken_visits = 0
-        if self._visit and order.stops and order.stops[0].sensor == self._visit.stop.sensor:
-            self._visit.stop = order.stops[0]
+        self._no_way_to = None
+        first = order.visits[0] if order.visits else None
+        if visit and first and (first.sensor, first.pull) == (visit.asked.sensor, visit.asked.pull):
+            visit.asked = first
         else:
+            self._approach = None
             self._go_on()
         self._note_progress()
 
@@ -183,62 +251,49 @@ class Mission:
 
     def step(self, inputs: Inputs) -> Outputs:
         now_s, pose = inputs.now_s, inputs.pose
-        elapsed_s = 0.0 if self._now_s is None else max(0.0, now_s - self._now_s)
+        elapsed_s = max(0.0, now_s - self._inputs.now_s) if self._inputs else 0.0
         self._book_energy(inputs, elapsed_s)
-        self._now_s, self._pose, self._radio_ok = now_s, pose or self._pose, inputs.radio_ok
-        self._fleet_ahead_s = inputs.fleet_ahead_s
+        self._inputs, self._pose = inputs, pose or self._pose
         replies = self.radio.receive(now_s, inputs.radio)
 
         self.halt = self._reason_to_stand(inputs)
         if self.halt or pose is None:
-            self._broken_visits += self.activity is Activity.SERVING
-            self._on(MissionEvent.HALTED)
-            self._velocity = STILL  # At once: the base brakes as hard as it can.
-            if self.activity is Activity.DELIVERING and self.halt in _NOT_BY_ORDER:
-                self._deliver()
-        elif self.activity is Activity.PARKED:
-            self._velocity = STILL
-        else:
-            wanted = self._follow_order(now_s, pose, replies)
-            # Any other pilot keeps limits of its own, and counts on being obeyed.
-            if self.pilot is self.navigator:
-                wanted = ramp(self.robot, self._velocity, wanted, elapsed_s)
-            self._velocity = wanted
-        if self.activity is not Activity.PARKED and now_s - self._saved_s >= _SAVE_EVERY_S:
-            self._save()
-        self.charger.aim(self._visit.address if self._visit else None)
+            self._stand_still()
+        elif not self._is_cruising(now_s, pose):
+            self._decide(inputs, pose, replies, elapsed_s)
+        charged = self._approach.charged if self._visit and self._approach else None
+        self.charger.aim(address_of(charged.id) if charged else None)
         charger = self.charger.step(now_s, inputs.charger)
         return Outputs(self._velocity, self.radio.take_outgoing(), charger)
 
     def state(self, pose: Pose | None = None) -> CollectorState:
-        pose = pose or self._pose or Pose(*self.berth, 0.0)
         return CollectorState(
             self.robot.id,
             self.phase,
             self._journal.order.id,
-            *pose,
+            *(pose or self._pose or self.berth),
             self._leg is not None and self.pilot.underway,
             *(self.navigator.goal if self._leg else (math.nan, math.nan)),
             self.endurance.battery_j,
             self.endurance.pace.value,
             self.endurance.consumption.value,
-            self._radio_ok,
+            self._inputs is None or self._inputs.radio_ok,
             self.cargo.records,
             self.scenario_differs,
         )
 
-    def state_if_due(self, now_s: float) -> CollectorState | None:
-        """The state once a second, on a change of phase, and at every step among other robots."""
-        told_s, *told = self._state_told
-        latest = (self.phase, self._journal.order.id)
-        if (
-            now_s - told_s < _STATE_EVERY_S - 1e-6
-            and tuple(told) == latest
-            and not (self._leg and self._pose and self.navigator.has_company(self._pose.point))
-        ):
-            return None
-        self._state_told = (now_s, *latest)
-        return self.state()
+    def power(self) -> PowerState:
+        docking = self.docking
+        return PowerState(
+            self.robot.id,
+            docking.state if docking else DockState.NO_DOCK,
+            dock_failed=bool(docking and docking.failed),
+            full=bool(docking and docking.charge.full),
+            level_known=self._knows_its_level,
+            waiting=self.activity is Activity.WAITING and not self.halt,
+            dock_w=docking.charge.dock_w if docking else 0.0,
+            swaps=self.endurance.swaps,
+        )
 
     def progress(self) -> TourProgress:
         journal = self._journal
@@ -246,19 +301,34 @@ class Mission:
             self.robot.id, journal.order.id, tuple(journal.reports), journal.finished
         )
 
-    def progress_if_due(self, now_s: float) -> TourProgress | None:
-        """The progress when it changes, and now and then for a supervisor that missed it."""
-        if now_s - self._progress_told_s < _PROGRESS_EVERY_S:
+    def reaches(self) -> SensorReaches | None:
+        if not (reaches_m := self._journal.reaches_m):
             return None
-        self._progress_told_s = now_s
-        return self.progress()
+        return SensorReaches(
+            self.robot.id, self._journal.order.id, tuple(reaches_m), tuple(reaches_m.values())
+        )
+
+    @property
+    def _is_swapped_after_each_trip(self) -> bool:
+        return self.docking is None and self._scenario.planning == "tours"
+
+    @property
+    def _knows_its_level(self) -> bool:
+        """A battery that is swapped after each trip is full, unless a gauge might say otherwise."""
+        if self.endurance.is_measured or math.isinf(self.robot.battery_j):
+            return True
+        if self._inputs is None or not self._is_swapped_after_each_trip:
+            return False
+        overdue = self._inputs.now_s - self._started_s > _FIRST_LEVEL_WITHIN_S
+        return overdue or not self._inputs.has_gauge
 
     def _on(self, event: MissionEvent) -> None:
         self.activity = TRANSITIONS[self.activity][event]
-        self._leg = self._visit = None
+        self._leg = self._visit = self._cruise = None
 
     def _go_on(self) -> None:
-        self._on(MissionEvent.STOP_AHEAD if self.stops_left else MissionEvent.NO_STOP_LEFT)
+        has_more = len(self._journal.order.visits) > len(self._journal.reports)
+        self._on(MissionEvent.VISIT_AHEAD if has_more else MissionEvent.NO_VISIT_LEFT)
 
     def _reason_to_stand(self, inputs: Inputs) -> Halt | None:
         if inputs.pose is None:
@@ -274,148 +344,246 @@ class Mission:
         journal, was_at = self._journal, self._rolled_to
         if inputs.pose:
             self._rolled_to = inputs.odometry or inputs.pose.point
-        if self._now_s is None and journal.battery_j is not None:
-            away_s = max(0.0, inputs.now_s + inputs.fleet_ahead_s - journal.saved_s)
-            self.endurance.allow_for_absence(away_s, min(away_s, _SAVE_EVERY_S))
-        at_berth = self.activity in (Activity.PARKED, Activity.DELIVERING)
+        if self._inputs is None:
+            self._started_s = inputs.now_s
+            if journal.battery_j is not None:
+                away_s = max(0.0, inputs.now_s + inputs.fleet_ahead_s - journal.saved_s)
+                self.endurance.allow_for_absence(away_s, min(away_s, _SAVE_EVERY_S + LONGEST_S))
+        if self.activity in _RESTING:
+            self.endurance.rest(elapsed_s)
+            return
         moved_m = math.dist(was_at, self._rolled_to) if was_at and self._rolled_to else 0.0
-        self.endurance.spend(
-            0.0 if at_berth else moved_m,
-            0.0 if at_berth else elapsed_s,
-            driving=self._leg is not None,
-            charging=self._visit is not None,
+        charging = bool(self._visit and self._approach and self._approach.charged)
+        self.endurance.spend(moved_m, elapsed_s, driving=self._leg is not None, charging=charging)
+
+    def _stand_still(self) -> None:
+        if self._visit and self._approach:
+            self._approach.broken_visits += 1
+        self._on(MissionEvent.HALTED)
+        self._velocity, self._stands_at = STILL, None  # At once: the base brakes as hard as it can.
+        if self.docking:
+            self.docking.halt()
+        if self.activity is Activity.DELIVERING and self.halt in _NOT_BY_ORDER:
+            self._deliver()
+
+    def _is_cruising(self, now_s: float, pose: Pose) -> bool:
+        if self._cruise is None or self.navigator.has_news:
+            return False
+        has_dropped = self._level_then_j - self.endurance.battery_j > self._spare_j / 2
+        return not has_dropped and self._cruise.holds(now_s, pose)
+
+    def _decide(self, inputs: Inputs, pose: Pose, replies: list[Body], elapsed_s: float) -> None:
+        now_s, last = inputs.now_s, self._velocity
+        self._cruise, self._spare_j, self.navigator.has_news = None, math.inf, False
+        self._level_then_j = self.endurance.battery_j
+        wanted = None
+        while wanted is None:
+            wanted = self._act(inputs, pose, replies)
+            replies = []  # They answered the visit that was in hand.
+        if (
+            self.activity not in _RESTING
+            and not self._visit
+            and now_s >= self._saved_s + _SAVE_EVERY_S - 1e-6
+        ):
+            self._save()
+        # Any other pilot keeps limits of its own, and counts on being obeyed.
+        if self.pilot is not self.navigator and self.activity not in AT_BERTH:
+            self._velocity = wanted
+            return
+        self._velocity = ramp(self.robot, last, wanted, elapsed_s)
+        if is_steady(last, wanted) and is_steady(last, self._velocity):
+            self._cruise = Cruise.begin(now_s, pose, wanted.linear_mps, self._clear_m(pose.point))
+            self._velocity = self._cruise.velocity if self._cruise else self._velocity
+
+    def _clear_m(self, here: Point) -> float:
+        if self._leg is None:
+            return self.docking.back_end.clear_m if self.docking else 0.0
+        most_m = self.robot.speed_mps * min(2 * LONGEST_S, self._turn_back.safe_s(self._spare_j))
+        if self._approach and self._approach.near_enough_m:
+            most_m = min(most_m, self._approach.gap_m(here) - self._approach.near_enough_m)
+        return self.navigator.clear_m(here, most_m)
+
+    def _act(self, inputs: Inputs, pose: Pose, replies: list[Body]) -> Velocity | None:
+        """Each activity gives a velocity, or None if it has ended and the next is to begin."""
+        if self._visit and self._approach:
+            return self._serve(inputs, pose.point, self._approach, self._visit, replies)
+        if self.activity is Activity.DRIVING:
+            return self._drive_to_visit(inputs, pose)
+        if self.activity is Activity.RETURNING:
+            return self._drive_home(inputs.now_s, pose)
+        return self._stay_at_berth(inputs.now_s, pose)
+
+    def _stay_at_berth(self, now_s: float, pose: Pose) -> Velocity | None:
+        docking, activity, velocity = self.docking, self.activity, STILL
+        if docking:
+            if activity is Activity.UNDOCKING:
+                docking.leave()
+            elif activity is Activity.DOCKING:
+                docking.come_home()
+            level_j = self.endurance.battery_j if self.endurance.is_measured else None
+            velocity = docking.step(now_s, pose, level_j)
+        is_moving = docking is not None and docking.state in MOVING
+        if activity is Activity.WAITING and self._has_enough():
+            self._on(MissionEvent.CHARGED)
+        elif activity is Activity.UNDOCKING and not is_moving:
+            self._on(MissionEvent.UNDOCKED)
+            self._save()
+        elif activity is Activity.DOCKING and not is_moving:
+            self._on(MissionEvent.DOCKED)
+        elif activity is Activity.DELIVERING:
+            self._deliver()
+        return velocity if self.activity is activity else None
+
+    def _has_enough(self) -> bool:
+        """If it cannot have more it goes with what it has, and turns back in time."""
+        docking = self.docking
+        if not self._knows_its_level:
+            return False
+        if docking is None or docking.failed or docking.charge.full:
+            return True
+        sensors = self._scenario.sensors
+        stops = (
+            stop_for(self._spot_of(visit), sensors[self._sensor_index[visit.sensor]], visit)
+            for visit in self.visits_left
+        )
+        return self.endurance.battery_j >= min(
+            self._turn_back.needed_j(stops), self.robot.battery_j
         )
 
-    def _follow_order(self, now_s: float, pose: Pose, replies: list[Body]) -> Velocity:
-        """Each activity gives a velocity, or None if it has ended and the next is to begin."""
-        if self._journal.home_by_s is None and self._scenario.deadline_applies_to == "tour":
-            self._journal.home_by_s = (
-                now_s + self._fleet_ahead_s + self._scenario.strictest_deadline_s
-            )
-        velocity = None
-        while velocity is None:
-            if self._visit:
-                velocity = self._serve(now_s, pose.point, self._visit, replies)
-            elif self.activity is Activity.DRIVING:
-                velocity = self._drive_to(now_s, pose, self.stops_left[0])
-            elif self.activity is Activity.RETURNING:
-                velocity = self._drive_home(now_s, pose)
-            else:
-                velocity = self._deliver()
-            replies = []  # They answered the visit that was in hand.
-        return velocity
+    def _drive_to_visit(self, inputs: Inputs, pose: Pose) -> Velocity | None:
+        now_s, here, journal = inputs.now_s, pose.point, self._journal
+        fleet_s = now_s + inputs.fleet_ahead_s
+        if journal.home_by_s is None and self._scenario.deadline_applies_to == "tour":
+            journal.home_by_s = fleet_s + self._scenario.strictest_deadline_s
+        approach = self._approach or self._begin_approach()
+        asked, setting_out = approach.asked, self._leg is None
+        is_there = self._stands_at is not None and asked.shares_stop_with(self._stands_at)
+        leg = None
+        if not (is_there and approach.is_as_ordered):
+            leg = self._leg or self._begin_leg(now_s, pose, approach.destination(self.navigator))
+        stop = stop_for(leg.destination.spot if leg else here, approach.sensor, asked)
+        via_stop = self._turn_back.walk(fleet_s, here, stop)
+        self._spare_j = via_stop.spare_j
 
-    def _drive_to(self, now_s: float, pose: Pose, stop: TourStop) -> Velocity | None:
-        index = self._sensor_index[stop.sensor]
-        sensor = self._scenario.sensors[index]
-        setting_out = self._leg is None
-        leg = self._leg or self._begin_leg(now_s, pose, self.navigator.stop_at(index))
-        stay = Stop(leg.destination.spot, (), Charge(max(stop.stay_s, sensor.dwell_s)))
-        via_stop = self._walk(now_s, pose.point, stay)
-
-        answer: Velocity | Outcome | None
+        answer: Velocity | Outcome | None = None
         if via_stop.spare_j < 0:
             answer = Outcome.SKIPPED_FOR_BATTERY
-        elif setting_out and self._too_late(now_s, pose.point, stop, via_stop):
+        elif (
+            setting_out
+            and not asked.despite_deadline
+            and self._turn_back.loses_a_deadline(
+                fleet_s, here, via_stop, journal.home_by_s, self.cargo
+            )
+        ):
             answer = Outcome.SKIPPED_FOR_DEADLINE
-        elif self._broken_visits >= _MOST_BROKEN_VISITS:
+        elif approach.broken_visits >= _MOST_BROKEN_VISITS:
             answer = Outcome.INTERRUPTED
-        elif now_s > leg.give_up_s:
-            answer = Outcome.UNREACHABLE
-        else:
-            answer = leg.drive(now_s, pose, self._velocity, self.pilot)
+        elif leg and now_s > leg.give_up_s:
+            answer, self._no_way_to = Outcome.UNREACHABLE, asked
+        elif leg and not 0 < approach.gap_m(here) <= approach.near_enough_m:
+            answer, self._stands_at = leg.drive(now_s, pose, self._velocity, self.pilot), None
         if isinstance(answer, Velocity):
             return answer
-        if answer is None and self._in_range(pose.point, stop):
+        if answer is None and approach.in_range(here):
             self._on(MissionEvent.ARRIVED)
+            self._stands_at = asked if approach.is_as_ordered else None
             room_bytes = self.robot.storage_bytes
             self._visit = Visit(
-                self._scenario, sensor, stop, self.radio, self.cargo, room_bytes, now_s
+                self._scenario, approach.sensor, asked, self.radio, self.cargo, room_bytes, now_s
             )
         else:
-            self._end_stop(StopReport(stop.sensor, answer or Outcome.OUT_OF_RANGE, now_s, now_s))
+            report = StopReport(asked.sensor, answer or Outcome.OUT_OF_RANGE, now_s, now_s)
+            self._end_visit(inputs, here, approach, report)
         return None
 
     def _serve(
-        self, now_s: float, here: Point, visit: Visit, replies: list[Body]
+        self, inputs: Inputs, here: Point, approach: Approach, visit: Visit, replies: list[Body]
     ) -> Velocity | None:
         outcome: Outcome | None = Outcome.OUT_OF_RANGE
-        if self._in_range(here, visit.stop):
-            outcome = visit.step(now_s, self._fleet_ahead_s, replies)
-        if outcome is Outcome.NO_ANSWER and not self._radio_ok:
+        if approach.in_range(here):
+            outcome = visit.step(inputs.now_s, inputs.fleet_ahead_s, replies)
+        if outcome is Outcome.NO_ANSWER and not inputs.radio_ok:
             outcome = Outcome.PORT_DOWN
-        if outcome is None and self._walk(now_s, here).spare_j < 0:
-            outcome = Outcome.SKIPPED_FOR_BATTERY
         if outcome is None:
-            return STILL
-        self._end_stop(visit.report(now_s, outcome))
+            self._spare_j = self._turn_back.walk(inputs.now_s, here).spare_j
+            if self._spare_j >= 0:
+                return STILL
+        report = visit.report(
+            inputs.now_s, Outcome.SKIPPED_FOR_BATTERY if outcome is None else outcome
+        )
+        self._end_visit(inputs, here, approach, report)
         return None
 
     def _drive_home(self, now_s: float, pose: Pose) -> Velocity | None:
-        leg = self._leg or self._begin_leg(now_s, pose, self.navigator.home())
-        answer = leg.drive(now_s, pose, self._velocity, self.pilot)
+        self._stands_at, answer = None, None
+        docking = self.docking
+        if not docking or (docking.state is DockState.OFF_DOCK and not docking.back_end.contact):
+            leg = self._leg or self._begin_leg(now_s, pose, self._home())
+            answer = leg.drive(now_s, pose, self._velocity, self.pilot)
         if answer is None:
             self._on(MissionEvent.ARRIVED)
         # A pilot that gives up is asked again at the next step.
         return STILL if isinstance(answer, Outcome) else answer
 
-    def _deliver(self) -> Velocity:
+    def _deliver(self) -> None:
         if not self.cargo.records:
             self._on(MissionEvent.HANDED_OVER)
             self._journal.finished = True
-            self.endurance.swap_battery()
+            if self._is_swapped_after_each_trip:
+                self.endurance.swap_battery()
             self._note_progress()
-        return STILL
 
-    def _walk(self, now_s: float, here: Point, *stops: Stop) -> Walk:
-        """On the fleet's clock."""
-        return self._walker.walk(stops, self.endurance.start(here, now_s + self._fleet_ahead_s))
+    def _home(self) -> Destination:
+        return self.navigator.home(self.docking.back_end.staging if self.docking else None)
 
-    def _too_late(self, now_s: float, here: Point, stop: TourStop, via_stop: Walk) -> bool:
-        """Whether the stop would lose a deadline that going straight home would keep."""
-        if stop.despite_deadline:
-            return False
-        deadlines_s = [self._journal.home_by_s or math.inf]
-        if self._scenario.deadline_applies_to == "packet":
-            deadlines_s += [
-                made + self._scenario.strictest_deadline_s for made in self.cargo.oldest_made_s()
-            ]
-        soonest_s = self._walk(now_s, here).home_s
-        return any(soonest_s <= deadline_s < via_stop.home_s for deadline_s in deadlines_s)
+    def _spot_of(self, visit: TripVisit) -> Point:
+        if visit.placed:
+            return visit.x_m, visit.y_m
+        return self._layout.stops[self._sensor_index[visit.sensor]]
 
-    def _in_range(self, here: Point, stop: TourStop) -> bool:
-        sensor = self._scenario.sensors[self._sensor_index[stop.sensor]]
-        return math.dist(here, (sensor.x, sensor.y)) <= service_range_m(self._scenario, sensor)
+    def _begin_approach(self) -> Approach:
+        approach = Approach(self._scenario, self._layout, self._sensor_index, self.visits_left)
+        if self._no_way_to and approach.asked.shares_stop_with(self._no_way_to):
+            approach.leave_the_spot()
+        self._approach = approach
+        return approach
 
     def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> Leg:
         others = len(self._scenario.collectors) - 1
         self._leg = Leg(now_s, pose, destination, self.navigator, self.endurance, others)
         return self._leg
 
-    def _end_stop(self, report: StopReport) -> None:
-        """Being too far away gets a second approach: a fix may have moved the pose since."""
-        if report.outcome is Outcome.OUT_OF_RANGE and self._missed != report.sensor:
-            self._missed = report.sensor
+    def _end_visit(
+        self, inputs: Inputs, here: Point, approach: Approach, report: StopReport
+    ) -> None:
+        if approach.tries_again(report.outcome, here):
+            self._stands_at = None
         else:
-            self._missed, self._broken_visits, ahead_s = None, 0, self._fleet_ahead_s
+            ahead_s, self._approach = inputs.fleet_ahead_s, None
             self._journal.reports.append(
                 replace(report, began_s=report.began_s + ahead_s, ended_s=report.ended_s + ahead_s)
             )
+            # One that had run flat was silent for another reason than distance.
+            if approach.went_closer and report.level_before_j >= approach.sensor.e_min_j:
+                self._journal.reaches_m[report.sensor] = approach.gap_m(here)
             self._note_progress()
         self._go_on()
 
     def _note_progress(self) -> None:
-        self._progress_told_s = -math.inf
+        self.progress_count += 1
         self._save()
 
     def _save(self) -> None:
-        journal, endurance = self._journal, self.endurance
+        journal, endurance, inputs = self._journal, self.endurance, self._inputs
+        journal.waiting = self.activity in (Activity.WAITING, Activity.UNDOCKING)
         journal.pace, journal.pace_evidence_s = endurance.pace.value, endurance.pace.evidence_s
         journal.consumption_ratio = endurance.consumption.value
         journal.consumption_evidence_s = endurance.consumption.evidence_s
-        journal.clock_error_s = self.clock_error_s
+        journal.dock_w = self.docking.charge.dock_w if self.docking else None
+        journal.swaps, journal.clock_error_s = endurance.swaps, self.clock_error_s
         # Before its first step it has no time to date a level with, so the saved one stands.
-        if self._now_s is not None:
-            self._saved_s, journal.saved_s = self._now_s, self._now_s + self._fleet_ahead_s
-            journal.battery_j = None if journal.finished else endurance.battery_j
+        if inputs:
+            self._saved_s, journal.saved_s = inputs.now_s, inputs.now_s + inputs.fleet_ahead_s
+            at_rest = journal.finished or journal.waiting
+            journal.battery_j = None if at_rest else endurance.battery_j
         journal.save(self.cargo)

@@ -2,18 +2,23 @@
 
 Invariants:
 
-- The charger is on only while `SERVING`, and the wheels turn only while `DRIVING` or `RETURNING`.
-- Under any `Halt` the wheels and the charger are off, and no stop is begun or given up.
+- The charger is on only while `SERVING`. The wheels turn only while `DRIVING` or `RETURNING`, and
+  for the docking state machine, which runs whenever the robot is `AT_BERTH`.
+- Under any `Halt` the wheels and the charger are off, and no visit is begun or given up.
   A handover needs neither, so it goes on.
 - It is `PARKED` exactly when its order is finished: at the berth, with every record handed over.
 - Every event ends the leg or the visit in hand.
 
-Each wait has a limit:
+A collector with no dock passes through `UNDOCKING` and `DOCKING` at once. Each wait has a limit:
 
-    DRIVING     a few times the leg's modelled time; the stop is then `UNREACHABLE`.
+    WAITING     for a measured level, and on a dock for enough of it, or until the dock gives no
+                more. The supervisor announces `gauge` or `battery`.
+    UNDOCKING   see `docking`.
+    DRIVING     a few times the leg's modelled time; the sensor is then `UNREACHABLE`.
     SERVING     the visit's own limits, and the battery that it needs to get home. After five
-                halts in one stop's visits, the stop is `INTERRUPTED`.
+                halts in one sensor's visits, that is `INTERRUPTED`.
     RETURNING   home is never given up; the supervisor announces `stuck` after a minute.
+    DOCKING     three tries; the supervisor then announces `dock`.
     DELIVERING  records are never given up; the supervisor announces `sink`, and can send it on.
     any halt    the supervisor gives its sensors to the others, unless it ordered the halt itself.
 """
@@ -25,9 +30,12 @@ from dcem_core.run.messages import Phase
 
 class Activity(Enum):
     PARKED = auto()
+    WAITING = auto()
+    UNDOCKING = auto()
     DRIVING = auto()
     SERVING = auto()
     RETURNING = auto()
+    DOCKING = auto()
     DELIVERING = auto()
 
 
@@ -42,40 +50,54 @@ class Halt(Enum):
 
 
 class MissionEvent(Enum):
-    STOP_AHEAD = auto()
-    """An order has come or a stop has ended, and there is a stop to go to."""
-    NO_STOP_LEFT = auto()
+    VISIT_AHEAD = auto()
+    """An order has come or a visit has ended, and there is a visit to make."""
+    NO_VISIT_LEFT = auto()
+    CHARGED = auto()
+    UNDOCKED = auto()
     ARRIVED = auto()
+    DOCKED = auto()
+    """Or it has run out of tries."""
     HANDED_OVER = auto()
     HALTED = auto()
 
 
-_ONWARD = {MissionEvent.STOP_AHEAD: Activity.DRIVING, MissionEvent.NO_STOP_LEFT: Activity.RETURNING}
+def _row(
+    ahead: Activity, none_left: Activity, halted: Activity, **others: Activity
+) -> dict[MissionEvent, Activity]:
+    return {
+        MissionEvent.VISIT_AHEAD: ahead,
+        MissionEvent.NO_VISIT_LEFT: none_left,
+        MissionEvent.HALTED: halted,
+        **{MissionEvent[name.upper()]: following for name, following in others.items()},
+    }
+
+
+PARKED, WAITING, UNDOCKING, DRIVING, SERVING, RETURNING, DOCKING, DELIVERING = Activity
 
 # A robot that is halted at a sensor may be moved, so afterwards it makes its approach again.
 TRANSITIONS: dict[Activity, dict[MissionEvent, Activity]] = {
-    Activity.PARKED: {**_ONWARD, MissionEvent.HALTED: Activity.PARKED},
-    Activity.DRIVING: {
-        **_ONWARD,
-        MissionEvent.ARRIVED: Activity.SERVING,
-        MissionEvent.HALTED: Activity.DRIVING,
-    },
-    Activity.SERVING: {**_ONWARD, MissionEvent.HALTED: Activity.DRIVING},
-    Activity.RETURNING: {
-        **_ONWARD,
-        MissionEvent.ARRIVED: Activity.DELIVERING,
-        MissionEvent.HALTED: Activity.RETURNING,
-    },
-    Activity.DELIVERING: {
-        MissionEvent.STOP_AHEAD: Activity.DRIVING,
-        MissionEvent.NO_STOP_LEFT: Activity.DELIVERING,
-        MissionEvent.HANDED_OVER: Activity.PARKED,
-        MissionEvent.HALTED: Activity.DELIVERING,
-    },
+    PARKED: _row(ahead=WAITING, none_left=RETURNING, halted=PARKED),
+    WAITING: _row(ahead=WAITING, none_left=RETURNING, halted=WAITING, charged=UNDOCKING),
+    UNDOCKING: _row(ahead=UNDOCKING, none_left=DOCKING, halted=UNDOCKING, undocked=DRIVING),
+    DRIVING: _row(ahead=DRIVING, none_left=RETURNING, halted=DRIVING, arrived=SERVING),
+    SERVING: _row(ahead=DRIVING, none_left=RETURNING, halted=DRIVING),
+    RETURNING: _row(ahead=DRIVING, none_left=RETURNING, halted=RETURNING, arrived=DOCKING),
+    DOCKING: _row(ahead=WAITING, none_left=DOCKING, halted=DOCKING, docked=DELIVERING),
+    DELIVERING: _row(ahead=WAITING, none_left=DELIVERING, halted=DELIVERING, handed_over=PARKED),
 }
 
+AT_BERTH = (PARKED, WAITING, UNDOCKING, DOCKING, DELIVERING)
+
 PHASES: dict[Activity | Halt, Phase] = {
-    **{activity: Phase[activity.name] for activity in Activity},
+    PARKED: Phase.PARKED,
+    WAITING: Phase.HOLDING,
+    UNDOCKING: Phase.DRIVING,
+    DRIVING: Phase.DRIVING,
+    SERVING: Phase.SERVING,
+    RETURNING: Phase.RETURNING,
+    DOCKING: Phase.RETURNING,
+    DELIVERING: Phase.DELIVERING,
     Halt.NO_ODOMETRY: Phase.NO_ODOMETRY,
     Halt.CANCELLED: Phase.CANCELLED,
     Halt.ORDERED_TO_HOLD: Phase.HOLDING,

@@ -1,4 +1,4 @@
-"""One stop: pull the sensor's records while charging it.
+"""One visit: pull a sensor's records, charge it, or both at once.
 
 `TRANSITIONS` lists each stage, the events that end it, and the stage or outcome that follows.
 
@@ -17,7 +17,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from dcem_core.model import energy
-from dcem_core.run.messages import Outcome, RecordBatch, StopReport, TourStop
+from dcem_core.run.messages import Outcome, RecordBatch, StopReport, TripVisit
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_link.batches import BatchAssembler
 from dcem_link.frames import Body, Chunk, Poll, Status, address_of
@@ -62,11 +62,13 @@ TRANSITIONS: dict[Stage, dict[VisitEvent, Stage | Outcome]] = {
 }
 
 _MAX_STALLED_READS = 50
-_POLL_EVERY_S = 1.0
+_POLLS_PER_TOP_UP = 8
+_POLL_GAP_S = (1.0, 20.0)
 _SLOPE_OVER_S = 3.0
 _LEAST_SLOPE_SHARE = 0.25
 """Of the modelled rise. Below it the level counts as not rising."""
 _NEARLY_FULL_SHARE = 0.95
+_FULL_SHARE = 0.995
 # Topping up may take this many times as long as the model says, and the grace on top.
 _TOP_UP_PATIENCE = 2.0
 _TOP_UP_GRACE_S = 8.0
@@ -82,14 +84,13 @@ class Visit:
         self,
         scenario: Scenario,
         sensor: Sensor,
-        stop: TourStop,
+        asked: TripVisit,
         radio: Requester,
         cargo: Cargo,
         storage_bytes: float,
         now_s: float,
     ) -> None:
-        self.stop = stop
-        self.address = address_of(sensor.id)
+        self.asked = asked
         self.stage = Stage.GREETING
         self._sensor = sensor
         self._radio = radio
@@ -98,7 +99,7 @@ class Visit:
         self._net_charge_w = energy.received_w(scenario) - energy.sensing_w(sensor)
         self._began_s = now_s
         self._assembler = BatchAssembler(sensor.id)
-        self._stored_seq = max(stop.receipt_seq, cargo.stored_seq(sensor.id))
+        self._stored_seq = max(asked.receipt_seq, cargo.stored_seq(sensor.id))
         self._acknowledged_seq = self._stored_seq
         self._pull_until_seq = 0
         self._records = 0
@@ -107,11 +108,13 @@ class Visit:
         self._readings: list[_Reading] = []
         self._top_up_from = _Reading(now_s, 0.0)
         self._fleet_ahead_s = 0.0
-        radio.call(self.address)
+        self.wake_s = now_s
+        """When it next has something to do, if nothing is heard."""
+        radio.call(address_of(sensor.id))
 
     def step(self, now_s: float, fleet_ahead_s: float, replies: list[Body]) -> Outcome | None:
         """Takes the sensor's replies and sends what is due. Gives the outcome once it is over."""
-        self._fleet_ahead_s = fleet_ahead_s
+        self._fleet_ahead_s, self.wake_s = fleet_ahead_s, now_s
         for reply in replies:
             if isinstance(reply, Status):
                 self._take_status(now_s, reply)
@@ -169,20 +172,25 @@ class Visit:
         return None
 
     def _stay(self, now_s: float) -> VisitEvent | None:
-        leave_at_s = self._began_s + max(self.stop.stay_s, self._sensor.dwell_s)
+        leave_at_s = self._began_s + max(self.asked.stay_s, self._sensor.dwell_s)
         # The last poll goes out early, so that its answer is in when the stay is up.
         measure_at_s = leave_at_s - max(1.5 * energy.CONTROL_PERIOD_S, self._radio.round_trip_s)
-        if self._readings[-1].at_s < measure_at_s <= now_s:
+        wants_level = self.asked.charge and self._readings[-1].at_s < measure_at_s
+        if wants_level and measure_at_s <= now_s:
             self._poll(now_s)
         elif now_s >= leave_at_s - 1e-6:
             self._top_up_from = self._readings[-1]
             return VisitEvent.STAY_OVER
+        else:
+            self.wake_s = measure_at_s if wants_level else leave_at_s
         return None
 
     def _top_up(self, now_s: float) -> VisitEvent | None:
         latest, full_j = self._readings[-1], self._sensor.battery_j
-        # Sending the records costs energy too, so a nearly full battery shows no slope.
-        if self._net_charge_w <= 0 or latest.level_j > _NEARLY_FULL_SHARE * full_j:
+        # Sending the records costs energy too, so a nearly full battery may show no slope.
+        nearly_full = latest.level_j > _NEARLY_FULL_SHARE * full_j
+        at_target = latest.level_j >= min(self.asked.target_j, _FULL_SHARE * full_j)
+        if not self.asked.charge or self._net_charge_w <= 0 or (nearly_full and at_target):
             return VisitEvent.CHARGED
 
         old_enough = (r for r in reversed(self._readings) if latest.at_s - r.at_s >= _SLOPE_OVER_S)
@@ -191,26 +199,31 @@ class Visit:
         expected_j = min(self._net_charge_w * over_s, full_j - earlier.level_j)
         rising = latest.level_j - earlier.level_j >= _LEAST_SLOPE_SHARE * expected_j
         if not rising and over_s >= _SLOPE_OVER_S:
-            return VisitEvent.NO_GAIN
-        if rising and latest.level_j >= self.stop.target_j:
+            return VisitEvent.CHARGED if nearly_full else VisitEvent.NO_GAIN
+        if rising and at_target:
             return VisitEvent.CHARGED
-        allowed_s = _TOP_UP_PATIENCE * self._to_target_s(self._top_up_from) + _TOP_UP_GRACE_S
-        if now_s - self._top_up_from.at_s > allowed_s:
+        expected_s = self._to_target_s(self._top_up_from)
+        give_up_s = self._top_up_from.at_s + _TOP_UP_PATIENCE * expected_s + _TOP_UP_GRACE_S
+        if now_s > give_up_s:
             return VisitEvent.LONGEST_STAY_OVER
-        if now_s - latest.at_s >= min(_POLL_EVERY_S, self._to_target_s(latest) or math.inf):
+        gap_s = min(max(expected_s / _POLLS_PER_TOP_UP, _POLL_GAP_S[0]), _POLL_GAP_S[1])
+        poll_at_s = latest.at_s + min(gap_s, self._to_target_s(latest) or gap_s)
+        if now_s >= poll_at_s:
             self._poll(now_s)
+        else:
+            self.wake_s = min(poll_at_s, give_up_s)
         return None
 
     def _to_target_s(self, reading: _Reading) -> float:
-        missing_j = min(self.stop.target_j, self._sensor.battery_j) - reading.level_j
+        missing_j = min(self.asked.target_j, self._sensor.battery_j) - reading.level_j
         return max(0.0, missing_j) / self._net_charge_w
 
     def _poll(self, now_s: float) -> None:
         arrives_s = now_s + self._fleet_ahead_s + self._radio.round_trip_s / 2
-        self._radio.send(Poll(round(1000 * arrives_s), self.stop.receipt_seq, self._stored_seq))
+        self._radio.send(Poll(round(1000 * arrives_s), self.asked.receipt_seq, self._stored_seq))
 
     def _take_status(self, now_s: float, status: Status) -> None:
-        if not self._readings:
+        if not self._readings and self.asked.pull:
             self._pull_until_seq = status.next_seq
         self._readings.append(_Reading(now_s, status.level_j))
         self._acknowledged_seq = self._stored_seq

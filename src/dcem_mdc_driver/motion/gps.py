@@ -10,7 +10,7 @@ import numpy as np
 
 from dcem_core.scenario.schema import Sink
 from dcem_core.space import geo
-from dcem_core.space.geometry import Point, Pose, wrapped_rad
+from dcem_core.space.geometry import Pose, wrapped_rad
 from dcem_mdc_driver.choices import check_gps
 from dcem_mdc_driver.motion.localiser import compose, invert
 
@@ -25,10 +25,10 @@ _OUTLIERS_TO_BELIEVE = 5
 
 
 class GpsFilter:
-    def __init__(self, sink: Sink, berth: Point) -> None:
+    def __init__(self, sink: Sink, berth: Pose) -> None:
         check_gps(sink)
         self._project = geo.transformer(geo.DEGREES, geo.frame_of(sink)).transform
-        self._pose = Pose(*berth, 0.0)
+        self._pose = berth
         self._odometry = Pose(0.0, 0.0, 0.0)
         self._covariance = np.diag(_START_VARIANCES)
         # A first fix far from the berth is no outlier: the driver has restarted in the field.

@@ -8,7 +8,7 @@ import bisect
 import math
 from collections import deque
 
-from dcem_core.space.geometry import Point, Pose, wrapped_rad
+from dcem_core.space.geometry import Pose, wrapped_rad
 
 _HISTORY_S = 10.0
 _STOOD_WITHIN = 0.02
@@ -30,8 +30,8 @@ def invert(pose: Pose) -> Pose:
 
 
 class Localiser:
-    def __init__(self, berth: Point) -> None:
-        self.origin = Pose(*berth, 0.0)
+    def __init__(self, origin: Pose) -> None:
+        self.origin = origin
         """Where odometry's zero lies in the scenario's frame."""
         self.fixed = False
         self._history: deque[tuple[float, Pose]] = deque()

@@ -18,6 +18,7 @@ from dcem_core.space.layout import (
     Layout,
     PointGrid,
     berth_reach_m,
+    mooring_of,
     service_range_m,
 )
 from dcem_mdc_driver.motion.detour import Disc
@@ -30,7 +31,10 @@ _TOO_NEAR = 0.85
 _GIVE_WAY_AT = 2.0
 _PASSES_WITHIN = 6.0
 _COMPANY_WITHIN = 4.0
+_WATCH_WITHIN = 5.0
 
+_LEAST_M = 0.01
+_LEAST_GAP_M = 0.05
 _PEER_TIMEOUT_S = 3.0
 _SETTLED_AFTER_S = 10.0
 
@@ -47,29 +51,41 @@ class Navigator:
         self.robot = scenario.collectors[index]
         self._layout = layout
         self._berth = layout.berths[index]
+        self.mooring = mooring_of(scenario, layout, index)
         self._ranges_m = [service_range_m(scenario, sensor) for sensor in scenario.sensors]
         self._earlier = {collector.id for collector in scenario.collectors[:index]}
         self._sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
         self._separation_m = layout.separation_m
-        self._sensor_grid = PointGrid(self._sensors, max(2 * layout.separation_m, 1.0))
+        self._sight_m = max(2 * layout.separation_m, 1.0)
+        self._sensor_grid = PointGrid(self._sensors, self._sight_m)
+        self._top_speed_mps = max(robot.speed_mps for robot in scenario.collectors)
         self._peers: dict[str, _Sighting] = {}
         self._tolerance_m = max(0.05, 0.25 * self.robot.speed_mps * CONTROL_PERIOD_S)
         if layout.roadmap:
             self._tolerance_m = min(self._tolerance_m, layout.roadmap.needed_m / 2)
         self._leg: tuple[Destination, Way] | None = None
         self._waited_since_s = math.inf
+        self._target: Point = self._berth
+        self.has_news = False
+        """Set when another collector has set out, stopped, or been moved."""
         self.underway = False
         self.goal: Point = (math.nan, math.nan)
         """Where the last `drive` was making for."""
 
-    def home(self) -> Destination:
-        return Destination(self._berth, self._berth, berth_reach_m(self._layout), self._tolerance_m)
+    def home(self, staging: Point | None = None) -> Destination:
+        staging = staging or self.mooring.staging
+        return Destination(staging, staging, berth_reach_m(self._layout), self._tolerance_m)
 
-    def stop_at(self, sensor: int) -> Destination:
-        spot, centre = self._layout.stops[sensor], self._sensors[sensor]
+    def stop_at(self, sensor: int, spot: Point | None = None) -> Destination:
+        """Near enough to charge it: at `spot`, or at its usual place."""
+        spot, centre = spot or self._layout.stops[sensor], self._sensors[sensor]
         range_m = self._ranges_m[sensor]
-        tolerance_m = min(self._tolerance_m, (range_m - math.dist(spot, centre)) / 2)
-        return Destination(spot, centre, range_m - 2 * tolerance_m, tolerance_m)
+        tolerance_m = min(self._tolerance_m, max(range_m - math.dist(spot, centre), 0.0) / 2)
+        return Destination(spot, centre, range_m - 2 * tolerance_m, tolerance_m or _LEAST_M)
+
+    def stop_near(self, spot: Point) -> Destination:
+        """For pulls from afar, which do not need the very spot."""
+        return Destination(spot, spot, berth_reach_m(self._layout), self._tolerance_m)
 
     def way_m(self, here: Point, spot: Point) -> float:
         """How far it is to drive to `spot`, which is a stop or a berth."""
@@ -82,6 +98,7 @@ class Navigator:
             had_goal_s = before.had_goal_s if before else -math.inf
             had_goal_s = now_s if math.isfinite(peer.goal_x_m) else had_goal_s
             self._peers[peer.collector] = _Sighting(peer, now_s, had_goal_s)
+            self.has_news |= before is None or _standing_at(before.state) != _standing_at(peer)
 
     def hear_of(self, now_s: float, fleet: FleetState) -> None:
         """Learns where the collectors stand that fell silent before this one started."""
@@ -93,6 +110,36 @@ class Navigator:
         reach_m = _COMPANY_WITHIN * self._separation_m
         states = (sighting.state for sighting in self._peers.values())
         return any(math.dist(here, (state.x_m, state.y_m)) < reach_m for state in states)
+
+    def is_taken(self, place: Point) -> bool:
+        """Whether it would touch another collector there."""
+        states = (sighting.state for sighting in self._peers.values())
+        reach_m = 2 * self.robot.radius_m + _LEAST_GAP_M
+        return any(math.dist(place, (state.x_m, state.y_m)) < reach_m for state in states)
+
+    def clear_m(self, here: Point, most_m: float) -> float:
+        """How far it could go on, after a `drive`, before anything might call for a change."""
+        speed_mps = self.robot.speed_mps
+        stopping_m = self._braking_m(speed_mps) + speed_mps * CONTROL_PERIOD_S
+        clear_m = min(most_m, math.dist(here, self._target) - stopping_m - self._tolerance_m)
+        if clear_m <= 0 or not self._separation_m:
+            return clear_m
+        heading_rad = bearing_rad(here, self._target)
+        end = offset(here, heading_rad, clear_m + self._separation_m)
+        for sighting in self._peers.values():
+            place = (sighting.state.x_m, sighting.state.y_m)
+            gap_m = math.dist(here, place)
+            if math.isfinite(sighting.state.goal_x_m):
+                share = speed_mps / (speed_mps + self._top_speed_mps)
+                clear_m = min(clear_m, share * (gap_m - _WATCH_WITHIN * self._separation_m))
+            elif Disc(place, self._separation_m).blocks(here, end):
+                clear_m = min(clear_m, gap_m - _WATCH_WITHIN * self._separation_m)
+        looks = 0 if self._layout.roadmap else math.ceil(clear_m / self._sight_m)
+        for look in range(looks):
+            for disc in self._sensors_near(offset(here, heading_rad, (look + 0.5) * self._sight_m)):
+                if disc.blocks(here, end) and disc.blocks(here, self._target):
+                    clear_m = min(clear_m, math.dist(here, disc.centre) - 0.9 * self._sight_m)
+        return clear_m
 
     def drive(self, now_s: float, pose: Pose, destination: Destination) -> Velocity | None:
         """The velocity to command, or None on arrival."""
@@ -110,7 +157,7 @@ class Navigator:
         if target is None or self._must_give_way(now_s, here, target, others):
             return STILL
 
-        self.underway = True
+        self.underway, self._target = True, target
         # Among walls a corner has to be taken where it is, so the robot slows for it.
         stop_at = target if self._layout.roadmap else way.goal
         velocity = steer(self.robot, pose, target, math.dist(here, stop_at))
@@ -181,6 +228,10 @@ class Navigator:
         braking_m = speed_mps * 2 * CONTROL_PERIOD_S + self._braking_m(speed_mps)
         ahead = offset(pose.point, pose.yaw_rad, braking_m)
         return not roadmap.is_clear(pose.point, ahead)
+
+
+def _standing_at(state: CollectorState) -> Point | None:
+    return None if math.isfinite(state.goal_x_m) else (state.x_m, state.y_m)
 
 
 def _is_ahead(here: Point, heading_rad: float, other: Point, within_m: float) -> bool:

@@ -19,7 +19,7 @@ _UNSTATED_VARIANCE_M2 = 3.0**2
 
 
 class Localisation:
-    def __init__(self, node: FleetNode, source: str, sink: Sink, berth: Point) -> None:
+    def __init__(self, node: FleetNode, source: str, sink: Sink, berth: Pose) -> None:
         self._node = node
         self._source = source
         self.odometry: Point | None = None

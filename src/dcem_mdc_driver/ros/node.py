@@ -9,23 +9,23 @@ import time
 from pathlib import Path
 from typing import Any
 
-from dcem.action import RunTour
+from dcem.action import RunTrip
 from nav_msgs.msg import Path as PathMessage
 
-from dcem_core.run.messages import Beacon, CollectorState, FleetState, TourOrder
+from dcem_core.run.messages import Beacon, CollectorState, FleetState, TripOrder
 from dcem_core.space.geometry import Pose
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.mission.base_watch import CLOCK_TOLERANCE_S, BaseWatch
+from dcem_mdc_driver.mission.bulletin import Bulletin
 from dcem_mdc_driver.mission.mission import Inputs, Mission
-from dcem_mdc_driver.mission.states import Activity
 from dcem_mdc_driver.ros.battery import Battery
 from dcem_mdc_driver.ros.handover import Handover
 from dcem_mdc_driver.ros.localisation import Localisation
 from dcem_mdc_driver.ros.nav2_client import Nav2Client
+from dcem_mdc_driver.ros.order_server import OrderServer
 from dcem_mdc_driver.ros.robot_node import RobotNode
 from dcem_mdc_driver.ros.serial_devices import Devices
-from dcem_mdc_driver.ros.tour_server import TourServer
 from dcem_mdc_driver.ros.wheels import GuardedWheels, Wheels
 from dcem_mdc_driver.safety.hardware import hardware_of
 from dcem_mdc_driver.storage.cargo import Cargo
@@ -59,7 +59,7 @@ class DriverNode(RobotNode):
         self._odometry_s = -math.inf
         self._odometry_wall_s = -math.inf
         self._stamp: Any = None
-        self._drawn: TourOrder | None = None
+        self._drawn: TripOrder | None = None
 
         cmd_vel_type = self.choose(choices.CMD_VEL_TYPE)
         guarded = self.setting("guarded", False, "Whether commands go through the guard node.")
@@ -69,13 +69,14 @@ class DriverNode(RobotNode):
         self._localisation = Localisation(
             self, self.choose(choices.LOCALISATION), scenario.sink, self._mission.berth
         )
-        battery = Battery(
-            self, hardware_of(scenario.preset), self._mission.endurance, self.robot.battery_j
-        )
+        self._battery = battery = Battery(self, hardware_of(scenario.preset), self._mission)
+        self._bulletin = Bulletin(self._mission)
+        self._power = self.publisher(topics.POWER)
+        self._reaches = self.publisher(topics.REACHES)
         self._state = self.publisher(topics.STATE)
         self._progress = self.publisher(topics.PROGRESS)
         self._path = self.publisher(topics.PATH)
-        self._tours = TourServer(self, self._mission)
+        self._orders = OrderServer(self, self._mission)
         self._handover = Handover(self, name, self._mission.cargo)
         self.subscribe(topics.ODOM, self._on_odometry)
         self.listen(topics.BEACON, Beacon, self._on_beacon)
@@ -114,7 +115,7 @@ class DriverNode(RobotNode):
         if self._nav2:
             self._nav2.let_go()
         self._devices.switch_off()
-        self._tours.end(RunTour.Result.SHUT_DOWN)
+        self._orders.end(RunTrip.Result.SHUT_DOWN)
         give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
         while time.monotonic() < give_up_s:
             self.spin_once(0.02)
@@ -142,7 +143,7 @@ class DriverNode(RobotNode):
         mission.scenario_differs = bool(self._base.differing)
         if mission.scenario_differs and is_first and mission.order is not self._resumed_order:
             # That order came in ahead of the first beacon, and names other places than it means.
-            mission.accept(dataclasses.replace(mission.order, stops=()))
+            mission.accept(dataclasses.replace(mission.order, visits=()))
 
     def _on_odometry(self, message: Any) -> None:
         stamp = message.header.stamp
@@ -196,22 +197,28 @@ class DriverNode(RobotNode):
             self._wheels.ready,
             self._localisation.odometry,
             self._fleet_ahead_s(),
+            self._battery.is_offered,
         )
         velocity, radio, charger = mission.step(inputs)
         devices.radio.write(radio)
         devices.charger.write(charger)
-        if progress := mission.progress_if_due(now_s):
-            self._progress.publish(to_ros(progress))
-            self._draw_path()
-        if state := mission.state_if_due(now_s):
-            self._state.publish(to_ros(state))
+        state, power, progress, reaches = self._bulletin.due(now_s)
+        for publisher, message in (
+            (self._reaches, reaches),
+            (self._progress, progress),
+            (self._power, power),
+            (self._state, state),
+        ):
+            if message:
+                publisher.publish(to_ros(message))
+        self._draw_path()
         if self._nav2:
             self._nav2.follow_pilot(now_s)
         if not (self._nav2 and self._nav2.has_the_wheels):
             # The base's own stamp: it may drop commands that its clock takes for old.
             self._wheels.command(velocity, self._stamp)
-        self._tours.update(state)
-        if mission.activity is Activity.DELIVERING:
+        self._orders.update(state)
+        if mission.can_hand_over:
             self._handover.push()
 
     def _draw_path(self) -> None:

@@ -29,12 +29,7 @@ class Cargo:
 
     def stored_seq(self, sensor: str) -> int:
         """The number after the newest record of `sensor` that is on board."""
-        return max((b.next_seq for b in self._batches.values() if b.sensor == sensor), default=0)
-
-    def oldest_made_s(self) -> list[float]:
-        """For each sensor with records on board, when the oldest was made."""
-        oldest = {batch.sensor: batch.made_s[0] for batch in reversed(self._batches.values())}
-        return list(oldest.values())
+        return self._stored_seqs.get(sensor, 0)
 
     def add(self, batch: RecordBatch) -> None:
         made_s = array.array("d", batch.made_s).tobytes()
@@ -44,7 +39,7 @@ class Cargo:
                 (batch.sensor, batch.first_seq, made_s, batch.payloads),
             ).lastrowid
         self._batches[row or 0] = batch
-        self._count()
+        self._count_in(batch)
 
     def next_handover(self) -> dict[int, RecordBatch]:
         """The oldest batches, by row. The sink's receipts rely on this order."""
@@ -77,8 +72,18 @@ class Cargo:
         self._database.close()
 
     def _count(self) -> None:
-        self.records = sum(len(batch.made_s) for batch in self._batches.values())
-        self.payload_bytes = sum(len(batch.payloads) for batch in self._batches.values())
+        self.records = self.payload_bytes = 0
+        self.oldest_made_s: dict[str, float] = {}
+        """For each sensor with records on board."""
+        self._stored_seqs: dict[str, int] = {}
+        for batch in self._batches.values():
+            self._count_in(batch)
+
+    def _count_in(self, batch: RecordBatch) -> None:
+        self.records += len(batch.made_s)
+        self.payload_bytes += len(batch.payloads)
+        self.oldest_made_s.setdefault(batch.sensor, batch.made_s[0])
+        self._stored_seqs[batch.sensor] = max(self.stored_seq(batch.sensor), batch.next_seq)
 
 
 def read_cargo(path: Path) -> list[RecordBatch]:

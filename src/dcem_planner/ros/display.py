@@ -37,21 +37,20 @@ def plan_markers(plan: Plan, layout: Layout) -> Any:
     scenario = plan.scenario
     sink = (scenario.sink.x, scenario.sink.y)
     size_m = max([5.0, *(abs(x - sink[0]) + abs(y - sink[1]) for x, y in layout.stops)]) / 50
-    spots = {sensor.id: spot for sensor, spot in zip(scenario.sensors, layout.stops, strict=True)}
-    routes = {tour.collector: tour.stops for tour in plan.tours}
     sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
     markers = [
         Marker(action=Marker.DELETEALL),
         _marker("sink", Marker.CUBE_LIST, [sink], 2 * size_m, (0.2, 0.2, 0.2)),
         _marker("sensors", Marker.SPHERE_LIST, sensors, size_m, (0.9, 0.62, 0.0)),
     ]
-    for index, (robot, berth) in enumerate(zip(scenario.collectors, layout.berths, strict=True)):
-        if robot.id in routes:
-            points = layout.path([berth, *(spots[stop] for stop in routes[robot.id]), berth])
-            colour = _TOUR_COLOURS[index % len(_TOUR_COLOURS)]
-            markers.append(
-                _marker(f"tour/{robot.id}", Marker.LINE_STRIP, points, size_m / 3, colour)
-            )
+    index_of = {robot.id: index for index, robot in enumerate(scenario.collectors)}
+    for number, route in enumerate(plan.timetable.routes):
+        trip = route.first_trips[0]
+        index = index_of[trip.collector]
+        berth, colour = layout.berths[index], _TOUR_COLOURS[index % len(_TOUR_COLOURS)]
+        points = layout.path([berth, *((stop.x, stop.y) for stop in trip.stops), berth])
+        name = f"tour/{trip.collector}" if plan.planning == "tours" else f"route/{number + 1}"
+        markers.append(_marker(name, Marker.LINE_STRIP, points, size_m / 3, colour))
     return MarkerArray(markers=markers)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-from dcem.action import RunTour
+from dcem.action import RunTour, RunTrip
 from dcem.srv import SetInService
 from rclpy.action import ActionClient
 from std_srvs.srv import Trigger
@@ -15,20 +15,22 @@ from dcem_core.errors import InputError
 from dcem_core.run.messages import (
     Beacon,
     CollectorState,
+    PowerState,
+    SensorReaches,
     SensorStates,
     SinkState,
     TourOrder,
     TourProgress,
+    TripOrder,
 )
 from dcem_core.run.trace import TraceWriter
 from dcem_core.scenario.digest import digests
 from dcem_planner.ros import display
-from dcem_planner.schedule.forecast import Schedule
 from dcem_planner.supervisor.alerts import Concern, Trouble
-from dcem_planner.supervisor.fleet import first_memory
+from dcem_planner.supervisor.keepers.keeper import Adopt
 from dcem_planner.supervisor.memory import MemoryStore, Mode
 from dcem_planner.supervisor.recorder import Recorder, field_state
-from dcem_planner.supervisor.start import first_plan
+from dcem_planner.supervisor.start import first_memory, first_plan
 from dcem_planner.supervisor.supervisor import Supervisor
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
@@ -40,6 +42,7 @@ _STEP_EVERY_SIMULATED_S = 0.4
 """A simulated clock waits for these steps, so they have to keep its pace."""
 _TELL_EVERY_WALL_S = 0.25
 _BROADCAST_EVERY_WALL_S = 0.5
+_SAVE_EVERY_WALL_S = 60.0
 _SAMPLE_EVERY_S = 1.0
 _MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "recall": Mode.RECALLED}
 
@@ -56,10 +59,11 @@ class PlannerNode(FleetNode):
         )
         self._links = Links(self, simulated=self._settings.simulated)
         self._worker = ThreadPoolExecutor(max_workers=1)
-        self._replan: Future[Schedule | None] | None = None
-        self._unsent: dict[str, TourOrder] = {}
+        self._replan: Future[Adopt] | None = None
+        self._unsent: dict[str, TripOrder] = {}
         self._goals: dict[str, Any] = {}
         self._shown: object = None
+        self._want_battery: tuple[str, ...] = ()
         self._supervisor: Supervisor | None = None
         self._recorder: Recorder | None = None
         self._trace = TraceWriter(folder.trace_file, self._scenario.strictest_deadline_s)
@@ -73,8 +77,14 @@ class PlannerNode(FleetNode):
         self._field = self.publisher(topics.FIELD)
         self._beacon = self.publisher(topics.BEACON)
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self._timetable = self.publisher(topics.TIMETABLE)
+        # Tours go by the action that robots on any release have.
+        self._by_tours = self._scenario.planning == "tours"
+        action, name = (RunTrip, topics.RUN_TRIP_ACTION)
+        if self._by_tours:
+            action, name = (RunTour, topics.RUN_TOUR_ACTION)
         self._drivers = {
-            robot.id: ActionClient(self, RunTour, f"/{robot.id}/{topics.RUN_TOUR_ACTION}")
+            robot.id: ActionClient(self, action, f"/{robot.id}/{name}")
             for robot in self._scenario.collectors
         }
         self.every_wall(_STEP_EVERY_WALL_S, self._step)
@@ -105,21 +115,24 @@ class PlannerNode(FleetNode):
         supervisor = Supervisor(self._scenario, self._settings, self._store, self._memory, now_s)
         fleet, self._recorder = supervisor.fleet, Recorder(supervisor, self._trace)
 
+        def linked(hear: Callable[[Any], None]) -> Callable[[Any], None]:
+            return lambda message: None if message.collector in self._links.down else hear(message)
+
         def hear_state(state: CollectorState) -> None:
-            if state.collector not in self._links.down:
-                fleet.hear_collector(self._now_s, state)
+            fleet.hear_collector(self._now_s, state)
 
         def hear_progress(progress: TourProgress) -> None:
-            if progress.collector not in self._links.down:
-                fleet.hear_progress(self._now_s, progress)
+            fleet.hear_progress(self._now_s, progress)
 
         def hear_sensors(states: SensorStates) -> None:
             # A time still to come would shut out every reading until then.
             fleet.hear_sensors(min(states.at_s, self._now_s), states.sensors)
 
         for name in self._drivers:
-            self.listen(topics.STATE.of(name), CollectorState, hear_state)
-            self.listen(topics.PROGRESS.of(name), TourProgress, hear_progress)
+            self.listen(topics.STATE.of(name), CollectorState, linked(hear_state))
+            self.listen(topics.PROGRESS.of(name), TourProgress, linked(hear_progress))
+            self.listen(topics.POWER.of(name), PowerState, linked(fleet.hear_power))
+            self.listen(topics.REACHES.of(name), SensorReaches, linked(fleet.hear_reaches))
         self.listen(topics.SINK, SinkState, fleet.hear_sink)
         self.listen(topics.SENSORS, SensorStates, hear_sensors)
 
@@ -136,6 +149,8 @@ class PlannerNode(FleetNode):
         self.every_wall(_TELL_EVERY_WALL_S, functools.partial(self._tell, supervisor))
         self.every_wall(_BROADCAST_EVERY_WALL_S, functools.partial(self._broadcast, supervisor))
         self.every_wall(1.0, functools.partial(self._diagnose, supervisor))
+        # Reviews of a quiet timetable are hours apart, and a run that is cut off ends at its save.
+        self.every_wall(_SAVE_EVERY_WALL_S, lambda: supervisor.save(self._now_s))
         if self._settings.simulated:
             # The supervisor repeats a lost order by the clock, which is standing still for it.
             self.every_wall(1.0, lambda: self._unsent.update(supervisor.orders_not_taken()))
@@ -175,22 +190,28 @@ class PlannerNode(FleetNode):
         if self._recorder and now_s - self._sampled_s >= _SAMPLE_EVERY_S:
             self._sampled_s = now_s
             self._recorder.sample(now_s)
+        if self._want_battery != supervisor.want_battery:  # A simulated person acts on it at once.
+            self._want_battery = supervisor.want_battery
+            self._timetable.publish(to_ros(supervisor.timetable(now_s)))
         if self._pending:
             self._pending.publish(to_ros(supervisor.pending(now_s)))
         if decisions.finished:
             self._broadcast(supervisor)
             self._tell(supervisor)
 
-    def _send(self, collector: str, order: TourOrder) -> None:
+    def _send(self, collector: str, order: TripOrder) -> None:
         """The answer is not awaited: `state` and `progress` say more, and survive restarts."""
         if earlier := self._goals.get(collector):
             earlier.cancel()
-        goal = RunTour.Goal(order=to_ros(order))
+        if self._by_tours:
+            goal = RunTour.Goal(order=to_ros(TourOrder.of(order)))
+        else:
+            goal = RunTrip.Goal(order=to_ros(order))
         self._goals[collector] = self._drivers[collector].send_goal_async(goal)
 
     def _tell(self, supervisor: Supervisor) -> None:
         self._fleet.publish(to_ros(supervisor.state(self._now_s)))
-        routes = supervisor.fleet.schedule().standing
+        routes = (supervisor.fleet.memory.replans, supervisor.fleet.served_sensors())
         if routes != self._shown:
             self._shown, plan = routes, supervisor.plan()
             self._plan.publish(display.plan_message(plan))
@@ -200,6 +221,7 @@ class PlannerNode(FleetNode):
         parts, values = tuple(self._digests), tuple(self._digests.values())
         self._beacon.publish(to_ros(Beacon(self._now_s, parts, values)))
         self._field.publish(to_ros(field_state(supervisor, self._now_s)))
+        self._timetable.publish(to_ros(supervisor.timetable(self._now_s)))
 
     def _diagnose(self, supervisor: Supervisor) -> None:
         message = display.diagnostics(

@@ -74,7 +74,7 @@ def _uncrowded_plans(plan: Plan, again: Planner, budget: Budget) -> Iterator[Pla
 def _with_ever_fewer_robots(plan: Plan, again: Planner, budget: Budget) -> Iterator[Plan]:
     scenario, out = plan.scenario, len(plan.tours)
     # Of each model, the first robots are kept: their berths are the same in a smaller fleet.
-    models = {robot.id: replace(robot, id="any") for robot in scenario.collectors}
+    models = {robot.id: replace(robot, id="any", berth=None) for robot in scenario.collectors}
     tours = sorted(plan.tours, key=lambda tour: -len(tour.stops))
     counts = sorted({out - 1, *(out >> n for n in range(1, out.bit_length()))}, reverse=True)
     yield plan

@@ -1,1 +1,1 @@
-"""Forecasts the promises under a schedule, and searches for a better one."""
+"""Forecasts the promises, and dates trips to keep them. `rolling` does so for timetables."""

@@ -4,24 +4,15 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from dcem_core.model.walk import Route
-from dcem_planner.schedule.forecast import Promise, Risk, Schedule, Situation
+from dcem_planner.schedule.forecast import Schedule, Situation
+from dcem_planner.schedule.promises import MARGIN_SHARE, WEIGHTS, Promise, Risk
 
-# Costs are in seconds of lateness. Each rank outweighs any likely sum of those below it.
-_WEIGHTS = {
-    Promise.HOME: 1e9,
-    Promise.E_MIN: 1e5,
-    Promise.BUFFER: 1e3,
-    Promise.DEADLINE: 1.0,
-    Promise.FRESHNESS: 0.02,
-}
 _STRANDING_COST = 1e13
 _UNASSIGNED_COST = 1e5
 _UNASSIGNED_AFTER_TURN_COST = 3e3
 """Less, so that a fleet too small for one round serves the sensors in turn."""
 _POSTPONING_COST = 5.0
 _DRIVING_COST_PER_S = 0.01
-_MARGIN_SHARE = 0.05
-"""What eating into the margin costs, beside breaking the promise."""
 
 _Covered = tuple[set[int], set[int]]
 
@@ -126,11 +117,11 @@ class CostedSchedule:
         return sorted(in_service.difference(*(schedule.standing[c] for c in self.available)))
 
     def cost_of_risk(self, risk: Risk) -> float:
-        weight = _WEIGHTS[risk.promise]
+        weight = WEIGHTS[risk.promise]
         if risk.promise is Promise.HOME:
             return _STRANDING_COST - weight * risk.slack
         eaten_s = max(0.0, self._situation.margin_s - risk.slack)
-        return weight * (_MARGIN_SHARE * eaten_s + max(0.0, -risk.slack))
+        return weight * (MARGIN_SHARE * eaten_s + max(0.0, -risk.slack))
 
 
 def _replaced(routes: tuple[Route, ...], changes: dict[int, Route]) -> tuple[Route, ...]:

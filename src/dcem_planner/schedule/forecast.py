@@ -8,31 +8,14 @@ ever on the model; this walks one occurrence of it on measured values.
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import NamedTuple
 
+from dcem_core.model import energy
 from dcem_core.model.evaluator import Evaluator
 from dcem_core.model.walk import Route, Start, Stop, Walk, needed_j
 from dcem_core.scenario.schema import Scenario
 from dcem_planner.routing.distances import Distances
-
-
-class Promise(StrEnum):
-    """In order of rank. The last is only an aim: it steers repairs and raises no alert."""
-
-    HOME = "home"
-    E_MIN = "e_min"
-    BUFFER = "buffer"
-    DEADLINE = "deadline"
-    FRESHNESS = "freshness"
-
-
-class Risk(NamedTuple):
-    promise: Promise
-    sensor: int | None
-    """None if it is the collector's own."""
-    slack: float
-    """Joules for `HOME`, otherwise seconds. Negative if the promise breaks."""
+from dcem_planner.schedule.promises import Promise, Risk
 
 
 class Need(NamedTuple):
@@ -150,7 +133,7 @@ class Situation:
             current = current if ready.available else ()
             walk = self._walk(collector, current, ready.start, {})
             pulled_s.update(zip(current, walk.arrivals_s, strict=True))
-            home_s, ready_s = walk.home_s, walk.home_s + robot.turnaround_s
+            home_s, ready_s = walk.home_s, walk.home_s + energy.pause_s(robot, walk.energy_j)
             outlook.driving_s += home_s - self.now_s
             self._judge_tour(outlook, walk, ready.home_by_s)
             self._judge_load(outlook, collector, ready.cargo_bytes + walk.load_bytes)
@@ -213,10 +196,8 @@ class Situation:
         charged: Collection[int],
     ) -> None:
         ready, robot = self.collectors[collector], self.scenario.collectors[collector]
-        berth, deadline_s = (
-            self.evaluator.layout.berths[collector],
-            self.scenario.strictest_deadline_s,
-        )
+        berth = self.evaluator.layout.berths[collector]
+        deadline_s = self.scenario.strictest_deadline_s
         full = ready.start._replace(point=berth, battery_j=robot.battery_j)
         reserve_s = robot.reserve * deadline_s if math.isfinite(deadline_s) else 0.0
         age_margin_s = max(self.margin_s, reserve_s) if self._by_packet else self.margin_s
@@ -247,7 +228,7 @@ class Situation:
         self._judge_load(outlook, collector, walk.load_bytes)
 
         # Even driven back to back, the route has to come round often enough.
-        cycle_s = time_s + robot.turnaround_s
+        cycle_s = time_s + energy.pause_s(robot, walk.energy_j)
         for sensor, arrival_s in zip(route, walk.arrivals_s, strict=True):
             need = self.needs[sensor]
             if not need.answers:

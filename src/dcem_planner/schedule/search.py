@@ -10,7 +10,8 @@ import numpy as np
 from dcem_core.model.walk import Route
 from dcem_planner.routing.insertion import Legs, cheapest_position, inserted, without
 from dcem_planner.schedule.costing import CostedSchedule, Move
-from dcem_planner.schedule.forecast import Promise, Schedule, Situation
+from dcem_planner.schedule.forecast import Schedule, Situation
+from dcem_planner.schedule.promises import Promise
 
 _WORK_LIMIT = 90_000
 """Stops walked: about half a second."""

@@ -7,13 +7,14 @@ Invariants:
 
 - It has an open trip exactly while it is `ORDERED` or `ON_TRIP`.
 - Its order is repeated exactly while it is `ORDERED`.
-- Only an `IDLE` collector with no trouble is sent on a tour.
+- Only an `IDLE` collector with no trouble is sent on a trip.
 
 Each wait has a limit:
 
     for any word               10 s; it is then `SILENT`.
     for an order to be taken   12 s of being heard; it is then `UNRESPONSIVE`.
     for a fault to pass        10 s; the fault is then its trouble.
+    for a level                35 s at its berth; its trouble is then `GAUGE`.
     for it to move             a minute; it is then `STUCK`.
     for its last report        10 s parked, or 30 s at a sink that takes nothing; the trip ends.
 """
@@ -27,13 +28,15 @@ from dcem_core.run.messages import (
     CollectorState,
     Outcome,
     Phase,
+    PowerState,
     StopReport,
-    TourOrder,
     TourProgress,
+    TripOrder,
 )
 from dcem_core.scenario.schema import Collector, Scenario
 from dcem_core.space.geometry import Point
 from dcem_planner.schedule.forecast import Readiness
+from dcem_planner.schedule.rolling.booker import Standby
 from dcem_planner.supervisor.alerts import Concern, Trouble
 from dcem_planner.supervisor.memory import CollectorTrack, Duty, Memory
 
@@ -67,6 +70,9 @@ SILENCE_S = 10.0
 _ORDER_TAKEN_WITHIN_S = 12.0
 """Time for three tries."""
 _STUCK_S = 60.0 - SILENCE_S
+_FAULT_PATIENCE_S = {Trouble.GAUGE: 35.0}
+"""Where it is not `SILENCE_S`."""
+_CHARGER_RETRY_S = 6 * 3600.0
 _STUCK_WITHIN_M = 0.1
 _HANDOVER_PATIENCE_S = 30.0
 _MAX_FAILED_CHARGES = 2
@@ -86,8 +92,17 @@ _DESCRIPTIONS = {
     Trouble.CANCELLED: "had its tour cancelled, and stands still until `dcem resume`",
     Trouble.MANUAL: "has an order sent by hand or in another run, which `dcem recall` would end",
     Trouble.BATTERY: "is waiting at the sink for a charged battery",
+    Trouble.GAUGE: "has no reading of its battery, and does not leave without",
+    Trouble.DOCK: "is not being charged: it has missed its dock three times, or that has no power",
 }
-_STILL_BRINGS_CARGO_HOME = (None, Trouble.SERIAL, Trouble.BATTERY, Trouble.UNRESPONSIVE)
+_STILL_BRINGS_CARGO_HOME = (
+    None,
+    Trouble.SERIAL,
+    Trouble.BATTERY,
+    Trouble.GAUGE,
+    Trouble.DOCK,
+    Trouble.UNRESPONSIVE,
+)
 _CANNOT_MOVE = (
     Trouble.SILENT,
     Trouble.NO_ODOMETRY,
@@ -113,11 +128,13 @@ class CollectorWatch:
         self.greeted = False
         """Whether it has been heard since this supervisor started."""
         self.needs_j = 0.0
-        """The level that its next tour calls for."""
+        """The level that its next trip calls for."""
+        self.is_last_resort = False
+        """No other can take work, so it goes on while its battery lasts though its dock fails."""
         self._berth = berth
         self._memory = memory
         self._clear_gain_j = _CLEAR_GAIN_S * energy.received_w(scenario)
-        self._heard_s = self._phase_since_s = self._ordered_s = now_s
+        self._heard_s = self.phase_since_s = self._ordered_s = now_s
         self._faulty_since_s: dict[Trouble, float] = {}
         self._progress: TourProgress | None = None
         self._refusals = 0
@@ -136,7 +153,31 @@ class CollectorWatch:
     def cancelled(self) -> bool:
         return self.phase is Phase.CANCELLED and self.track.duty is not Duty.ORDERED
 
-    def give(self, now_s: float, order: TourOrder) -> None:
+    @property
+    def dock_failed(self) -> bool:
+        return bool(self.track.power and self.track.power.dock_failed)
+
+    def wake_s(self, now_s: float) -> float:
+        """When one of its waits may next run out, if it goes on saying the same."""
+        track = self.track
+        is_fading = 1 < now_s - self._heard_s <= SILENCE_S
+        is_home = self.phase in (Phase.PARKED, Phase.DELIVERING)
+        is_heard = now_s - self._heard_s <= 1
+        is_ending = is_heard and is_home and now_s - self.phase_since_s <= _HANDOVER_PATIENCE_S + 2
+        if is_fading or (is_ending and (track.trip or self.phase is Phase.DELIVERING)):
+            return now_s
+        times_s = [track.benched_until_s, track.home_s + self.robot.turnaround_s]
+        if track.duty is Duty.ORDERED:
+            times_s.append(
+                now_s + 1
+                if self._heard_s - self._ordered_s <= _ORDER_TAKEN_WITHIN_S and is_heard
+                else math.inf
+            )
+        for fault, since_s in self._faulty_since_s.items():
+            times_s.append(math.floor(since_s + _FAULT_PATIENCE_S.get(fault, SILENCE_S)) + 1)
+        return min((at_s for at_s in times_s if at_s > now_s), default=math.inf)
+
+    def give(self, now_s: float, order: TripOrder) -> None:
         if self.track.duty is not Duty.ORDERED:
             self._ordered_s = now_s
         self.track.order = order
@@ -144,13 +185,18 @@ class CollectorWatch:
 
     def hear(self, now_s: float, state: CollectorState) -> None:
         if state.phase is not self.phase:
-            self._phase_since_s = now_s
+            self.phase_since_s = now_s
         if now_s - self._heard_s > SILENCE_S / 2:
             self._ordered_s = now_s  # No order could reach it while it was out of contact.
         self.track.state, self._heard_s, self.greeted = state, now_s, True
         if event := self._event_in(state):
             self._on(now_s, event)
         self._note_faults(now_s, state)
+
+    def hear_power(self, power: PowerState) -> bool:
+        """Whether that is news."""
+        before, self.track.power = self.track.power, power
+        return before is None or _gist(before) != _gist(power)
 
     def hear_progress(self, now_s: float, progress: TourProgress) -> tuple[StopReport, ...]:
         """Gives its new reports. Progress repeats them all, so a lost message costs nothing."""
@@ -181,22 +227,23 @@ class CollectorWatch:
             return Trouble.NAVIGATION
         if track.duty is Duty.BORROWED:
             return Trouble.MANUAL
-        lasting = (f for f, since_s in self._faulty_since_s.items() if now_s - since_s > SILENCE_S)
-        return next(lasting, None)
+        for fault, since_s in self._faulty_since_s.items():
+            if now_s - since_s > _FAULT_PATIENCE_S.get(fault, SILENCE_S):
+                return fault
+        return Trouble.DOCK if self.dock_failed and not self.is_last_resort else None
 
     def available(self, now_s: float) -> bool:
         return self.track.in_service and self.trouble(now_s) is None
 
     def can_leave(self, now_s: float) -> bool:
-        """Stricter than `available`: a tour does not start on a doubt."""
+        """Stricter than `available`: a trip does not start on a doubt."""
         return (
             self.greeted
             and self.track.duty is Duty.IDLE
             and self.available(now_s)
             and now_s - self._heard_s < SILENCE_S / 4
             and not self.faulty
-            and self.track.state is not None
-            and self.track.state.battery_j >= self.needs_j
+            and self._level_j >= self.needs_j
         )
 
     def cargo_is_safe(self, now_s: float) -> bool:
@@ -213,20 +260,35 @@ class CollectorWatch:
         self, now_s: float, cargo: tuple[tuple[int, float], ...], record_bytes: float
     ) -> Readiness:
         track, state, trip = self.track, self.track.state, self.track.trip
-        start = Start(self._berth, now_s, self.robot.battery_j)
-        if state:
-            start = Start((state.x_m, state.y_m), now_s, state.battery_j, state.pace, state.thirst)
+        ready_s = track.home_s + self.robot.turnaround_s
+        if self.robot.recharge == "dock":
+            ready_s = now_s + max(0.0, self.needs_j - self._level_j) / max(self._dock_w, 1e-3)
         return Readiness(
             available=self.available(now_s),
             out=trip is not None,
-            start=start,
+            start=self._start(now_s),
             can_charge=track.failed_charges < _MAX_FAILED_CHARGES,
             serving=bool(trip and trip.stops and self.phase is Phase.SERVING),
             home_by_s=trip.home_by_s if trip else math.inf,
-            ready_s=track.home_s + self.robot.turnaround_s,
+            ready_s=ready_s,
             due_s=track.left_s + track.period_s,
             cargo=cargo,
             cargo_bytes=state.cargo_records * record_bytes if state else 0.0,
+        )
+
+    def standby(self, now_s: float, cargo: tuple[tuple[int, float], ...]) -> Standby:
+        track, trip = self.track, self.track.trip
+        # Only another charge can show that its charger works again.
+        is_trusted = track.failed_charges < _MAX_FAILED_CHARGES
+        return Standby(
+            available=self.available(now_s),
+            start=self._start(now_s),
+            visits=track.visits_left if trip else None,
+            home_s=track.home_s,
+            home_by_s=trip.home_by_s if trip else math.inf,
+            dock_w=self._dock_w,
+            can_charge=is_trusted or now_s > track.charge_failed_s + _CHARGER_RETRY_S,
+            cargo=cargo,
         )
 
     def concerns(self, now_s: float) -> list[Concern]:
@@ -235,11 +297,30 @@ class CollectorWatch:
         if self.track.in_service and (trouble := self.trouble(now_s)):
             message = f"{name} {_DESCRIPTIONS[trouble]}; its sensors go to the others"
             concerns.append(Concern(trouble, name, message))
+        if self.track.in_service and self.dock_failed and self.is_last_resort:
+            concerns.append(Concern(Trouble.DOCK, name, f"{name} {_DESCRIPTIONS[Trouble.DOCK]}"))
         if self.track.failed_charges >= _MAX_FAILED_CHARGES:
             concerns.append(Concern(Trouble.CHARGER, name, f"{name}'s charger delivers nothing"))
         if self._has_been(Phase.DELIVERING, _HANDOVER_PATIENCE_S):
             concerns.append(Concern(Trouble.SINK, name, f"the sink is not taking {name}'s records"))
         return concerns
+
+    @property
+    def _level_j(self) -> float:
+        """A battery that takes no more counts as full, whatever its gauge says."""
+        state, power = self.track.state, self.track.power
+        return state.battery_j if state and not (power and power.full) else self.robot.battery_j
+
+    @property
+    def _dock_w(self) -> float:
+        if self.dock_failed:
+            return -self.robot.idle_w
+        return max(self.track.power.dock_w, 0.0) if self.track.power else self.robot.dock_w
+
+    def _start(self, now_s: float) -> Start:
+        if state := self.track.state:
+            return Start((state.x_m, state.y_m), now_s, self._level_j, state.pace, state.thirst)
+        return Start(self._berth, now_s, self._level_j)
 
     def _on(self, now_s: float, event: DutyEvent) -> None:
         track = self.track
@@ -274,7 +355,7 @@ class CollectorWatch:
         return order_id >> 32 == self._memory.run_id or order_id == self.track.order.id != 0
 
     def _has_been(self, phase: Phase, for_s: float) -> bool:
-        return self.phase is phase and self._heard_s - self._phase_since_s > for_s
+        return self.phase is phase and self._heard_s - self.phase_since_s > for_s
 
     def _note_faults(self, now_s: float, state: CollectorState) -> None:
         track, point = self.track, (state.x_m, state.y_m)
@@ -283,13 +364,16 @@ class CollectorWatch:
             self._still = (point, now_s)
         idle = track.duty is Duty.IDLE
         free_to_move = idle or (track.duty is Duty.ON_TRIP and not track.order.hold)
-        rested = idle and now_s >= track.home_s + self.robot.turnaround_s
+        is_swapped = self.robot.recharge == "swap"
+        rested = idle and is_swapped and now_s >= track.home_s + self.robot.turnaround_s
+        waiting = bool(track.power and track.power.waiting)
         for fault, present in (
             (Trouble.STUCK, now_s - self._still[1] > _STUCK_S),
             (Trouble.NO_ODOMETRY, state.phase is Phase.NO_ODOMETRY),
-            (Trouble.HALTED, free_to_move and state.phase is Phase.HOLDING),
+            (Trouble.HALTED, free_to_move and state.phase is Phase.HOLDING and not waiting),
             (Trouble.SERIAL, not state.ports_ok),
             (Trouble.BATTERY, rested and state.battery_j < self.needs_j),
+            (Trouble.GAUGE, (idle or waiting) and track.power and not track.power.level_known),
         ):
             if present:
                 self._faulty_since_s.setdefault(fault, now_s)
@@ -299,11 +383,16 @@ class CollectorWatch:
     def _take_report(self, report: StopReport) -> None:
         track, gain_j = self.track, report.level_after_j - report.level_before_j
         if report.outcome is Outcome.NOT_CHARGED and gain_j < self._clear_gain_j:
-            track.failed_charges += 1
+            track.failed_charges, track.charge_failed_s = track.failed_charges + 1, report.ended_s
         elif gain_j > 0:
             track.failed_charges = 0
         refused = report.outcome in (Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_SILENT)
         self._refusals = self._refusals + 1 if refused else 0
-        # Only another tour can show that Nav2 is back, so it gets one after a period.
+        # Only another trip can show that Nav2 is back, so it gets one after a period.
         if self._refusals >= _MAX_REFUSALS:
-            track.benched_until_s = report.ended_s + track.period_s
+            periods_s = (route.period_s for route in self._memory.routes)
+            track.benched_until_s = report.ended_s + min(periods_s, default=track.period_s)
+
+
+def _gist(power: PowerState) -> object:
+    return power.dock_failed, power.level_known, power.swaps

@@ -13,10 +13,11 @@ from pathlib import Path
 from pydantic import ConfigDict, TypeAdapter
 
 from dcem_core.errors import InputError
+from dcem_core.model.timetable import PlannedRoute
 from dcem_core.run.database import open_for_reading, open_for_writing
-from dcem_core.run.messages import Alert, CollectorState, PowerState, TourOrder
+from dcem_core.run.messages import Alert, CollectorState, PowerState, TripOrder, TripVisit
 
-_MEMORY_VERSION = 2
+_MEMORY_VERSION = 3
 _SCHEMA = """
     CREATE TABLE memory (id INTEGER PRIMARY KEY, json BLOB);
     CREATE TABLE alerts (
@@ -74,6 +75,13 @@ class SensorTrack:
     """Visits in a row at which it did not answer."""
     owed: bool = False
     """Its last visit was left out or failed."""
+    pull_tried_s: float = -math.inf
+    charge_tried_s: float = -math.inf
+    """When a collector was last there for each, whatever came of it."""
+    reach_m: float | None = None
+    """How far it is heard, if that has twice been less than the plan counted on."""
+    doubt: tuple[int, float] | None = None
+    """The order on which it last had to be gone closer to, and from how far it then answered."""
     in_service: bool = True
 
 
@@ -92,12 +100,12 @@ class OpenTrip:
 class CollectorTrack:
     planned_route: list[int]
     route: list[int]
-    """The sensors that it answers for, in the order of its next tour."""
+    """The sensors that it answers for, in the order of its next tour. None in a timetable."""
     period_s: float
     left_s: float = -math.inf
     home_s: float = -math.inf
     trip: OpenTrip | None = None
-    order: TourOrder = field(default_factory=lambda: TourOrder(id=0))
+    order: TripOrder = field(default_factory=lambda: TripOrder(id=0))
     duty: Duty = Duty.IDLE
     reports_seen: tuple[int, int] = (0, 0)
     """An order's id, and how many of its reports have been taken in."""
@@ -105,8 +113,27 @@ class CollectorTrack:
     power: PowerState | None = None
     """None from a release that does not send it."""
     failed_charges: int = 0
+    charge_failed_s: float = -math.inf
     benched_until_s: float = -math.inf
     in_service: bool = True
+
+    @property
+    def visits_left(self) -> tuple[TripVisit, ...]:
+        """Of its latest order, which is reported on from the front."""
+        left = len(self.trip.stops) if self.trip else 0
+        return self.order.visits[len(self.order.visits) - left :]
+
+
+@dataclass(slots=True)
+class Basis:
+    """What routes were planned for: these collectors, and by id, figures over the scenario's."""
+
+    collectors: list[str]
+    paces: dict[str, float] = field(default_factory=dict)
+    consumptions: dict[str, float] = field(default_factory=dict)
+    docks: dict[str, float] = field(default_factory=dict)
+    drains: dict[str, float] = field(default_factory=dict)
+    reaches_m: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -127,6 +154,11 @@ class Memory:
     planned_time_s: float = 0.0
     planned_energy_j: float = 0.0
     saved_s: float = 0.0
+    routes: list[PlannedRoute] = field(default_factory=list)
+    """A timetable's, with their times on the fleet's clock."""
+    basis: Basis | None = None
+    first_routes: list[PlannedRoute] = field(default_factory=list)
+    """Kept while `routes` are for another `basis` than the scenario."""
     version: int = _MEMORY_VERSION
 
     def new_order_id(self) -> int:
@@ -203,7 +235,10 @@ def _memory(database: sqlite3.Connection) -> Memory | None:
         for track in saved["collectors"]:
             on_trip = Duty.ON_TRIP if track["order_taken"] else Duty.ORDERED
             track["duty"] = on_trip if track["trip"] else Duty.IDLE
-    return _MEMORY.validate_python(saved)
+    if saved.get("version", 1) < 3:
+        for track in saved["collectors"]:
+            track["order"]["visits"] = track["order"]["stops"]
+    return _MEMORY.validate_python(saved | {"version": _MEMORY_VERSION})
 
 
 def _alerts(database: sqlite3.Connection) -> list[tuple[Alert, float]]:

@@ -7,24 +7,31 @@ from dcem_core.run.trace import TracedLevels, TracedPlan, TraceWriter
 from dcem_planner.supervisor.supervisor import Supervisor
 
 _LEVELS_PER_PERIOD = 20
+_LEVELS_PER_RUN = 500
 _SHORTEST_LEVEL_GAP_S = 5.0
 _STANDING_POSE_EVERY_S = 30.0
 
 
 def field_state(supervisor: Supervisor, now_s: float) -> FieldState:
     fleet = supervisor.fleet
-    situation = fleet.situation(now_s)
+    conditions = fleet.all_conditions(now_s)
     by_packet = fleet.scenario.deadline_applies_to == "packet"
     return FieldState(
         elapsed_s=now_s - fleet.memory.started_s,
         mode=fleet.memory.mode.value,
-        levels_j=tuple(max(0.0, need.level_j) for need in situation.needs),
-        backlog_bytes=tuple(max(0.0, need.backlog_bits / 8) for need in situation.needs),
+        levels_j=tuple(max(0.0, each.level_j) for each in conditions),
+        backlog_bytes=tuple(
+            min(max(0.0, each.backlog_bits / 8), watch.sensor.buffer_bytes)
+            for each, watch in zip(conditions, fleet.sensors, strict=True)
+        ),
         sensor_due_s=tuple(
             watch.cargo_due_s - now_s if by_packet and watch.track.in_service else math.inf
             for watch in fleet.sensors
         ),
-        tour_due_s=tuple(ready.home_by_s - now_s for ready in situation.collectors),
+        tour_due_s=tuple(
+            track.trip.home_by_s - now_s if track.trip else math.inf
+            for track in fleet.memory.collectors
+        ),
         alerts=tuple(supervisor.board.active.values()),
     )
 
@@ -36,7 +43,7 @@ class Recorder:
         self._poses: dict[str, tuple[float, CollectorState]] = {}
         self._latest: dict[str, tuple[float, CollectorState]] = {}
         self._levels_due_s = -math.inf
-        self._plan: object = None
+        self._replans: int | None = None
 
     def sample(self, now_s: float) -> None:
         """To be called about once a second."""
@@ -45,12 +52,16 @@ class Recorder:
         for track in fleet.memory.collectors:
             if track.state:
                 self._sample_pose(at_s, track.state)
-        plan = (fleet.memory.replans, [tuple(track.route) for track in fleet.memory.collectors])
-        if plan != self._plan:
-            self._plan = plan
-            self._trace.add_plan(TracedPlan(at_s, *plan))
+        if fleet.memory.replans != self._replans:
+            self._replans = fleet.memory.replans
+            self._trace.add_plan(TracedPlan(at_s, self._replans, self._shares()))
         if now_s >= self._levels_due_s:
-            gap_s = max(_SHORTEST_LEVEL_GAP_S, fleet.longest_period_s / _LEVELS_PER_PERIOD)
+            period_s = min(
+                (r.period_s for r in fleet.memory.routes), default=fleet.longest_period_s
+            )
+            gap_s = max(
+                _SHORTEST_LEVEL_GAP_S, period_s / _LEVELS_PER_PERIOD, at_s / _LEVELS_PER_RUN
+            )
             self._levels_due_s, field = now_s + gap_s, field_state(self._supervisor, now_s)
             self._trace.add_levels(TracedLevels(at_s, field.levels_j, field.backlog_bytes))
             self._trace.flush()
@@ -59,6 +70,17 @@ class Recorder:
         self._levels_due_s = -math.inf
         self.sample(now_s)
         self._trace.close()
+
+    def _shares(self) -> list[tuple[int, ...]]:
+        """The sensors that each collector serves."""
+        fleet = self._supervisor.fleet
+        shares = [dict.fromkeys(track.route) for track in fleet.memory.collectors]
+        for trip in (trip for route in fleet.memory.routes for trip in route.first_trips):
+            names = (name for stop in trip.stops for name in (*stop.pull, stop.charge) if name)
+            shares[fleet.collector_index[trip.collector]] |= {
+                fleet.sensor_index[n]: None for n in names
+            }
+        return list(map(tuple, shares))
 
     def _sample_pose(self, at_s: float, state: CollectorState) -> None:
         """A robot that stands is noted now and then, and again just before it moves."""

@@ -5,15 +5,18 @@ from collections.abc import Collection
 
 from dcem_core.model import energy
 from dcem_core.model.walk import Charge, Pull, Stop
-from dcem_core.run.messages import Outcome, SensorState, StopReport
+from dcem_core.run.messages import Outcome, SensorState, StopReport, TripVisit
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_planner.schedule.forecast import Need
+from dcem_planner.schedule.rolling.tasks import Condition, age_limit_s
 from dcem_planner.supervisor.memory import SensorTrack, Watermark
 
 MAX_FAILURES = 2
 """After this many silent visits in a row, a sensor gets no more extra visits, only its turn."""
 
-_HEARD_WITHIN_S = 20.0
+_REPORTS_MISSED = 4
+_DETOUR_EVERY = 8
+"""Silent visits, to a sensor that seems dead."""
 _DRAIN_WINDOW_S = 9.0
 _PERIODS_OF_CHARGE = 1.5
 # A fall this many times the known drain, which would reach e_min this soon, is believed at once.
@@ -22,19 +25,24 @@ _SUDDEN_WITHIN_S = 90.0
 
 
 class SensorWatch:
-    def __init__(self, scenario: Scenario, sensor: Sensor, planned: Stop, track: SensorTrack):
+    def __init__(
+        self,
+        scenario: Scenario,
+        sensor: Sensor,
+        planned: Stop,
+        track: SensorTrack,
+        report_gap_s: float,
+    ) -> None:
         self.sensor = sensor
         self.track = track
+        self.modelled_drain_w = energy.drain_w(scenario, sensor)
         self._planned = planned
         self._least_stay_s = max(sensor.dwell_s, scenario.radio.handshake_s)
         self._received_w = energy.received_w(scenario)
-        self._sending_w = energy.drain_w(scenario, sensor) - energy.sensing_w(sensor)
+        self._sending_w = self.modelled_drain_w - energy.sensing_w(sensor)
         self._buffer_bits = energy.buffer_records(sensor) * energy.record_bits(sensor)
-        # The paper's rule bounds a record's age only by twice the deadline.
-        by_packet = scenario.deadline_applies_to == "packet"
-        self._age_limit_s = scenario.strictest_deadline_s * (1 if by_packet else 2)
-        if not sensor.data_rate_bps:
-            self._age_limit_s = math.inf
+        self._age_limit_s = age_limit_s(scenario, sensor)
+        self._heard_within_s = _REPORTS_MISSED * report_gap_s
         self._live = scenario.telemetry == "live"
         self._anchor: tuple[float, float, int] | None = None
         """The time, level and `pulled_seq` of the reading that the drain is measured from."""
@@ -45,6 +53,12 @@ class SensorWatch:
         """From its last reading to `e_min`."""
         return energy.lasts_s(self.track.level_j - self.sensor.e_min_j, self.track.drain_w)
 
+    @property
+    def is_worth_a_detour(self) -> bool:
+        return (
+            self.track.failures < MAX_FAILURES or self.track.failures % _DETOUR_EVERY < MAX_FAILURES
+        )
+
     def hear(self, at_s: float, state: SensorState) -> bool:
         """Whether its level has begun to fall too fast for the usual forecast to see it in time."""
         track = self.track
@@ -53,11 +67,11 @@ class SensorWatch:
         # Over less than a second, a fall is mostly the noise of the two readings.
         fall_w = (track.level_j - state.level_j) / max(1.0, at_s - track.level_at_s)
         sudden = (
-            at_s - self._heard_s <= _HEARD_WITHIN_S
+            at_s - self._heard_s <= self._heard_within_s
             and fall_w > _SUDDEN_FACTOR * track.drain_w
             and state.level_j - self.sensor.e_min_j < fall_w * _SUDDEN_WITHIN_S
         )
-        back_after_silence = at_s - self._heard_s > _HEARD_WITHIN_S
+        back_after_silence = at_s - self._heard_s > self._heard_within_s
         if back_after_silence:
             track.failures = 0
         # Only an undisturbed fall shows the drain: charging raises the level and sending dents it.
@@ -77,19 +91,24 @@ class SensorWatch:
             track.drain_w = max(track.drain_w, fall_w)
         return sudden
 
-    def take_report(self, collector: str, report: StopReport) -> bool:
+    def take_report(self, collector: str, report: StopReport, asked: TripVisit) -> bool:
         """Whether the visit counts towards a round at once, having nothing to bring home."""
         track = self.track
         track.owed = not report.outcome.pulled_all
+        if report.outcome.blames_sensor or math.isfinite(report.level_after_j):
+            track.pull_tried_s = report.began_s if asked.pull else track.pull_tried_s
+            track.charge_tried_s = report.began_s if asked.charge else track.charge_tried_s
         if math.isfinite(report.level_after_j) and report.ended_s >= track.level_at_s:
-            if report.began_s - self._heard_s > _HEARD_WITHIN_S:
+            if report.began_s - self._heard_s > self._heard_within_s:
                 fall_j = track.level_j - report.level_before_j
                 self._learn_drain(fall_j, report.began_s - track.level_at_s)
             self._note_level(report.began_s, report.level_before_j)
             self._note_level(report.ended_s, report.level_after_j)
-            self._anchor = None
+            anchor = (report.ended_s, report.level_after_j, report.stored_seq)
+            self._anchor = None if asked.charge else anchor
         if report.outcome.pulled_all:
             track.failures = 0
+        if report.outcome.pulled_all and asked.pull:
             track.carried[collector] = Watermark(report.began_s, report.stored_seq)
             if report.stored_seq > track.made.seq:
                 track.made = track.carried[collector]
@@ -99,10 +118,19 @@ class SensorWatch:
             at_s = min(report.began_s, track.delivered.at_s + span_s)
             track.carried[collector] = Watermark(at_s, report.stored_seq)
         elif report.outcome.blames_sensor:
-            known_dead = self._live and report.ended_s - self._heard_s > _HEARD_WITHIN_S
+            known_dead = self._live and report.ended_s - self._heard_s > self._heard_within_s
             track.failures += MAX_FAILURES if known_dead else 1
-            return track.failures >= MAX_FAILURES
+            return track.failures >= MAX_FAILURES and asked.pull
         return False
+
+    def take_reach(self, order_id: int, reach_m: float) -> bool:
+        """Whether it now counts as shorter. Once may be bad luck, or a sensor that was off."""
+        track = self.track
+        doubt, track.doubt = track.doubt, (order_id, reach_m)
+        if doubt is None or doubt[0] == order_id:
+            return False
+        track.reach_m = min(max(doubt[1], reach_m), track.reach_m or math.inf)
+        return True
 
     def take_delivery(self, collector: str) -> bool:
         """Notes that `collector` has handed over all it had. Whether any of it was from here."""
@@ -116,19 +144,31 @@ class SensorWatch:
         """When the oldest record that is not at the sink expires."""
         return self.track.delivered.at_s + self._age_limit_s
 
-    def need(self, now_s: float, period_s: float, in_contact: Collection[str], rounds: int) -> Need:
+    def condition(self, now_s: float, in_contact: Collection[str]) -> Condition:
         """Records on a collector that is not `in_contact` count as still to be fetched."""
-        track, sensor = self.track, self.sensor
-        safe = track.delivered
-        for collector, carried in track.carried.items():
-            if carried.at_s > safe.at_s and collector in in_contact:
-                safe = carried
-        drain_w, bits_per_s = track.drain_w, sensor.data_rate_bps
-        level_j = track.level_j - drain_w * (now_s - track.level_at_s)
+        track, sensor, safe = self.track, self.sensor, self._safe(in_contact)
+        records = track.made.seq - max(safe.seq, track.receipt_seq)
+        bits_per_s = sensor.data_rate_bps
+        backlog_bits = records * energy.record_bits(sensor) + bits_per_s * (now_s - track.made.at_s)
+        return Condition(
+            track.level_j - track.drain_w * (now_s - track.level_at_s),
+            track.drain_w,
+            backlog_bits,
+            track.level_at_s + self.headroom_s,
+            now_s + energy.lasts_s(self._buffer_bits - backlog_bits, bits_per_s),
+            safe.at_s + self._age_limit_s,
+            track.pull_tried_s,
+            track.charge_tried_s,
+            track.failures < MAX_FAILURES,
+        )
+
+    def need(self, now_s: float, period_s: float, in_contact: Collection[str], rounds: int) -> Need:
+        """What it asks of a tour with that period."""
+        track, sensor, condition = self.track, self.sensor, self.condition(now_s, in_contact)
+        level_j, drain_w, backlog_bits, *_ = condition
+        bits_per_s = sensor.data_rate_bps
         # The record that is being made counts as a whole one.
         rounding_bits = energy.record_bits(sensor) if bits_per_s else 0
-        records = track.made.seq - max(safe.seq, track.receipt_seq)
-        backlog_bits = records * energy.record_bits(sensor) + bits_per_s * (now_s - track.made.at_s)
         pull = Pull(
             sensor.dwell_s, 0.0, bits_per_s, rounding_bits, self._buffer_bits - rounding_bits
         )
@@ -140,9 +180,9 @@ class SensorWatch:
             )
         spot = self._planned.spot
         return Need(
-            charge_by_s=track.level_at_s + self.headroom_s,
-            pull_by_s=now_s + energy.lasts_s(self._buffer_bits - backlog_bits, bits_per_s),
-            deliver_by_s=safe.at_s + self._age_limit_s,
+            charge_by_s=condition.charge_by_s,
+            pull_by_s=condition.pull_by_s,
+            deliver_by_s=condition.deliver_by_s,
             battery_lasts_s=energy.lasts_s(sensor.battery_j - sensor.e_min_j, drain_w),
             buffer_lasts_s=energy.lasts_s(self._buffer_bits, bits_per_s),
             level_j=level_j,
@@ -151,10 +191,17 @@ class SensorWatch:
             stay_s=routine.least_s,
             stop=Stop(spot, (pull._replace(bits=backlog_bits),), to_target, now_s),
             routine_stop=Stop(spot, (pull,), routine, now_s),
-            answers=track.failures < MAX_FAILURES,
+            answers=condition.answers,
             owed=track.owed,
-            had_its_turn=track.visits > rounds or safe is not track.delivered,
+            had_its_turn=track.visits > rounds or self._safe(in_contact) is not track.delivered,
         )
+
+    def _safe(self, in_contact: Collection[str]) -> Watermark:
+        safe = self.track.delivered
+        for collector, carried in self.track.carried.items():
+            if carried.at_s > safe.at_s and collector in in_contact:
+                safe = carried
+        return safe
 
     def _routine_stay_s(self, period_s: float) -> float:
         """The dwell, the radio's handshake, or the time that restores a period's drain."""

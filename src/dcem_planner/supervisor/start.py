@@ -1,31 +1,40 @@
-"""The plan that a run starts from."""
+"""The plan that a run starts from, and the supervisor's first memory of it."""
 
-from dataclasses import replace
-
+from dcem_core.model import energy
 from dcem_core.model.plan import Plan
 from dcem_core.run.folder import RunFolder, write_json
 from dcem_core.scenario.schema import Scenario
 from dcem_planner import plan
+from dcem_planner.supervisor.memory import CollectorTrack, Memory, SensorTrack, Watermark
+from dcem_planner.supervisor.routes import delayed, routes_of
 
-_ITERATIONS = 2000
-_TOURS_ONLY = (
-    "A run drives one tour for each robot and swaps batteries: it follows no timetable, and does "
-    "not recharge on a dock."
-)
-
-
-def opening_notes(scenario: Scenario) -> tuple[str, ...]:
-    """What to tell the user as a run starts."""
-    has_docks = any(robot.recharge == "dock" for robot in scenario.collectors)
-    return (
-        (*scenario.notes, _TOURS_ONLY)
-        if has_docks or scenario.planning != "tours"
-        else scenario.notes
-    )
+_ITERATIONS = {"tours": 2000, "timetable": 300}
+_IDLE_PERIOD_S = 600.0
 
 
 def first_plan(scenario: Scenario, folder: RunFolder) -> Plan:
     """Plans on a count of iterations, not on the clock, so that every run of a scenario agrees."""
-    result = plan(replace(scenario, planning="tours"), iterations=_ITERATIONS, remedies=False)
+    result = plan(scenario, iterations=_ITERATIONS[scenario.planning], remedies=False)
     write_json(folder.plan_file, result.to_dict())
     return result
+
+
+def first_memory(first: Plan, now_s: float) -> Memory:
+    scenario = first.scenario
+    routes = [delayed(route, now_s) for route in routes_of(first)] if first.scheduled else []
+    index_of = {sensor.id: index for index, sensor in enumerate(scenario.sensors)}
+    tours = {} if first.scheduled else {tour.collector: tour for tour in first.tours}
+    spare_period_s = max((each.period_s for each in routes or first.tours), default=_IDLE_PERIOD_S)
+    collectors = []
+    for robot in scenario.collectors:
+        tour = tours.get(robot.id)
+        route = [index_of[stop] for stop in tour.stops] if tour else []
+        collectors.append(
+            CollectorTrack(route, list(route), tour.period_s if tour else spare_period_s)
+        )
+    start = Watermark(now_s, 0)
+    sensors = [
+        SensorTrack(sensor.initial_j, now_s, energy.drain_w(scenario, sensor), start, start)
+        for sensor in scenario.sensors
+    ]
+    return Memory(now_s, now_s, sensors, collectors, routes=routes)

@@ -1,39 +1,37 @@
 """Runs the fleet round after round: time and messages in, orders and alerts out.
 
-Every few seconds, and on any news, it reviews: it forecasts each promise, announces those at risk,
-asks for a replan if one could help, and sends out the collectors that are due. What it decides is
-on disk before it is said.
+On any news, and when its keeper says, it reviews: it forecasts each promise, announces those at
+risk, asks for a replan if one could help, and sends out the collectors that are due. What it
+decides is on disk before it is said.
 """
 
 import math
 import sqlite3
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from dcem_core.durations import DAY_S, duration_text
 from dcem_core.errors import InputError, suggest
 from dcem_core.model.plan import Plan
 from dcem_core.run.folder import RunSettings
-from dcem_core.run.messages import Alert, FleetState, PendingWork, Phase, TourOrder
+from dcem_core.run.messages import Alert, FleetState, FleetTimetable, PendingWork, Phase, TripOrder
 from dcem_core.scenario.schema import Scenario
-from dcem_planner.schedule.forecast import Outlook, Promise, Risk, Schedule, Situation
-from dcem_planner.supervisor.alerts import AlertBoard, Concern, Trouble, concern_about
+from dcem_planner.supervisor.alerts import AlertBoard, Concern, Trouble
 from dcem_planner.supervisor.collector_watch import SILENCE_S
 from dcem_planner.supervisor.dispatcher import Dispatcher
 from dcem_planner.supervisor.fleet import Fleet
+from dcem_planner.supervisor.keepers.keeper import Adopt, Keeper, Replan
+from dcem_planner.supervisor.keepers.timetable_keeper import TimetableKeeper
+from dcem_planner.supervisor.keepers.tour_keeper import TourKeeper
 from dcem_planner.supervisor.memory import Duty, Memory, MemoryStore, Mode
-from dcem_planner.supervisor.replanner import Replan, Replanner
 
-_REVIEW_EVERY_S = 5.0
 _SAVE_EVERY_S = 60.0
-_FULL_ENOUGH = 0.95
-"""The share of a battery at which a collector may leave on any tour: gauges seldom show all."""
 _STALL_PERIODS = 5
 _SHORTEST_STALL_S = 1800.0
 
 
 @dataclass
 class Decisions:
-    orders: list[tuple[str, TourOrder]] = field(default_factory=list)
+    orders: list[tuple[str, TripOrder]] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     replan: Replan | None = None
     """To be run anywhere, with its result given to `Supervisor.adopt`."""
@@ -59,17 +57,40 @@ class Supervisor:
         self._store = store
         self._memory = memory
         self._enforce = enforce
-        self._dispatcher = Dispatcher(self.fleet, enforce=enforce)
-        self._replanner = Replanner(self.fleet, self._dispatcher)
-        self._booted_s = now_s
-        self._review_at_s = now_s
+        self._dispatcher = Dispatcher(self.fleet)
+        kind = TourKeeper if scenario.planning == "tours" else TimetableKeeper
+        self._keeper: Keeper = kind(self.fleet, self._dispatcher, enforce=enforce)
+        self._booted_s = self._review_at_s = self._stepped_s = now_s
+        self._troubles: list[Trouble | None] = []
         self._unsaved: list[Alert] = []
         self._save_error = ""
 
+    @property
+    def finished(self) -> bool:
+        return self._memory.mode is Mode.FINISHED
+
+    @property
+    def has_silent_collectors(self) -> bool:
+        return Trouble.SILENT in self._troubles
+
+    @property
+    def want_battery(self) -> tuple[str, ...]:
+        return self._keeper.want_battery
+
+    @property
+    def wake_s(self) -> float:
+        """When a step can next decide anything, if all that it hears goes on as it is."""
+        if self.fleet.has_news:
+            return self._stepped_s
+        waits_s = (watch.wake_s(self._stepped_s) for watch in self.fleet.collectors)
+        return min(self._review_at_s, self._dispatcher.next_repeat_s, *waits_s)
+
     def step(self, now_s: float) -> Decisions:
-        decisions = Decisions()
-        if self._memory.mode is Mode.FINISHED:
+        decisions, self._stepped_s = Decisions(), now_s
+        if self.finished:
             return decisions
+        before, self._troubles = self._troubles, self.fleet.troubles(now_s)
+        self.fleet.has_news |= self._troubles != before
         # After a start, wait to hear who is there before judging anyone.
         everyone_heard = all(watch.greeted for watch in self.fleet.collectors)
         settled = everyone_heard or now_s - self._booted_s > SILENCE_S
@@ -78,15 +99,20 @@ class Supervisor:
         decisions.orders = self._dispatcher.orders_due(now_s)
         return decisions
 
-    def adopt(self, now_s: float, schedule: Schedule | None) -> None:
-        if self._memory.mode is not Mode.RUNNING:
-            schedule = None
-        self._replanner.adopt(self.fleet.situation(now_s), schedule)
+    def adopt(self, now_s: float, result: Adopt) -> None:
+        result(now_s)
         self._review_at_s = now_s
 
     def plan(self) -> Plan:
         """The routes that the fleet now repeats."""
-        return self.fleet.evaluator.plan(self.fleet.schedule().standing)
+        return self._keeper.plan()
+
+    def timetable(self, now_s: float) -> FleetTimetable:
+        trips = sorted(self._keeper.coming_trips(), key=lambda trip: trip.leave_s)
+        power = tuple(track.power for track in self._memory.collectors if track.power)
+        return FleetTimetable(
+            now_s - self._memory.started_s, tuple(trips), power, self.want_battery
+        )
 
     def state(self, now_s: float) -> FleetState:
         memory, watches = self._memory, self.fleet.collectors
@@ -95,14 +121,14 @@ class Supervisor:
             rounds=memory.rounds,
             replans=memory.replans,
             paused=memory.mode in (Mode.PAUSED, Mode.RECALLED),
-            finished=memory.mode is Mode.FINISHED,
+            finished=self.finished,
             collectors=tuple(watch.track.state for watch in watches if watch.track.state),
             silent=tuple(
                 watch.robot.id for watch in watches if watch.trouble(now_s) is Trouble.SILENT
             ),
         )
 
-    def orders_not_taken(self) -> dict[str, TourOrder]:
+    def orders_not_taken(self) -> dict[str, TripOrder]:
         return {
             watch.robot.id: watch.track.order
             for watch in self.fleet.collectors
@@ -112,11 +138,12 @@ class Supervisor:
     def pending(self, now_s: float) -> PendingWork:
         return PendingWork(
             now_s,
-            replanning=self._replanner.busy,
+            replanning=self._keeper.is_replanning,
             ordered=tuple(self.orders_not_taken()),
             delivering=tuple(
                 w.robot.id for w in self.fleet.collectors if w.phase is Phase.DELIVERING
             ),
+            idle_until_s=min(self.wake_s, now_s + DAY_S) if self._is_at_rest(now_s) else 0.0,
         )
 
     def set_mode(self, now_s: float, mode: Mode) -> None:
@@ -124,23 +151,23 @@ class Supervisor:
         if self._memory.mode is Mode.FINISHED:
             raise InputError("the run has finished")
         self._memory.mode, self._memory.progress_s = mode, now_s
-        situation = self.fleet.situation(now_s)
         for index, watch in enumerate(self.fleet.collectors):
             track = watch.track
             held_by_hand = track.duty is Duty.BORROWED and watch.phase is Phase.HOLDING
             if track.trip is None:
                 if watch.cancelled or held_by_hand:
-                    self._dispatcher.take_over(situation, index)
+                    self._dispatcher.take_over(now_s, index)
             elif mode in (Mode.RECALLED, Mode.ENDING):
-                self._dispatcher.call_home(situation, index)
+                self._dispatcher.call_home(now_s, index)
             elif watch.cancelled or track.order.hold != (mode is Mode.PAUSED):
-                self._dispatcher.redirect(situation, index, tuple(track.trip.stops))
+                self._dispatcher.redirect(now_s, index, self._keeper.rest_of_trip(now_s, index))
         self.fleet.has_news = True
 
     def request_replan(self) -> None:
         if self._memory.mode is not Mode.RUNNING:
             raise InputError(f"the fleet is {self._memory.mode}, so there is nothing to replan")
-        self._replanner.requested = self.fleet.has_news = True
+        self._keeper.request_replan()
+        self.fleet.has_news = True
 
     def set_in_service(self, in_service: bool, *, collector: str = "", sensor: str = "") -> None:
         if bool(collector) == bool(sensor):
@@ -171,23 +198,9 @@ class Supervisor:
 
     def _review(self, now_s: float, decisions: Decisions) -> None:
         fleet, memory = self.fleet, self._memory
-        self._review_at_s = now_s + _REVIEW_EVERY_S
         self._count_rounds(now_s)
-
-        situation, schedule = fleet.situation(now_s), fleet.schedule()
-        covered = situation.covered(schedule)
-        outlooks = [
-            situation.outlook(index, current, standing, *covered)
-            for index, (current, standing) in enumerate(zip(*schedule, strict=True))
-        ]
-        at_risk = list(self._promises_at_risk(situation, schedule, outlooks))
-        if memory.mode is Mode.RUNNING and self._enforce:
-            decisions.replan = self._replanner.job(situation, {risk[:2] for risk in at_risk})
-        for index, track in enumerate(memory.collectors):
-            if track.duty is Duty.BORROWED and memory.mode is not Mode.RUNNING:
-                self._dispatcher.take_over(situation, index)
-        if not self._replanner.busy:
-            self._dispatch(situation, outlooks)
+        at_risk, decisions.replan, self._review_at_s = self._keeper.review(now_s)
+        self._call_in(now_s)
 
         concerns = fleet.take_concerns(now_s)
         # What a replan is about to mend is not news. What it cannot mend is, straight afterwards.
@@ -197,61 +210,33 @@ class Supervisor:
                 Concern(Trouble.DISK, "fleet", f"the planner cannot save: {self._save_error}")
             )
         concerns += self._check_for_the_end(now_s)
-        decisions.finished = memory.mode is Mode.FINISHED
+        decisions.finished = self.finished
         decisions.alerts = self.board.post(now_s, concerns)
         self._unsaved += decisions.alerts
-        if fleet.has_news or self._unsaved or now_s - memory.saved_s >= _SAVE_EVERY_S:
+        is_due = now_s >= min(memory.saved_s + _SAVE_EVERY_S, self.board.next_sweep_s)
+        if fleet.has_news or self._unsaved or is_due:
             self.save(now_s)
+        retry_s = now_s + _SAVE_EVERY_S if self._save_error else math.inf
+        self._review_at_s = min(self._review_at_s, self.board.next_sweep_s, retry_s)
         fleet.has_news = False
 
-    def _promises_at_risk(
-        self, situation: Situation, schedule: Schedule, outlooks: list[Outlook]
-    ) -> Iterator[Concern]:
-        """Every promise with less slack than the notice."""
-        scenario, fleet = self.fleet.scenario, self.fleet
-        pulled, charged = situation.covered(schedule)
-        assigned = {
-            sensor
-            for ready, route in zip(situation.collectors, schedule.standing, strict=True)
-            for sensor in (route if ready.available else ())
-        }
-        risks: list[tuple[Risk, str]] = [
-            (risk, robot.id)
-            for robot, outlook in zip(scenario.collectors, outlooks, strict=True)
-            for risk in outlook.risks
-        ]
-        for index, (need, watch) in enumerate(zip(situation.needs, fleet.sensors, strict=True)):
-            if not watch.track.in_service or (index in assigned and need.answers):
-                continue
-            helped = (need.answers and index in pulled, need.answers and index in charged)
-            risks += [(risk, "") for risk in situation.neglect_risks(index, *helped)]
-            if index not in assigned and index not in fleet.beyond_reach:
-                name = watch.sensor.id
-                yield Concern(
-                    Trouble.UNASSIGNED, name, f"no collector can take sensor {name} for now"
-                )
-        for risk, collector in risks:
-            if risk.slack < situation.notice_s and risk.promise is not Promise.FRESHNESS:
-                subject = collector if risk.sensor is None else scenario.sensors[risk.sensor].id
-                yield concern_about(risk, subject)
+    def _call_in(self, now_s: float) -> None:
+        """Brings home the collectors that should not be out."""
+        mode = self._memory.mode
+        for index, watch in enumerate(self.fleet.collectors):
+            has_no_radio = self._enforce and self._troubles[index] is Trouble.SERIAL
+            if watch.track.duty is Duty.BORROWED and mode is not Mode.RUNNING:
+                self._dispatcher.take_over(now_s, index)
+            elif (has_no_radio or not watch.track.in_service) and not (
+                mode is Mode.PAUSED or watch.cancelled or self._keeper.is_replanning
+            ):
+                self._dispatcher.call_home(now_s, index)
 
-    def _dispatch(self, situation: Situation, outlooks: list[Outlook]) -> None:
-        now_s = situation.now_s
-        for index, (watch, outlook) in enumerate(zip(self.fleet.collectors, outlooks, strict=True)):
-            ready = situation.collectors[index]
-            if ready.available:
-                watch.needs_j = min(outlook.next_needs_j, _FULL_ENOUGH * watch.robot.battery_j)
-            has_no_radio = self._enforce and watch.trouble(now_s) is Trouble.SERIAL
-            if not watch.track.in_service or has_no_radio:
-                if self._memory.mode is not Mode.PAUSED and not watch.cancelled:
-                    self._dispatcher.call_home(situation, index)
-            elif self._memory.mode is Mode.RUNNING and watch.track.route and not ready.out:
-                leave_s = outlook.leave_s if self._enforce else max(ready.due_s, ready.ready_s)
-                if leave_s > now_s:
-                    self._review_at_s = min(self._review_at_s, leave_s)
-                elif watch.can_leave(now_s):
-                    self._dispatcher.send_out(situation, index)
-                    self._replanner.note_departure()
+    def _is_at_rest(self, now_s: float) -> bool:
+        return all(
+            watch.trouble(now_s) is Trouble.SILENT or watch.track.duty is Duty.IDLE
+            for watch in self.fleet.collectors
+        )
 
     def _count_rounds(self, now_s: float) -> None:
         memory, wanted = self._memory, self._settings.rounds
@@ -275,7 +260,10 @@ class Supervisor:
             and memory.mode in (Mode.RUNNING, Mode.ENDING)
             and now_s - memory.progress_s > patience_s
         )
+        if settings.simulated and settings.rounds is not None and not stalled:
+            stalls_s = memory.progress_s + patience_s + 1
+            self._review_at_s = min(self._review_at_s, stalls_s if stalls_s > now_s else math.inf)
         if now_s >= end_s or stalled or (memory.mode is Mode.ENDING and all_home):
             memory.mode, self.fleet.has_news = Mode.FINISHED, True
-        message = f"the round has made no progress for {patience_s:.0f} s, so the run ends"
+        message = f"the round has made no progress for {duration_text(patience_s)}, so the run ends"
         return [Concern(Trouble.STALLED, "fleet", message)] if stalled else []

@@ -46,7 +46,7 @@ class FieldModel:
         self.walkers = [Walker(scenario, layout, c, self._way_m) for c in range(len(robots))]
         first_alike: dict[object, int] = {}
         self.kinds = [
-            first_alike.setdefault(dataclasses.replace(robot, id="any"), collector)
+            first_alike.setdefault(dataclasses.replace(robot, id="any", berth=None), collector)
             for collector, robot in enumerate(robots)
         ]
         """For each collector, the first with the same values."""

@@ -101,7 +101,7 @@ def _more_collectors(scenario: Scenario) -> Iterator[_Change]:
 
     def with_more(count: int) -> Scenario:
         names = (name for number in itertools.count() if (name := f"extra{number}") not in taken)
-        extra = (replace(model, id=name) for name in itertools.islice(names, count))
+        extra = (replace(model, id=name, berth=None) for name in itertools.islice(names, count))
         return replace(scenario, collectors=(*fleet, *extra))
 
     for more in range(1, min(MAX_COLLECTORS, _MOST_GROWTH * len(fleet)) - len(fleet) + 1):

@@ -44,7 +44,7 @@ def plan_timetable(scenario: Scenario, seed: int, budget: Budget, remedies: Budg
         notes.append("Planning was interrupted; this is the best plan so far.")
     result = Plan(
         scenario,
-        tuple(map(_as_tour, timetable.routes)),
+        tuple(map(as_tour, timetable.routes)),
         tuple(Unserved(scenario.sensors[s].id, reasons[s]) for s in sorted(reasons)),
         tuple(_late_charge(field, need) for need in proofs.late),
         algorithm="auto",
@@ -75,7 +75,7 @@ def _cramped_note(field: FieldModel) -> list[str]:
     ]
 
 
-def _as_tour(route: PlannedRoute) -> Tour:
+def as_tour(route: PlannedRoute) -> Tour:
     """Its first trip, with each sensor where that first stops for it."""
     trip = route.first_trips[0]
     visits: dict[str, tuple[float, float]] = {}

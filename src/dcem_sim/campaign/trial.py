@@ -13,7 +13,7 @@ from dcem_audit.audit import Audit
 from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_core.scenario.loading import parse_scenario
 from dcem_core.scenario.schema import Scenario
-from dcem_planner.schedule.forecast import Promise
+from dcem_planner.schedule.promises import Promise
 from dcem_planner.supervisor.memory import Mode
 from dcem_planner.supervisor.start import first_plan
 from dcem_sensor_node.device import measurement

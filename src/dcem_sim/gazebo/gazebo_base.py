@@ -2,13 +2,11 @@
 
 from typing import Any
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
-
+from dcem_core.space.geometry import Pose
 from dcem_mdc_driver.motion.follower import STILL, Velocity
 from dcem_mdc_driver.motion.localiser import compose, invert
 from dcem_mdc_driver.ros.wheels import velocity_of
 from dcem_ros import topics
-from dcem_ros.poses import map_pose
 from dcem_ros.runtime import FleetNode
 from dcem_sim.ros.base import RosBase
 from dcem_sim.world.robot import Robot
@@ -21,24 +19,20 @@ class GazeboBase(RosBase):
     def __init__(self, node: FleetNode, world: World, robot: Robot) -> None:
         super().__init__(node, world, robot)
         self._passed_on: Velocity | None = None
-        self._fix: Any = None
         self._fixed_s = 0.0
-        self._fix_publisher = node.publisher(topics.AMCL_POSE.of(self.name))
         node.subscribe(topics.CMD_VEL_UNGUARDED.of(self.name), self._on_unguarded_command)
 
     def publish_odometry(self, stamp: Any) -> None:
-        """Also stands in for AMCL, which needs a lidar, with the true pose now and then."""
-        # A step late, so that it cannot overtake the odometry of its own moment.
-        if self._fix and self._fix.header.stamp != stamp:
-            self._fix_publisher.publish(self._fix)
-            self._fix = None
-        if self.robot.powered and self._world.now_s - self._fixed_s >= _FIX_EVERY_S:
-            self._fixed_s, pose = self._world.now_s, map_pose(self.robot.pose)
-            self._fix = PoseWithCovarianceStamped(header=pose.header)
-            self._fix.header.stamp, self._fix.pose.pose = stamp, pose.pose
         super().publish_odometry(stamp)
         origin = compose(self.robot.pose, invert(self.robot.odometry))
         self._transforms.send(stamp, topics.FRAME, self._odometry.header.frame_id, origin)
+
+    def _take_fix(self) -> Pose | None:
+        """Stands in for AMCL, which needs a lidar, with the true pose now and then."""
+        if self._world.now_s - self._fixed_s < _FIX_EVERY_S:
+            return None
+        self._fixed_s = self._world.now_s
+        return self.robot.pose
 
     def _on_command(self, message: Any) -> None:
         self._passed_on = velocity_of(message)

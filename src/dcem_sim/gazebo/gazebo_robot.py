@@ -3,7 +3,8 @@
 import math
 
 from dcem_core.scenario.schema import Collector, Scenario
-from dcem_core.space.geometry import Point, Pose, wrapped_rad
+from dcem_core.space.geometry import Pose, wrapped_rad
+from dcem_core.space.layout import Mooring
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
 from dcem_sim.world.robot import Robot
 
@@ -15,8 +16,9 @@ class GazeboRobot(Robot):
     command_timeout_s = math.inf
     """As on a TurtleBot 3, and as Gazebo's own drive does: stopping it is the guard's job."""
 
-    def __init__(self, scenario: Scenario, model: Collector, berth: Point) -> None:
-        super().__init__(scenario, model, berth)
+    def __init__(self, scenario: Scenario, model: Collector, mooring: Mooring) -> None:
+        super().__init__(scenario, model, mooring)
+        self.drift = None
         self.true_pose = self._stepped_pose = self.pose
         self.wheel_odometry = Pose(0.0, 0.0, 0.0)
         self._wheel_velocity = STILL
@@ -24,11 +26,6 @@ class GazeboRobot(Robot):
     @property
     def odometry(self) -> Pose:
         return self.wheel_odometry
-
-    @property
-    def at_rest(self) -> bool:
-        # Another robot can push it.
-        return super().at_rest and self._motion() == (0, 0)
 
     def drive_wheels(self, now_s: float, step_s: float) -> Velocity:
         """What the motors do next. The limits are here since Fortress has one for both axes."""

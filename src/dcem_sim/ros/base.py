@@ -1,12 +1,14 @@
-"""What a driver sees of a simulated robot: `cmd_vel`, `odom` and `battery_state`."""
+"""What a driver sees of a simulated robot: `cmd_vel`, `odom`, `battery_state`, `amcl_pose`."""
 
 import math
 from typing import Any
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
 
+from dcem_core.space.geometry import Pose
 from dcem_mdc_driver.ros.wheels import velocity_of
 from dcem_ros import topics
 from dcem_ros.poses import Transforms, map_pose
@@ -28,6 +30,9 @@ class RosBase:
         self._odometry_publisher = node.publisher(topics.ODOM.of(self.name))
         self._battery_publisher = node.publisher(topics.BATTERY.of(self.name))
         self._stop_publisher = node.publisher(topics.EMERGENCY_STOP.of(self.name))
+        self._fix_publisher = node.publisher(topics.AMCL_POSE.of(self.name))
+        self._fix: Any = None
+        self._status_told: int | None = None
         self._held = False
         self._transforms = Transforms(node, "/tf")
         node.subscribe(topics.CMD_VEL.of(self.name), self._on_command)
@@ -39,6 +44,14 @@ class RosBase:
     def publish_odometry(self, stamp: Any) -> None:
         if not self.robot.powered:
             return
+        # A step late, so that it cannot overtake the odometry of its own moment.
+        if self._fix and self._fix.header.stamp != stamp:
+            self._fix_publisher.publish(self._fix)
+            self._fix = None
+        if fix := self._take_fix():
+            placed = map_pose(fix)
+            self._fix = PoseWithCovarianceStamped(header=placed.header)
+            self._fix.header.stamp, self._fix.pose.pose = stamp, placed.pose
         message, pose = self._odometry, self.robot.odometry
         self._answered &= message.header.stamp == stamp
         message.header.stamp = stamp
@@ -53,17 +66,29 @@ class RosBase:
             self._held = not self._held
             self._stop_publisher.publish(Bool(data=self._held))
 
-    def publish_battery(self, stamp: Any) -> None:
-        if not self.robot.powered or self.name in self._world.dead_gauges:
+    def publish_battery(self, stamp: Any, *, is_due: bool) -> None:
+        """Also whenever the dock's contacts make or break."""
+        dock, status = self.robot.dock, BatteryState.POWER_SUPPLY_STATUS_UNKNOWN
+        if dock and dock.charges:
+            status = BatteryState.POWER_SUPPLY_STATUS_CHARGING
+        elif dock:
+            status = BatteryState.POWER_SUPPLY_STATUS_DISCHARGING
+        has_gauge = self.robot.powered and self.name not in self._world.dead_gauges
+        if not has_gauge or (status == self._status_told and not is_due):
             return
+        self._status_told = status
         unmeasured = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
         message = BatteryState(
-            percentage=self.robot.battery_j / self.robot.model.battery_j,
+            percentage=self.robot.battery.gauge_j / self.robot.model.battery_j,
+            power_supply_status=status,
             present=True,
             **dict.fromkeys(unmeasured, math.nan),
         )
         message.header.stamp = stamp
         self._battery_publisher.publish(message)
+
+    def _take_fix(self) -> Pose | None:
+        return self.robot.take_fix(self._world.now_s)
 
     def _on_command(self, message: Any) -> None:
         self.robot.command(self._world.now_s, velocity_of(message))

@@ -14,7 +14,14 @@ from builtin_interfaces.msg import Time
 from rosgraph_msgs.msg import Clock
 
 from dcem_core.run.folder import write_json
-from dcem_core.run.messages import CollectorState, FaultRequest, FleetState, PendingWork, WorldState
+from dcem_core.run.messages import (
+    CollectorState,
+    FaultRequest,
+    FleetState,
+    FleetTimetable,
+    PendingWork,
+    WorldState,
+)
 from dcem_core.run.process_lock import ProcessLock
 from dcem_core.scenario.schema import Fault, FaultKind
 from dcem_ros import topics
@@ -50,6 +57,7 @@ class SimulatorNode(FleetNode):
         self.lock(self._folder.state_file("simulator"))
         self._scenario = scenario = self._folder.scenario()
         self._world = world = World(scenario, self.robot_kind)
+        self._steps_per_gauge = _STEPS_PER_S * scenario.simulation.gauge_every_s
         self._has_hardware = scenario.hardware.in_the_loop
         self._bases: list[RosBase] = []
         for robot in world.robots:
@@ -78,6 +86,7 @@ class SimulatorNode(FleetNode):
         self.subscribe(topics.SENSORS, lambda _: self._unready.discard("sensors"))
         self.listen(topics.FLEET, FleetState, self._on_fleet)
         self.listen(topics.PENDING, PendingWork, self._base_station.hear)
+        self.listen(topics.TIMETABLE, FleetTimetable, self._on_timetable)
         self.listen(topics.FAULTS, FaultRequest, self._on_fault)
 
     def turn(self) -> None:
@@ -126,6 +135,9 @@ class SimulatorNode(FleetNode):
         else:
             self._world.faults.add(fault)
 
+    def _on_timetable(self, timetable: FleetTimetable) -> None:
+        self._world.ask_for_batteries(timetable.want_battery)
+
     def _on_fleet(self, state: FleetState) -> None:
         if self._steps or len(state.collectors) == len(self._world.robots):
             self._unready.discard("planner")
@@ -165,8 +177,7 @@ class SimulatorNode(FleetNode):
             self._links_told = links
             self._world_publisher.publish(to_ros(WorldState(tuple(supplies), *links)))
         for base in self._bases:
-            if self._steps % _STEPS_PER_S == 0:
-                base.publish_battery(stamp)
+            base.publish_battery(stamp, is_due=self._steps % self._steps_per_gauge == 0)
             base.publish_hold()
             base.publish_odometry(stamp)
         self._published_s = time.monotonic()

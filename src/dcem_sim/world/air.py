@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from dcem_core.space.floor import Floor
 
 _REMEMBERED_S = 30.0
+_FADES_BY_POWER = 4
+"""Of the distance, as a signal does that skims the ground."""
 
 
 class _Burst(NamedTuple):
@@ -66,6 +68,8 @@ class Air:
         self._free_at_s: dict[bytes, float] = {}
         """When each sensor has its last request, and has sent what it was asked for."""
         self._bursts: list[_Burst] = []
+        self.addressed: list[WorldSensor] = []
+        """Those that have heard a request, until the world takes note."""
         self.unanswered: set[tuple[bytes, int]] = set()
         """The exchanges that reached a simulated sensor whole and have no full reply yet."""
 
@@ -85,14 +89,15 @@ class Air:
             if not (
                 sensor
                 and sensor.working
-                and modem in self._in_earshot(sensor.point, sensor.radio_range_m)
+                and modem.robot.powered
+                and self._carries(burst.point, sensor.point, sensor.radio_range_m)
             ):
                 continue
-            arrived = (
-                b"" if self._is_drowned(burst, sensor.point, sensor) else self._weather(modem, sent)
-            )
+            drowned = self._is_drowned(burst, sensor.point, sensor)
+            arrived = b"" if drowned else self._weather(modem, sent, sensor)
             if arrived:
                 heard += arrived
+                self.addressed.append(sensor)
                 self._free_at_s[frame.address] = burst.ended_s + self._radio.latency_s
             if arrived == sent and sensor.level_j > 0 and not sensor.is_real:
                 self.unanswered.add((frame.address, frame.exchange))
@@ -118,6 +123,9 @@ class Air:
                 free_at_s = self._free_at_s[address] = burst.ended_s
                 for modem in modems:
                     self._send_to(modem, burst, sent)
+
+    def is_busy_for(self, index: int) -> bool:
+        return bool(self._modems[index].in_flight)
 
     def to_collector(self, now_s: float, index: int) -> bytes:
         modem, data = self._modems[index], b""
@@ -155,7 +163,7 @@ class Air:
                 burst.point, burst.sensor, max(burst.began_s, modem.busy_until_s), frame
             )
             modem.busy_until_s = burst.ended_s
-        modem.in_flight.append((burst, self._weather(modem, frame)))
+        modem.in_flight.append((burst, self._weather(modem, frame, burst.sensor)))
         if len(modem.in_flight) > 1 and modem.in_flight[-2][0].ended_s > burst.ended_s:
             modem.in_flight = deque(sorted(modem.in_flight, key=lambda item: item[0].ended_s))
 
@@ -163,7 +171,7 @@ class Air:
         self, burst: _Burst, listener: Point, sensor: WorldSensor | None = None
     ) -> bool:
         """`sensor` is the listener, unless that is a collector."""
-        return any(
+        return bool(self._bursts) and any(
             other is not burst
             and other.began_s < burst.ended_s
             and burst.began_s < other.ended_s
@@ -177,11 +185,14 @@ class Air:
         range_m = sensor.radio_range_m if sensor else self._radio.range_m
         return self._carries(burst.point, listener, range_m)
 
-    def _weather(self, modem: _Modem, frame: bytes) -> bytes:
+    def _weather(self, modem: _Modem, frame: bytes, sensor: WorldSensor | None) -> bytes:
         """A frame that is too long for one packet goes as several, and each takes its chance."""
-        size, arrived = self._radio.packet_bytes, b""
+        size, arrived, loss = self._radio.packet_bytes, b"", self._simulation.radio_loss
+        if sensor and (fade := self._simulation.radio_fade):
+            share = math.dist(modem.robot.pose.point, sensor.point) / sensor.radio_range_m
+            loss += (1 - loss) * fade * share**_FADES_BY_POWER
         for packet in (frame[start : start + size] for start in range(0, len(frame), size)):
-            if modem.chance.random() < self._simulation.radio_loss:
+            if modem.chance.random() < loss:
                 continue
             damaged = bytearray(packet)
             if modem.chance.random() < self._simulation.radio_corruption:

@@ -12,6 +12,7 @@ _RESTARTS = (
     FaultKind.PLANNER_RESTART,
     FaultKind.SINK_RESTART,
     FaultKind.SENSOR_RESTART,
+    FaultKind.POWER_CUT,
 )
 
 
@@ -31,6 +32,11 @@ class FaultSchedule:
     def begun_by(self, now_s: float) -> list[Fault]:
         return sorted((f for f in self._faults if f.at_s <= now_s), key=lambda fault: fault.at_s)
 
+    @property
+    def next_edge_s(self) -> float:
+        """When one next begins or ends."""
+        return self._edges_s[-1] if self._edges_s else math.inf
+
     def advance(self, now_s: float) -> bool:
         """Whether anything may have begun or ended since the last call."""
         if not self._edges_s or self._edges_s[-1] > now_s:
@@ -46,7 +52,7 @@ class FaultSchedule:
         ]
         if any(_end_s(fault) <= now_s for fault in self._active):
             self._edges_s.append(math.nextafter(now_s, math.inf))
-        self.processes_down = {name for fault in self._active if (name := _kills(fault, now_s))}
+        self.processes_down = {name for fault in self._active for name in _kills(fault, now_s)}
         return True
 
     def targets(self, *kinds: FaultKind) -> set[str]:
@@ -61,16 +67,18 @@ def _end_s(fault: Fault) -> float:
     return fault.at_s + (RESTART_S if brief else fault.for_s)
 
 
-def _kills(fault: Fault, now_s: float) -> str | None:
-    """The process that is dead for as long as `fault` lasts."""
+def _kills(fault: Fault, now_s: float) -> tuple[str, ...]:
+    """The processes that are dead for as long as `fault` lasts."""
     match fault.kind:
         case FaultKind.COLLECTOR_LOST | FaultKind.COLLECTOR_RESTART:
-            return fault.target
+            return (fault.target or "",)
         case FaultKind.PLANNER_RESTART:
-            return "planner"
+            return ("planner",)
         case FaultKind.SINK_RESTART:
-            return "sink"
+            return ("sink",)
+        case FaultKind.POWER_CUT:
+            return ("planner", "sink")
         # All sensors share one process. Only the target stays off for the rest of the fault.
         case FaultKind.SENSOR_RESTART if now_s < fault.at_s + RESTART_S:
-            return "sensors"
-    return None
+            return ("sensors",)
+    return ()

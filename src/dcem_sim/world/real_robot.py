@@ -4,19 +4,17 @@ import math
 
 from dcem_core.run.messages import CollectorState, Phase
 from dcem_core.scenario.schema import Collector, Scenario
-from dcem_core.space.geometry import Point, Pose
+from dcem_core.space.geometry import Pose
+from dcem_core.space.layout import Mooring
 from dcem_mdc_driver.motion.follower import STILL, Velocity
 from dcem_sim.world.robot import Robot
 
 
 class RealRobot(Robot):
-    def __init__(self, scenario: Scenario, model: Collector, berth: Point) -> None:
-        super().__init__(scenario, model, berth)
+    def __init__(self, scenario: Scenario, model: Collector, mooring: Mooring) -> None:
+        super().__init__(scenario, model, mooring)
+        self.drift = None
         self._told: CollectorState | None = None
-
-    @property
-    def at_rest(self) -> bool:
-        return self._told is None or (not self.trip and self._told.phase is Phase.PARKED)
 
     def follow(self, state: CollectorState) -> None:
         self._told = state
@@ -25,7 +23,7 @@ class RealRobot(Robot):
         if self._told is None:
             return 0.0
         told, was_at = self._told, self.pose.point
-        self.pose, self.battery_j = Pose(told.x_m, told.y_m, told.yaw_rad), told.battery_j
+        self.pose, self.battery.level_j = Pose(told.x_m, told.y_m, told.yaw_rad), told.battery_j
         # It speaks once a second, and has not stopped in between.
         standing = told.phase not in (Phase.DRIVING, Phase.RETURNING)
         self.velocity = STILL if standing else Velocity(self.model.speed_mps, 0.0)

@@ -1,73 +1,124 @@
-"""A differential-drive robot and its battery, as they truly are."""
+"""A differential-drive robot, with its battery and its dock, as it truly is."""
 
 import math
 
 from dcem_core.model import energy
 from dcem_core.run.truth import DrivenTrip
 from dcem_core.scenario.schema import Collector, Scenario
-from dcem_core.space.geometry import Point, Pose, offset, wrapped_rad
+from dcem_core.space.geometry import Point, Pose
+from dcem_core.space.layout import STAGING_M, Mooring
 from dcem_link.charger import ChargerSwitch
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
+from dcem_mdc_driver.motion.localiser import compose, invert
+from dcem_sim.world.battery import Battery
+from dcem_sim.world.dock import CAPTURE_M, Dock
+from dcem_sim.world.drift import Drift, moved
+
+_FIX_EVERY_S, _FIX_AMONG_WALLS_EVERY_S = 10, 2
+_FLAT_NOTICE_S = 10.0
 
 
 class Robot:
     command_timeout_s = 0.5
     """As on a TurtleBot 4."""
 
-    def __init__(self, scenario: Scenario, model: Collector, berth: Point) -> None:
+    def __init__(self, scenario: Scenario, model: Collector, mooring: Mooring) -> None:
+        simulation = scenario.simulation
         self.model = model
-        self.berth = berth
-        self.pose = Pose(*berth, 0.0)
+        self.pose = mooring.pose
         self.velocity = STILL
-        self.battery_j = model.battery_j
+        self.battery = Battery(model.battery_j, simulation)
+        self.berth: Point = mooring.staging
+        self.home_m = max(0.1, model.speed_mps * energy.CONTROL_PERIOD_S / 2)
+        """Standing this near to its berth counts as parked."""
+        self.dock: Dock | None = None
+        if model.recharge == "dock":
+            seed = f"{simulation.seed}:{model.id}"
+            self.dock = Dock(mooring, self.home_m, simulation.dock_miss, seed)
+            self.berth, self.home_m = mooring.pose.point, max(self.home_m, 1.3 * CAPTURE_M)
+        self.drift: Drift | None = None
+        if simulation.has_fixes:
+            every_s = _FIX_AMONG_WALLS_EVERY_S if scenario.map else _FIX_EVERY_S
+            self.drift = Drift(simulation, model.id, every_s)
         self.spent_j = 0.0
         self.used = dict.fromkeys(("distance_m", "time_s", "charging_s", "received_bits"), 0.0)
         self.charger = ChargerSwitch()
         self.charger_works = True
         self.trip: DrivenTrip | None = None
         self.set_out = False
-        """Whether its latest trip has taken it off the dock, or charged a sensor."""
+        """Whether its latest trip has taken it away from its berth, or charged a sensor."""
         self.lost = False
+        self.wants_battery = False
+        """Whether a person has been asked for one. Under tours they come after every trip."""
+        self.swaps = 0
         self._scenario = scenario
+        self._odometry_frame = invert(mooring.pose)
         self._command = STILL
         self._commanded_s = -math.inf
-        self._parked_s = 0.0
+        self._waited_s = 0.0
 
     @property
     def odometry(self) -> Pose:
         """Odometry starts at zero on the berth, as a real base's does."""
-        return Pose(self.pose.x - self.berth[0], self.pose.y - self.berth[1], self.pose.yaw_rad)
+        return self.drift.odometry if self.drift else compose(self._odometry_frame, self.pose)
 
     @property
     def powered(self) -> bool:
-        return self.battery_j > 0 and not self.lost
+        return self.battery.level_j > 0 and not self.lost
 
     @property
-    def at_rest(self) -> bool:
-        """Parked, full and told to stay so: a step would change nothing."""
-        return not self.trip and self._command == STILL and self.battery_j == self.model.battery_j
+    def is_near_berth(self) -> bool:
+        return math.dist(self.pose.point, self.berth) <= self.home_m + STAGING_M
 
     def command(self, now_s: float, velocity: Velocity) -> None:
-        if all(map(math.isfinite, velocity)):
+        if math.isfinite(velocity.linear_mps + velocity.angular_radps):
             self._command, self._commanded_s = velocity, now_s
 
-    def step(self, now_s: float, step_s: float, *, charging: bool, dock_m: float) -> None:
-        """Moves on from `now_s`. Standing within `dock_m` of the berth counts as parked."""
+    def take_fix(self, now_s: float) -> Pose | None:
+        """What a localiser says at this moment, if anything."""
+        drift = self.drift
+        if drift and drift.wants_fix and now_s % drift.fix_every_s == 0 and self.powered:
+            return drift.fix(self.pose)
+        return None
+
+    def calm_until_s(self, now_s: float) -> float:
+        """How long it goes on just as it is, if its last command is kept up."""
+        if self.velocity.angular_radps or self.velocity != self._wanted(now_s):
+            return now_s
+        if self.velocity != STILL and self._commanded_s < now_s:
+            return now_s
+        model, until_s = self.model, math.inf
+        if self._is_being_swapped and not self.trip:
+            until_s = now_s + model.turnaround_s - self._waited_s
+        if not self.powered:
+            return now_s if self.dock and self.dock.charges and not self.lost else until_s
+        draw_w = model.parked_w if self.dock is None else model.idle_w * (not self.dock.charges)
+        if self.trip:
+            draw_w = 2 * energy.driving_w(model) + self._scenario.charging.power_w
+            until_s = min(until_s, _next_s(now_s, self._scenario.simulation.gauge_every_s))
+        if self.drift and (self.drift.wants_fix or self.trip):
+            until_s = min(until_s, _next_s(now_s, self.drift.fix_every_s))
+        draw_w *= self._scenario.simulation.drain_factor
+        return min(until_s, now_s + energy.lasts_s(self.battery.level_j, draw_w) - _FLAT_NOTICE_S)
+
+    def step(self, now_s: float, step_s: float, *, charging: bool, home_m: float) -> None:
+        """Moves on from `now_s`. Standing within `home_m` of the berth counts as parked."""
         distance_m = self._move(now_s, step_s)
-        docked = math.dist(self.pose.point, self.berth) <= dock_m
-        if docked and self.velocity == STILL and not charging:
+        standing = self.velocity == STILL
+        if self.dock:
+            self.dock.follow(self.pose, standing=standing)
+        at_home = math.dist(self.pose.point, self.berth) <= home_m
+        if at_home and standing and not charging:
             if self.trip:
                 self.trip.home, self.trip = True, None
-            self._parked_s += step_s
-            if self._parked_s >= self.model.turnaround_s:
-                self.battery_j = self.model.battery_j
+            self._park(step_s)
             return
-        if self.lost:
+        if self.lost or (standing and not self.powered and self.trip):
             return
-        self._parked_s = 0.0
+        self._waited_s = 0.0
         if not self.trip:
             self.trip, self.set_out = DrivenTrip(self.model.id, now_s), False
-        self.set_out |= charging or not docked
+        self.set_out |= charging or not (self.is_near_berth if self.dock else at_home)
         self.trip.time_s += step_s
         self.trip.distance_m += distance_m
         self.spend(distance_m=distance_m, time_s=step_s, charging_s=step_s if charging else 0.0)
@@ -76,16 +127,38 @@ class Robot:
         """Takes any of the amounts in `used`."""
         for use, amount in uses.items():
             self.used[use] += amount
-        modelled_j = energy.collector_energy_j(self._scenario, self.model, **uses)
-        used_j = min(self.battery_j, modelled_j * self._scenario.simulation.drain_factor)
-        self.battery_j -= used_j
+        self._draw(energy.collector_energy_j(self._scenario, self.model, **uses))
+
+    @property
+    def _is_being_swapped(self) -> bool:
+        is_asked = self.wants_battery or (self.set_out and self._scenario.planning == "tours")
+        return is_asked and self.dock is None and not self.battery.is_full
+
+    def _draw(self, modelled_j: float) -> None:
+        used_j = self.battery.draw(modelled_j * self._scenario.simulation.drain_factor)
         self.spent_j += used_j
         if self.trip:
             self.trip.energy_j += used_j
 
+    def _park(self, step_s: float) -> None:
+        model, battery = self.model, self.battery
+        if self.dock and self.dock.charges:
+            battery.charge(model.dock_w, step_s)
+        elif self.dock and self.powered:
+            self.spend(time_s=step_s)
+        elif self.dock is None:
+            is_due = self._is_being_swapped
+            self._waited_s = self._waited_s + step_s if is_due else 0.0
+            self._draw(model.parked_w * step_s * self.powered)
+            if is_due and self._waited_s >= model.turnaround_s - 1e-6:
+                battery.level_j, self.swaps = battery.capacity_j, self.swaps + 1
+                self.set_out = self.wants_battery = False
+
     def _wanted(self, now_s: float) -> Velocity:
         """As much of its last command as the base can and will obey."""
-        if not self.powered or now_s - self._commanded_s > self.command_timeout_s:
+        if self._command == STILL or not self.powered:
+            return STILL
+        if now_s - self._commanded_s > self.command_timeout_s:
             return STILL
         model, (linear_mps, angular_radps) = self.model, self._command
         return Velocity(
@@ -101,6 +174,9 @@ class Robot:
         self.velocity = ramp(self.model, self.velocity, wanted, step_s)
         distance_m = self.velocity.linear_mps * step_s
         turn_rad = self.velocity.angular_radps * step_s
-        x, y = offset(self.pose.point, self.pose.yaw_rad + turn_rad / 2, distance_m)
-        self.pose = Pose(x, y, wrapped_rad(self.pose.yaw_rad + turn_rad))
+        self.pose = (self.drift.move if self.drift else moved)(self.pose, distance_m, turn_rad)
         return abs(distance_m)
+
+
+def _next_s(now_s: float, every_s: int) -> float:
+    return (now_s // every_s + 1) * every_s

@@ -1,5 +1,7 @@
 """A sensor's battery and records as they truly are, apart from what the sensor node believes."""
 
+import math
+
 from dcem_core.model import energy
 from dcem_core.run.messages import SensorSupply
 from dcem_core.run.truth import Ledger
@@ -36,10 +38,15 @@ class WorldSensor:
             self.ledger.sensed_bits(),
         )
 
+    @property
+    def flat_at_s(self) -> float:
+        if not self.working or self.level_j <= 0:
+            return math.inf
+        return self._now_s + energy.lasts_s(self.level_j, self._sensing_w * self.drain_factor)
+
     def run_until(self, now_s: float) -> None:
-        since_s, self._now_s = self._now_s, now_s
+        since_s, flat_at_s, self._now_s = self._now_s, self.flat_at_s, now_s
         if self.working and self.level_j > 0:
-            flat_at_s = since_s + energy.lasts_s(self.level_j, self._sensing_w * self.drain_factor)
             self.ledger.note_awake(since_s, min(now_s, flat_at_s))
             self._drain(self._sensing_w * (now_s - since_s), since_s)
 

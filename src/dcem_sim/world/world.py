@@ -2,14 +2,15 @@
 
 import itertools
 import math
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from dcem_core.model import energy
 from dcem_core.run.messages import SensorSupply
 from dcem_core.run.truth import DrivenTrip, Truth
 from dcem_core.scenario.schema import FaultKind, Scenario
-from dcem_core.space.geometry import Pose
-from dcem_core.space.layout import berth_reach_m, lay_out
+from dcem_core.space.geometry import Pose, distance_to_segment_m
+from dcem_core.space.layout import berth_reach_m, lay_out, mooring_of
 from dcem_link.frames import address_of
 from dcem_sim.world.air import Air
 from dcem_sim.world.faults import FaultSchedule
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
 
 STEP_S = energy.CONTROL_PERIOD_S
 
+# Around a fault, no step is left out; and for a while after any upset, no second.
+_RESTLESS_S = 6.0
+_UNSETTLED_S = 75.0
+
 
 class World:
     def __init__(self, scenario: Scenario, robot_kind: type[Robot] = Robot) -> None:
@@ -31,9 +36,9 @@ class World:
         self.now_s = 0.0
         self.robots = [
             (RealRobot if scenario.hardware.of(model.id).namespace else robot_kind)(
-                scenario, model, berth
+                scenario, model, mooring_of(scenario, self._layout, index)
             )
-            for model, berth in zip(scenario.collectors, self._layout.berths, strict=True)
+            for index, model in enumerate(scenario.collectors)
         ]
         self.sensors = {address_of(s.id): WorldSensor(scenario, s) for s in scenario.sensors}
         roadmap = self._layout.roadmap
@@ -49,54 +54,76 @@ class World:
         self._longest_charge_s = 0.0
         self._least_separation_m = math.inf
         self._changed: dict[str, WorldSensor] = {}
+        self.has_supplies = False
+        """Whether a sensor has been struck by a fault or has run flat, since they were taken."""
+        self._next_flat_s = math.inf
+        """Of a sensor that drains faster than it knows."""
+        self._restless_until_s = self._unsettled_until_s = _RESTLESS_S
+        self._helpless_s: dict[Robot, float] = {}
         self._touching: set[tuple[str, str]] = set()
         self._against_wall: set[str] = set()
         self._collisions = 0
-        self._trips: list[DrivenTrip] = []
+        self._trips: dict[int, DrivenTrip] = {}
         self._apply_faults()
 
-    def step(self) -> None:
+    def calm_until_s(self) -> float:
+        """Until then, many steps can be taken as one, if the robots' commands are kept up."""
+        now_s = self.now_s
+        until_s = min(self.faults.next_edge_s - _RESTLESS_S, self._next_flat_s)
+        if now_s < self._restless_until_s:
+            return now_s
+        if now_s < self._unsettled_until_s:
+            until_s = min(until_s, now_s // 1 + 1)
         for robot in self.robots:
-            aim = robot.charger.aimed_at(self.now_s) if robot.powered else None
-            self._charging_s[robot] = self._charging_s[robot] + STEP_S if aim else 0.0
-            if robot.at_rest and not aim:
-                continue
-            if aim:
-                self._longest_charge_s = max(self._longest_charge_s, self._charging_s[robot])
-                self._charge(robot, self.sensors.get(aim))
-            trip, was_at = robot.trip, robot.pose
-            robot.step(self.now_s, STEP_S, charging=aim is not None, dock_m=self._dock_m(robot))
-            if self._layout.roadmap and robot.pose.point != was_at.point:
-                self._stop_at_walls(self._layout.roadmap.floor, robot, was_at)
-            if robot.trip and not trip:
-                self._trips.append(robot.trip)
-            elif trip and not robot.trip and not robot.set_out:
-                self._trips.remove(trip)  # It only shuffled on its berth.
-        self._steps += 1
+            until_s = min(until_s, robot.calm_until_s(now_s))
+            if aim := robot.charger.aimed_at(now_s):
+                is_flat = aim in self.sensors and self.sensors[aim].level_j <= 0
+                until_s = min(until_s, now_s if is_flat else robot.charger.off_at_s)
+            if self._layout.roadmap and (speed_mps := abs(robot.velocity.linear_mps)):
+                floor = self._layout.roadmap.floor
+                room_m = floor.clearance_m(robot.pose.point) - robot.model.radius_m
+                until_s = min(until_s, now_s + (room_m - floor.resolution_m) / (2 * speed_mps))
+        return until_s
+
+    def step(self, steps: int = 1) -> None:
+        """Several at once must end by `calm_until_s`."""
+        began_s, self._steps = self.now_s, self._steps + steps
         self.now_s = round(self._steps * STEP_S, 6)
-        if self._layout.separation_m:
-            self._count_collisions()
+        were_at = [robot.pose for robot in self.robots]
+        for robot in self.robots:
+            self._step_robot(robot, began_s, steps * STEP_S)
+        has_moved = any(r.pose is not pose for r, pose in zip(self.robots, were_at, strict=True))
+        if self._layout.separation_m and (has_moved or self._steps == steps):
+            self._count_collisions(were_at)
         self._apply_faults()
+        self.has_supplies |= self.now_s >= self._next_flat_s
+
+    def ask_for_batteries(self, collectors: Collection[str]) -> None:
+        for robot in self.robots:
+            robot.wants_battery = robot.model.id in collectors
 
     def is_held(self, robot: Robot) -> bool:
         return robot.model.id in self._docks_holding and robot.trip is None
 
-    @property
-    def has_supplies(self) -> bool:
-        return bool(self._changed)
+    def take_supplies(self, *, every_sensor: bool) -> list[SensorSupply]:
+        """Of all, or of the sensors that may have more or less than they think."""
+        leaking = self.sensors.values() if self.has_supplies else self.air.addressed
+        self._changed |= {s.sensor.id: s for s in leaking if s.drain_factor != 1}
+        sensors = list((self.sensors if every_sensor else self._changed).values())
+        for sensor in sensors:
+            sensor.run_until(self.now_s)
+        if every_sensor or self.has_supplies:
+            flat_s = (s.flat_at_s for s in self.sensors.values() if s.drain_factor != 1)
+            self._next_flat_s = min(flat_s, default=math.inf)
+        self._changed.clear()
+        self.air.addressed.clear()
+        self.has_supplies = False
+        return [sensor.supply() for sensor in sensors]
 
     @property
     def has_leaks(self) -> bool:
         """Whether a sensor's supply can have changed with nothing done to it."""
         return any(sensor.drain_factor != 1 for sensor in self.sensors.values())
-
-    def take_supplies(self, *, every_sensor: bool) -> list[SensorSupply]:
-        """The supplies of the sensors that were charged or struck by a fault, or of all."""
-        sensors = list((self.sensors if every_sensor else self._changed).values())
-        self._changed.clear()
-        for sensor in sensors:
-            sensor.run_until(self.now_s)
-        return [sensor.supply() for sensor in sensors]
 
     def truth(self) -> Truth:
         simulated = [sensor for sensor in self.sensors.values() if not sensor.is_real]
@@ -106,10 +133,12 @@ class World:
             duration_s=self.now_s,
             spent_j=sum(robot.spent_j for robot in self.robots),
             collisions=self._collisions,
-            stranded=[robot.model.id for robot in self.robots if robot.battery_j <= 0],
+            stranded=[
+                r.model.id for r in self.robots if r.battery.level_j <= 0 and not r.is_near_berth
+            ],
             destroyed=[robot.model.id for robot in self.robots if robot.lost],
             breaches=[(s.sensor.id, at_s) for s in simulated for at_s in s.breaches_s],
-            trips=self._trips,
+            trips=list(self._trips.values()),
             used={robot.model.id: robot.used for robot in self.robots},
             lowest_j={sensor.sensor.id: sensor.lowest_j for sensor in simulated},
             faults=[(f.at_s, f.kind, f.target or "") for f in self.faults.begun_by(self.now_s)],
@@ -118,28 +147,52 @@ class World:
             if math.isfinite(least_m := self._least_separation_m)
             else None,
             longest_charge_s=self._longest_charge_s,
+            swaps=sum(robot.swaps for robot in self.robots),
+            rescues=[(robot.model.id, at_s) for robot, at_s in self._helpless_s.items()],
         )
 
-    def _charge(self, robot: Robot, sensor: WorldSensor | None) -> None:
+    def _step_robot(self, robot: Robot, began_s: float, step_s: float) -> None:
+        was = (robot.powered, robot.swaps)
+        aim = robot.charger.aimed_at(began_s) if robot.powered else None
+        self._charging_s[robot] = self._charging_s[robot] + step_s if aim else 0.0
+        if aim:
+            self._longest_charge_s = max(self._longest_charge_s, self._charging_s[robot])
+            self._charge(robot, self.sensors.get(aim), step_s)
+        trip, was_at = robot.trip, robot.pose
+        robot.step(began_s, step_s, charging=aim is not None, home_m=self._home_m(robot))
+        if self._layout.roadmap and robot.pose.point != was_at.point:
+            self._stop_at_walls(self._layout.roadmap.floor, robot, was_at)
+        if robot.trip and not trip:
+            self._trips[id(robot.trip)] = robot.trip
+        elif trip and not robot.trip and not robot.set_out:
+            del self._trips[id(trip)]  # It only shuffled on its berth.
+        if was != (robot.powered, robot.swaps):
+            self._unsettle(robot)
+
+    def _unsettle(self, robot: Robot) -> None:
+        """A robot that is off at the end of a run needs a person. One that came back did not."""
+        self._restless_until_s = self.now_s + _RESTLESS_S
+        self._unsettled_until_s = self.now_s + _UNSETTLED_S
+        if robot.powered:
+            self._helpless_s.pop(robot, None)
+        else:
+            self._helpless_s.setdefault(robot, self.now_s)
+
+    def _charge(self, robot: Robot, sensor: WorldSensor | None, step_s: float) -> None:
         if sensor is None or robot.model.id in self._dud_chargers or not robot.charger_works:
             return
         if math.dist(robot.pose.point, sensor.point) <= self._scenario.charging.range_m:
-            sensor.charge(self.now_s, energy.received_w(self._scenario) * STEP_S)
+            sensor.charge(self.now_s, energy.received_w(self._scenario) * step_s)
             self._changed[sensor.sensor.id] = sensor
 
-    def _dock_m(self, robot: Robot) -> float:
-        dock_m = max(0.1, robot.model.speed_mps * STEP_S / 2)
+    def _home_m(self, robot: Robot) -> float:
         separation_m = self._layout.separation_m
-        if (
-            separation_m
-            and math.dist(robot.pose.point, robot.berth) < 2 * separation_m
-            and any(
-                other is not robot and math.dist(other.pose.point, robot.berth) < 1.2 * separation_m
-                for other in self.robots
-            )
+        if robot.home_m < math.dist(robot.pose.point, robot.berth) < 2 * separation_m and any(
+            other is not robot and math.dist(other.pose.point, robot.berth) < 1.2 * separation_m
+            for other in self.robots
         ):
-            return max(dock_m, berth_reach_m(self._layout))
-        return dock_m
+            return max(robot.home_m, berth_reach_m(self._layout))
+        return robot.home_m
 
     def _stop_at_walls(self, floor: "Floor", robot: Robot, was_at: Pose) -> None:
         """Unknown space is as solid as a wall. Pushing on against one counts once."""
@@ -151,10 +204,13 @@ class World:
         elif math.dist(robot.pose.point, was_at.point) > 0.005:
             self._against_wall.discard(name)
 
-    def _count_collisions(self) -> None:
+    def _count_collisions(self, were_at: list[Pose]) -> None:
         touching = set()
-        for one, other in itertools.combinations(self.robots, 2):
-            apart_m = math.dist(one.pose.point, other.pose.point)
+        pairs = itertools.combinations(zip(self.robots, were_at, strict=True), 2)
+        for (one, one_was), (other, other_was) in pairs:
+            before = (one_was.x - other_was.x, one_was.y - other_was.y)
+            after = (one.pose.x - other.pose.x, one.pose.y - other.pose.y)
+            apart_m = distance_to_segment_m((0.0, 0.0), before, after)
             self._least_separation_m = min(self._least_separation_m, apart_m)
             if apart_m < one.model.radius_m + other.model.radius_m:
                 touching.add((one.model.id, other.model.id))
@@ -165,7 +221,8 @@ class World:
         faults = self.faults
         if not faults.advance(self.now_s):
             return
-        self.links_down = faults.targets(FaultKind.LINK_DOWN)
+        blackout = {r.model.id for r in self.robots if faults.targets(FaultKind.POWER_CUT)}
+        self.links_down = faults.targets(FaultKind.LINK_DOWN) | blackout
         self.unplugged = faults.targets(FaultKind.SERIAL_UNPLUG)
         self.orders_lost = faults.targets(FaultKind.ORDERS_LOST)
         self.dead_gauges = faults.targets(FaultKind.GAUGE_DEAD)
@@ -173,7 +230,12 @@ class World:
         self._dud_chargers = faults.targets(FaultKind.CHARGER_FAULT)
         lost = faults.targets(FaultKind.COLLECTOR_LOST)
         for robot in self.robots:
-            robot.lost = robot.model.id in lost
+            name = robot.model.id
+            robot.lost = name in lost
+            if robot.dock:
+                robot.dock.powered = name not in faults.targets(FaultKind.DOCK_DEAD) | blackout
+                robot.dock.misses_all = name in faults.targets(FaultKind.DOCK_MISSES)
+            self._unsettle(robot)
         dead = faults.targets(FaultKind.SENSOR_DEAD, FaultKind.SENSOR_RESTART)
         for sensor in self.sensors.values():
             name = sensor.sensor.id
@@ -181,8 +243,11 @@ class World:
             sensor.holds_j = sensor.sensor.battery_j / max(
                 1.0, faults.factor(FaultKind.SENSOR_WORN, name)
             )
+            range_m = self._scenario.radio_range_of(sensor.sensor)
+            muffled_m = range_m / faults.factor(FaultKind.SENSOR_MUFFLED, name)
+            sensor.radio_range_m = min(range_m, max(muffled_m, self._scenario.charging.range_m))
             drain_factor = self._scenario.simulation.drain_factor
             drain_factor *= faults.factor(FaultKind.SENSOR_DRAIN, name)
             if (sensor.drain_factor, sensor.working) != (drain_factor, name not in dead):
                 sensor.drain_factor, sensor.working = drain_factor, name not in dead
-                self._changed[name] = sensor
+                self._changed[name], self.has_supplies = sensor, True

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from dcem_core.run.messages import Outcome, TourStop
+from dcem_core.run.messages import Outcome, TripVisit
 from dcem_mdc_driver.mission.endurance import Endurance, Ratio
 from rig import Unsupervised
 from support import fault, field
@@ -40,7 +40,7 @@ def test_with_no_gauge_the_modelled_battery_survives_a_restart(tmp_path):
     fleet.restart("mdc1")
     without_a_gauge(fleet)
     fleet.step()
-    assert -8.3 < fleet.robot.battery_j - fleet.mission.state().battery_j < 250
+    assert -8.3 < fleet.robot.battery.level_j - fleet.mission.state().battery_j < 250
     fleet.until(lambda: fleet.mission.finished)
     assert fleet.mission.progress().reports[1].outcome is Outcome.SKIPPED_FOR_BATTERY
     assert fleet.world.truth().stranded == []
@@ -59,10 +59,10 @@ def test_what_it_has_learnt_survives_a_restart_in_the_middle_of_a_leg(tmp_path):
 def test_a_long_charge_is_broken_off_while_the_battery_still_gets_it_home(tmp_path):
     """The charger takes twice what the model says, which no driving has shown."""
     fleet = Unsupervised(tmp_path, field((100, 0), collectors={"battery_j": 3000}))
-    fleet.send(TourStop("s1", stay_s=200))
+    fleet.send(TripVisit("s1", stay_s=200))
     fleet.until_serving()
     while fleet.charging:
-        fleet.robot.battery_j -= 1
+        fleet.robot.battery.level_j -= 1
         fleet.step()
     fleet.until(lambda: fleet.mission.finished)
     (report,) = fleet.mission.progress().reports
@@ -156,4 +156,4 @@ def test_after_a_restart_it_takes_off_its_own_draw_for_as_long_as_it_was_down(tm
     fleet.send("s1")
     fleet.wait(71)
     # The base rolls on for half a second after the kill, which the walk's margin covers.
-    assert -30 < fleet.robot.battery_j - fleet.mission.state().battery_j < 5 * 41.35
+    assert -30 < fleet.robot.battery.level_j - fleet.mission.state().battery_j < 5 * 41.35

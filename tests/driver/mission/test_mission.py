@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from dcem_core import InputError
-from dcem_core.run.messages import Outcome, Phase, TourOrder, TourStop
+from dcem_core.run.messages import Outcome, Phase, TripOrder, TripVisit
 from dcem_core.space.geometry import Pose
 from dcem_link.frames import address_of
 from dcem_link.requester import MAX_TRIES
@@ -101,13 +101,13 @@ def test_a_slow_radio_lengthens_the_stop(rig):
 
 
 def test_it_charges_on_until_the_measured_level_reaches_the_target(rig):
-    (report,) = rig((10, 0), sensors={"initial_j": 2}).tour(TourStop("s1", target_j=15))
+    (report,) = rig((10, 0), sensors={"initial_j": 2}).tour(TripVisit("s1", target_j=15))
     assert 15 <= report.level_after_j < 17
 
 
 def test_a_charger_that_delivers_nothing_is_noticed_from_the_level(rig):
     fleet = rig((100, 0), simulation=fault("charger_fault", "mdc1"))
-    (report,) = fleet.tour(TourStop("s1", target_j=15))
+    (report,) = fleet.tour(TripVisit("s1", target_j=15))
     assert (report.outcome, report.records) == (Outcome.NOT_CHARGED, 10)
     assert report.ended_s - report.began_s < 5
 
@@ -181,7 +181,7 @@ def test_it_turns_back_when_its_measured_pace_would_miss_the_tour_deadline(
     rig, speed_factor, despite, outcome
 ):
     fleet = rig((100, 0), (200, 0), deadline_s=90, simulation={"speed_factor": speed_factor})
-    assert fleet.tour("s1", TourStop("s2", despite_deadline=despite))[1].outcome is outcome
+    assert fleet.tour("s1", TripVisit("s2", despite_deadline=despite))[1].outcome is outcome
 
 
 def test_it_turns_back_before_a_record_on_board_expires(rig):
@@ -194,7 +194,7 @@ def test_it_turns_back_before_a_record_on_board_expires(rig):
 @pytest.mark.parametrize("halt", ["cancel", "hold"])
 def test_a_halt_stops_the_wheels_and_the_charger(rig, phase, halt):
     fleet = rig((100, 0))
-    fleet.send(TourStop("s1", stay_s=60))
+    fleet.send(TripVisit("s1", stay_s=60))
     fleet.until(lambda: fleet.mission.phase is phase)
     fleet.wait(1)
     assert fleet.charging or fleet.robot.velocity != STILL
@@ -228,15 +228,15 @@ def test_after_a_kill_it_finishes_the_tour_from_disk(rig, killed_at_s):
     assert fleet.sink.state().delivered == sum(report.stored_seq for report in reports) > 400
 
 
-@pytest.mark.parametrize("stop", [TourStop("nobody"), TourStop("s1", stay_s=math.nan)])
+@pytest.mark.parametrize("stop", [TripVisit("nobody"), TripVisit("s1", stay_s=math.nan)])
 def test_an_impossible_order_is_refused(rig, stop):
     with pytest.raises(InputError, match=stop.sensor):
-        rig((1, 0)).mission.check(TourOrder(1, (stop,)))
+        rig((1, 0)).mission.check(TripOrder(1, (stop,)))
 
 
 def test_a_jump_in_localisation_is_not_booked_as_driving(rig):
     mission = rig((1000, 0)).mission
-    mission.accept(TourOrder(1, (TourStop("s1"),)))
+    mission.accept(TripOrder(1, (TripVisit("s1"),)))
     mission.step(Inputs(1, Pose(0, 0, 0), odometry=(0, 0)))
     before_j = mission.endurance.battery_j
     mission.step(Inputs(1.2, Pose(100, 0, 0), odometry=(1, 0)))
@@ -270,17 +270,17 @@ def test_an_order_that_is_repeated_changes_nothing_unless_it_was_cancelled(rig):
     fleet.send("s1", "s2")
     fleet.until(lambda: fleet.mission.progress().reports)
     fleet.mission.accept(dataclasses.replace(fleet.mission.order))
-    assert len(fleet.mission.stops_left) == 1
+    assert len(fleet.mission.visits_left) == 1
     fleet.mission.cancel()
     fleet.mission.accept(fleet.mission.order)
     fleet.step()
-    assert (len(fleet.mission.stops_left), fleet.mission.halt) == (2, None)
+    assert (len(fleet.mission.visits_left), fleet.mission.halt) == (2, None)
 
 
 @pytest.mark.parametrize(("first", "began_s"), [("s1", 2.2), ("s2", 5.0)])
 def test_a_new_order_keeps_the_visit_in_hand_only_if_that_is_still_first(rig, first, began_s):
     fleet = rig((10, 0), (20, 0))
-    fleet.send(TourStop("s1", stay_s=500))
+    fleet.send(TripVisit("s1", stay_s=500))
     fleet.until_serving()
     (report,) = fleet.tour(first)
     assert (report.sensor, report.began_s) == (first, pytest.approx(began_s, abs=0.3))
@@ -311,7 +311,7 @@ def test_it_tells_its_state_each_second_and_its_progress_every_five_or_on_a_chan
     mission = rig((100, 0)).mission
     assert [bool(mission.state_if_due(at_s)) for at_s in (10, 10.9, 11)] == [True, False, True]
     assert [bool(mission.progress_if_due(at_s)) for at_s in (10, 14.9, 15)] == [True, False, True]
-    mission.accept(TourOrder(7, (TourStop("s1"),)))
+    mission.accept(TripOrder(7, (TripVisit("s1"),)))
     assert (mission.state_if_due(11.1).order_id, mission.progress_if_due(15.1).order_id) == (7, 7)
 
 
@@ -359,7 +359,7 @@ def test_it_writes_its_journal_every_five_seconds_of_a_trip_and_not_while_parked
     assert saves_s == pytest.approx([20, 24, 29, 34], abs=0.5)
 
 
-def test_its_waypoints_lead_from_where_it_is_through_the_stops_left_to_its_berth(rig):
+def test_its_waypoints_lead_from_where_it_is_through_the_visits_left_to_its_berth(rig):
     fleet = rig((10, 0), (10, 50))
     fleet.send("s1", "s2")
     fleet.until(lambda: fleet.mission.progress().reports)
@@ -369,9 +369,9 @@ def test_its_waypoints_lead_from_where_it_is_through_the_stops_left_to_its_berth
 def test_with_another_scenario_than_the_base_stations_it_takes_only_the_order_to_go_home(rig):
     mission = rig((1, 0)).mission
     mission.scenario_differs = True
-    mission.check(TourOrder(1))
+    mission.check(TripOrder(1))
     with pytest.raises(InputError, match="differs"):
-        mission.check(TourOrder(1, (TourStop("s1"),)))
+        mission.check(TripOrder(1, (TripVisit("s1"),)))
 
 
 @pytest.mark.parametrize(("shoves", "outcome"), [(1, Outcome.SERVED), (2, Outcome.OUT_OF_RANGE)])

@@ -3,7 +3,7 @@
 import pytest
 
 from dcem_core.model.radios import RADIOS
-from dcem_core.run.messages import Outcome, Phase, TourStop
+from dcem_core.run.messages import Outcome, Phase, TripVisit
 from dcem_link.frames import Frame, FrameReader, Poll, Status, address_of
 from dcem_sensor_node.device import measurement
 from dcem_sim.world.world import World
@@ -88,7 +88,7 @@ def test_an_interrupted_pull_resumes_where_it_was(tmp_path, kind):
     fleet.until(lambda: fleet.collectors["mdc1"].finished)
     if kind == "sensor_dead":
         fleet.wait(60)
-        fleet.tour(TourStop("s1", receipt_seq=fleet.sink.state().receipt_seqs[0]))
+        fleet.tour(TripVisit("s1", receipt_seq=fleet.sink.state().receipt_seqs[0]))
     assert_sink_has_the_first_records(fleet, 249)
     # Each record has crossed once, but for those in flight at the fault.
     assert fleet.robot.used["received_bits"] / 8 < 1.6 * fleet.sink.state().delivered * 65 + 32 * 84

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dcem_core.run.messages import Outcome, TourStop
+from dcem_core.run.messages import Outcome, TripVisit
 from dcem_link.batches import BatchAssembler
 from dcem_link.frames import Poll
 from rig import Rig, Unsupervised
@@ -27,7 +27,7 @@ def visit(path, received, stop, **sensors):
 def test_a_level_that_stops_rising_ends_the_stop_within_seconds(tmp_path, plateau_j):
     """The gain was judged from the first reading, so the charger stayed on until that was lost."""
     report, stay_s = visit(
-        tmp_path, lambda level_j, j: j * (level_j < plateau_j), TourStop("s1", target_j=18.9)
+        tmp_path, lambda level_j, j: j * (level_j < plateau_j), TripVisit("s1", target_j=18.9)
     )
     assert report.outcome is Outcome.NOT_CHARGED
     assert 2 < stay_s - (plateau_j - 2) / 2 < 6
@@ -47,23 +47,23 @@ def test_a_charger_that_fails_during_a_stop_is_announced_at_once(tmp_path):
 )
 def test_a_slow_charge_goes_on_until_the_longest_stay(tmp_path, share, outcome, stay_s):
     """16 J should take 8 s, so the longest stay is twice that and 8 s more."""
-    report, took_s = visit(tmp_path, lambda _, j: share * j, TourStop("s1", target_j=18))
+    report, took_s = visit(tmp_path, lambda _, j: share * j, TripVisit("s1", target_j=18))
     assert (report.outcome.name, took_s) == (outcome, pytest.approx(stay_s, abs=1.3))
     assert report.records == 1
 
 
 def test_a_target_above_the_battery_is_met_once_it_is_nearly_full(tmp_path):
-    report, stay_s = visit(tmp_path, lambda _, j: j, TourStop("s1", target_j=1e9))
+    report, stay_s = visit(tmp_path, lambda _, j: j, TripVisit("s1", target_j=1e9))
     assert (report.outcome, stay_s) == (Outcome.SERVED, pytest.approx(9.3, abs=1))
 
 
 def test_the_shortest_stay_is_kept_although_the_target_is_reached(tmp_path):
-    report, stay_s = visit(tmp_path, lambda _, j: j, TourStop("s1", stay_s=60, target_j=5))
+    report, stay_s = visit(tmp_path, lambda _, j: j, TripVisit("s1", stay_s=60, target_j=5))
     assert (report.outcome, stay_s) == (Outcome.SERVED, pytest.approx(60, abs=0.3))
 
 
 def test_a_sensor_that_outruns_the_charger_is_pulled_and_left(tmp_path):
-    stop = TourStop("s1", target_j=19)
+    stop = TripVisit("s1", target_j=19)
     report, stay_s = visit(tmp_path, lambda _, j: j, stop, initial_j=18, idle_w=2.5)
     assert (report.outcome, stay_s) == (Outcome.SERVED, pytest.approx(2, abs=0.3))
 
@@ -83,7 +83,7 @@ def polls_of(fleet):
 def test_topping_up_polls_once_a_second_and_when_the_target_should_be_reached(tmp_path):
     fleet = Unsupervised(tmp_path, field((10, 0), sensors={"initial_j": 2}))
     polls = polls_of(fleet)
-    (report,) = fleet.tour(TourStop("s1", target_j=13.3))
+    (report,) = fleet.tour(TripVisit("s1", target_j=13.3))
     times_s = [at_s - report.began_s for at_s, _ in polls]
     assert times_s == pytest.approx([0, 0.4, 1.8, 3.0, 4.2, 5.4, 6.0], abs=0.25)
     assert (report.level_before_j, report.level_after_j) == pytest.approx((2, 14), abs=0.45)
@@ -93,7 +93,7 @@ def test_a_poll_gives_the_fleets_time_at_its_arrival_and_names_what_is_stored(tm
     fleet = Unsupervised(tmp_path, field((100, 0), radio={"latency_s": 0.3}))
     polls, step = polls_of(fleet), fleet.mission.step
     fleet.mission.step = lambda inputs: step(inputs._replace(fleet_ahead_s=500))
-    (report,) = fleet.tour(TourStop("s1", receipt_seq=3))
+    (report,) = fleet.tour(TripVisit("s1", receipt_seq=3))
     assert [poll.time_ms / 1000 - at_s for at_s, poll in polls] == pytest.approx(
         [500.3] * len(polls)
     )
@@ -122,6 +122,6 @@ def test_room_for_one_record_is_used(tmp_path):
 
 @pytest.mark.parametrize(("keys", "share"), [({"initial_j": 10}, 0.15), ({"idle_w": 1.5}, 0)])
 def test_too_little_gain_is_noticed_at_any_level_and_on_a_hungry_sensor(tmp_path, keys, share):
-    stop = TourStop("s1", target_j=18)
+    stop = TripVisit("s1", target_j=18)
     report, _ = visit(tmp_path, lambda _, j: share * j, stop, **{"initial_j": 16, **keys})
     assert report.outcome is Outcome.NOT_CHARGED

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dcem_core.run.messages import Outcome, Phase, TourStop
+from dcem_core.run.messages import Outcome, Phase, TripVisit
 from dcem_mdc_driver.motion.follower import STILL, steer
 from dcem_mdc_driver.motion.nav2 import SILENCE_S, Nav2Pilot
 from rig import Rig, Unsupervised
@@ -118,7 +118,7 @@ def test_a_robot_that_gets_nowhere_gives_the_stop_up(fleet):
 
 @pytest.mark.parametrize(("times", "outcome"), [(1, Outcome.SERVED), (2, Outcome.OUT_OF_RANGE)])
 def test_found_to_be_out_of_range_it_stops_charging_and_approaches_once_more(fleet, times, outcome):
-    fleet.send(TourStop("s1", stay_s=10))
+    fleet.send(TripVisit("s1", stay_s=10))
     for _ in range(times):
         fleet.until_serving()
         assert fleet.charging

@@ -3,7 +3,7 @@
 import pytest
 
 from dcem_core import parse_scenario
-from dcem_core.run.messages import Outcome, Phase, TourStop
+from dcem_core.run.messages import Outcome, Phase, TripVisit
 from dcem_mdc_driver.motion.follower import Velocity
 from dcem_sim.world.world import World
 from rig import Rig, Unsupervised
@@ -79,7 +79,7 @@ def test_two_that_meet_where_only_one_fits_neither_touch_nor_lock_up(
     tmp_path, drawing, inside, outside
 ):
     fleet = fleet_on(tmp_path, drawing, [(9.0, 1.5), (8.0, 1.7)], count=2)
-    fleet.send(TourStop("s1", stay_s=20), to=inside)
+    fleet.send(TripVisit("s1", stay_s=20), to=inside)
     fleet.until(lambda: fleet.collectors[inside].phase is Phase.SERVING)
     fleet.send("s2", to=outside)
     assert_all_get_through(fleet)
@@ -88,7 +88,7 @@ def test_two_that_meet_where_only_one_fits_neither_touch_nor_lock_up(
 @pytest.mark.parametrize("inside", ["mdc1", "mdc2", "mdc3"])
 def test_a_queue_backs_out_of_a_dead_end_for_the_one_inside(tmp_path, inside):
     fleet = fleet_on(tmp_path, DEAD_END, [(9.0, 1.5)], count=3)
-    fleet.send(TourStop("s1", stay_s=30), to=inside)
+    fleet.send(TripVisit("s1", stay_s=30), to=inside)
     fleet.until(lambda: fleet.collectors[inside].phase is Phase.SERVING)
     for name in fleet.collectors.keys() - {inside}:
         fleet.send("s1", to=name)

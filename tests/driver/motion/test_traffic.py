@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from dcem_core.run.messages import Outcome, TourStop
+from dcem_core.run.messages import Outcome, TripVisit
 from dcem_mdc_driver.motion.navigator import Navigator
 from rig import Unsupervised
 from support import field
@@ -35,13 +35,13 @@ def test_they_would_collide_if_they_did_not_give_way(tmp_path, monkeypatch):
 
 
 def test_collectors_take_turns_at_sensors_on_one_spot(tmp_path):
-    tours = [[TourStop(f"s{number}", stay_s=15)] for number in (1, 2, 3)]
+    tours = [[TripVisit(f"s{number}", stay_s=15)] for number in (1, 2, 3)]
     assert drive(tmp_path, [(3, 0)] * 3, tours, preset="turtlebot3_waffle") == (0, {Outcome.SERVED})
 
 
 def test_a_stop_is_served_from_another_side_when_a_lost_robot_is_on_it(tmp_path):
     lost = {"faults": [{"at_s": 30, "kind": "collector_lost", "target": "mdc1"}]}
-    tours = [[TourStop("s1", stay_s=100)], [TourStop("s2", stay_s=30), "s1"]]
+    tours = [[TripVisit("s1", stay_s=100)], [TripVisit("s2", stay_s=30), "s1"]]
     assert drive(tmp_path, [(3, 0), (-2, 0)], tours, simulation=lost) == (0, {Outcome.SERVED})
 
 

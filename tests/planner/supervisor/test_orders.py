@@ -5,13 +5,13 @@ import shutil
 
 import pytest
 
-from dcem_core.run.messages import Phase, TourOrder, TourStop
+from dcem_core.run.messages import Phase, TripOrder, TripVisit
 from dcem_planner.supervisor.memory import Mode
 from rig import Rig
 from support import fault, field
 
 PACKET = {"deadline_s": 300, "deadline_applies_to": "packet"}
-BY_HAND = TourOrder(0, (TourStop("s1"),), home_by_s=1e9)
+BY_HAND = TripOrder(0, (TripVisit("s1"),), home_by_s=1e9)
 
 
 def with_a_spare(path, *faults, sensors=None, **ending):

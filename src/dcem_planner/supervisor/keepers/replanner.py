@@ -1,16 +1,15 @@
-"""Decides when to replan, so that the fleet does not thrash, and applies the answer."""
+"""Decides when to replan tours, so that the fleet does not thrash, and applies the answer."""
 
 import math
 from collections.abc import Callable
 
+from dcem_core.model.walk import Route
 from dcem_planner.schedule.costing import CostedSchedule
 from dcem_planner.schedule.forecast import Schedule, Situation
 from dcem_planner.schedule.search import improve
-from dcem_planner.supervisor.dispatcher import Dispatcher
 from dcem_planner.supervisor.fleet import Fleet
-
-Replan = Callable[[], Schedule | None]
-"""The slow part. It touches no state, so any thread can run it."""
+from dcem_planner.supervisor.keepers.keeper import Adopt, Replan
+from dcem_planner.supervisor.memory import Mode
 
 _WORTHWHILE = 0.5
 """A smaller gain in cost is not worth disturbing the fleet for."""
@@ -21,9 +20,9 @@ _LONGEST_GAP_S = 240.0
 
 
 class Replanner:
-    def __init__(self, fleet: Fleet, dispatcher: Dispatcher) -> None:
+    def __init__(self, fleet: Fleet, redirect: Callable[[Situation, int, Route], None]) -> None:
         self._fleet = fleet
-        self._dispatcher = dispatcher
+        self._redirect = redirect
         self._in_action: tuple[tuple[bool, ...], frozenset[int]] | None = None
         self._at_risk: set[tuple[object, str]] = set()
         self._old_risk_gap_s = _OLD_RISK_GAP_S
@@ -73,7 +72,7 @@ class Replanner:
         self._plan_tried_s = now_s if try_plan else self._plan_tried_s
         present = self._within(situation, schedule)
 
-        def replan() -> Schedule | None:
+        def replan() -> Adopt:
             effort = 0.5 if try_plan and planned != present else 1.0
             best = _mended(situation, present, effort, worthwhile)
             if effort < 1:
@@ -82,16 +81,17 @@ class Replanner:
                 as_safe = fresh.risk_cost <= best.risk_cost + _WORTHWHILE
                 if as_safe and (changed or fresh.cost < best.cost - _WORTHWHILE):
                     best = fresh
-            return best.schedule if best.schedule != schedule else None
+            return lambda now_s: self._adopt(now_s, best.schedule)
 
         return replan
 
-    def adopt(self, situation: Situation, schedule: Schedule | None) -> None:
+    def _adopt(self, now_s: float, schedule: Schedule) -> None:
         """Applies `schedule`, less whatever collectors have done while it was worked out."""
         basis, self._basis = self._basis, None
-        if schedule is None or basis is None:
-            return
         fleet = self._fleet
+        if basis is None or schedule == basis or fleet.memory.mode is not Mode.RUNNING:
+            return
+        situation = fleet.situation(now_s)
         fleet.memory.replans += 1
         fleet.has_news = True
         done = {
@@ -111,7 +111,7 @@ class Replanner:
                 and situation.collectors[index].available
             ):
                 stops = tuple(sensor for sensor in schedule.current[index] if sensor not in done)
-                self._dispatcher.redirect(situation, index, stops)
+                self._redirect(situation, index, stops)
 
     def _as_planned(self, schedule: Schedule) -> Schedule:
         planned = tuple(tuple(track.planned_route) for track in self._fleet.memory.collectors)

@@ -1,0 +1,1 @@
+"""Getting on and off a dock, and judging whether it charges."""

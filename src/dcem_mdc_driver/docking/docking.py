@@ -1,0 +1,166 @@
+"""The docking state machine. `TRANSITIONS` lists each state with the events that end it.
+
+Invariants:
+
+- It stays `ON_DOCK` only while the level rises or is full, and the base does not deny contact.
+- `failed` is set when the tries run out, and is cleared only by a charge that has been seen.
+
+Each wait has a limit:
+
+    DOCKING, BACKING_OFF   `_MOVE_WITHIN_S` and twice `docking_s`; that try has then missed.
+    UNDOCKING              likewise, and it is tried again; the supervisor announces `stuck`.
+    ON_DOCK                one window of the `ChargeWatch`; it then backs off and docks again.
+    GAVE_UP                ten minutes; it then tries once more.
+"""
+
+import math
+from enum import Enum, auto
+
+from dcem_core.run.messages import DockState
+from dcem_core.scenario.schema import Collector
+from dcem_core.space.geometry import Pose
+from dcem_mdc_driver.docking.back_end import DockBackEnd
+from dcem_mdc_driver.docking.charge_watch import ChargeWatch
+from dcem_mdc_driver.motion.follower import STILL, Velocity
+
+MAX_TRIES = 3
+RETRY_AFTER_S = 600.0
+
+_MOVE_WITHIN_S = 120.0
+_PAUSE_S = 2.0
+"""After a move that failed, so that a back end that refuses at once is not flooded."""
+_CONTACT_LOST_S = 5.0
+_LEAST_SHARE_TO_RETRY = 0.03
+"""Of the battery. With less, it is better left on its contacts for the power to come back."""
+
+
+class DockEvent(Enum):
+    CAME_HOME = auto()
+    DOCKED = auto()
+    MISSED = auto()
+    OUT_OF_TRIES = auto()
+    CLEAR = auto()
+    RESTED = auto()
+    LEAVING = auto()
+
+
+_LEAVES = {DockEvent.LEAVING: DockState.UNDOCKING}
+_FAILS = {DockEvent.MISSED: DockState.BACKING_OFF, DockEvent.OUT_OF_TRIES: DockState.GAVE_UP}
+
+TRANSITIONS: dict[DockState, dict[DockEvent, DockState]] = {
+    DockState.OFF_DOCK: {DockEvent.CAME_HOME: DockState.DOCKING},
+    DockState.DOCKING: {DockEvent.DOCKED: DockState.ON_DOCK, **_FAILS, **_LEAVES},
+    DockState.BACKING_OFF: {DockEvent.CLEAR: DockState.DOCKING, **_LEAVES},
+    DockState.ON_DOCK: {**_FAILS, **_LEAVES},
+    DockState.GAVE_UP: {
+        DockEvent.DOCKED: DockState.ON_DOCK,
+        DockEvent.RESTED: DockState.BACKING_OFF,
+        **_LEAVES,
+    },
+    DockState.UNDOCKING: {
+        DockEvent.CLEAR: DockState.OFF_DOCK,
+        DockEvent.CAME_HOME: DockState.DOCKING,
+    },
+}
+
+MOVING = (DockState.DOCKING, DockState.BACKING_OFF, DockState.UNDOCKING)
+
+
+class Docking:
+    def __init__(
+        self, robot: Collector, back_end: DockBackEnd, dock_w: float, *, at_berth: bool
+    ) -> None:
+        self.back_end = back_end
+        self.state = DockState.ON_DOCK if at_berth else DockState.OFF_DOCK
+        self.failed = False
+        self.charge = ChargeWatch(robot, dock_w)
+        self._robot = robot
+        self._misses = 0
+        self._since_s: float | None = None
+        """When this state's work began; None until the next step."""
+        self._paused_until_s = -math.inf
+        self._no_contact_s = math.inf
+
+    @property
+    def wake_s(self) -> float:
+        """When it next has something to do, if the base says nothing new."""
+        if self.state is DockState.OFF_DOCK:
+            return math.inf
+        if self.state in MOVING or self._since_s is None:
+            return -math.inf
+        if self.state is DockState.GAVE_UP:
+            return min(self.charge.check_at_s, self._since_s + RETRY_AFTER_S)
+        return min(self.charge.check_at_s, self._no_contact_s + _CONTACT_LOST_S)
+
+    def come_home(self) -> None:
+        self._on(DockEvent.CAME_HOME)
+
+    def leave(self) -> None:
+        self._misses = 0
+        self._on(DockEvent.LEAVING)
+
+    def halt(self) -> None:
+        """A move that is cut short is begun afresh, and counts as no miss."""
+        self.back_end.abandon()
+        self._since_s, self._no_contact_s = None, math.inf
+
+    def step(self, now_s: float, pose: Pose, level_j: float | None) -> Velocity:
+        """`level_j` is None unless it has been measured."""
+        while self.state is not DockState.OFF_DOCK and now_s >= self._paused_until_s:
+            if self._since_s is None:
+                self._since_s, self._no_contact_s = now_s, math.inf
+                self.charge.begin(now_s)
+            if self.state in MOVING:
+                answer = self._move(now_s, pose, now_s - self._since_s)
+            else:
+                answer = self._stand(now_s, level_j, now_s - self._since_s)
+            if isinstance(answer, Velocity):
+                return answer
+            self._on(answer)
+        return STILL
+
+    def _on(self, event: DockEvent) -> None:
+        if event in TRANSITIONS[self.state]:
+            self.state = TRANSITIONS[self.state][event]
+            self.charge.full = False
+            self.halt()
+
+    def _move(self, now_s: float, pose: Pose, taken_s: float) -> Velocity | DockEvent:
+        answer: Velocity | bool = False
+        if taken_s <= _MOVE_WITHIN_S + 2 * self._robot.docking_s:
+            if self.state is DockState.DOCKING:
+                answer = self.back_end.dock(now_s, pose)
+            else:
+                to_retry = self.state is DockState.BACKING_OFF
+                answer = self.back_end.undock(now_s, pose, to_retry=to_retry)
+        if isinstance(answer, Velocity):
+            return answer
+        if answer:
+            return DockEvent.DOCKED if self.state is DockState.DOCKING else DockEvent.CLEAR
+        self._paused_until_s = now_s + _PAUSE_S
+        if self.state is DockState.UNDOCKING:
+            self.halt()
+            return STILL
+        # One that cannot back off may yet dock from where it is.
+        return self._miss() if self.state is DockState.DOCKING else DockEvent.CLEAR
+
+    def _stand(self, now_s: float, level_j: float | None, stood_s: float) -> Velocity | DockEvent:
+        charging = self.charge.check(now_s, level_j)
+        lost = self.back_end.contact is False
+        self._no_contact_s = min(self._no_contact_s, now_s) if lost else math.inf
+        if charging and not lost:
+            self.failed, self._misses = False, 0
+            return DockEvent.DOCKED if self.state is DockState.GAVE_UP else STILL
+        if self.state is DockState.ON_DOCK:
+            is_off = now_s >= self._no_contact_s + _CONTACT_LOST_S
+            return self._miss() if charging is False or is_off else STILL
+        if stood_s < RETRY_AFTER_S:
+            return STILL
+        self._since_s = now_s
+        too_low = level_j is not None and level_j < _LEAST_SHARE_TO_RETRY * self._robot.battery_j
+        return STILL if too_low else DockEvent.RESTED
+
+    def _miss(self) -> DockEvent:
+        self._misses += 1
+        self.failed |= self._misses >= MAX_TRIES
+        return DockEvent.OUT_OF_TRIES if self._misses >= MAX_TRIES else DockEvent.MISSED

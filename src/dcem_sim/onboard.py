@@ -1,0 +1,65 @@
+"""In virtual time, what the driver's node does under ROS: it joins a mission to its robot."""
+
+import math
+
+from dcem_core.scenario.schema import Scenario
+from dcem_mdc_driver.docking.contact_dock import ContactDock
+from dcem_mdc_driver.mission.bulletin import Bulletin
+from dcem_mdc_driver.mission.mission import Inputs, Mission
+from dcem_mdc_driver.motion.localiser import compose, invert
+from dcem_sim.world.world import World
+
+
+class Onboard:
+    def __init__(self, mission: Mission, world: World, index: int, scenario: Scenario) -> None:
+        self.mission = mission
+        self.bulletin = Bulletin(mission)
+        self.is_handing_over = False
+        self._world, self._index, self._robot = world, index, world.robots[index]
+        self._gauge_every_s = scenario.simulation.gauge_every_s
+        self._charger_reply = b""
+        # AMCL keeps its last pose for a driver that restarts.
+        self._origin = compose(self._robot.pose, invert(self._robot.odometry))
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._robot.trip is not None and not self.mission.halt
+
+    def wake_s(self, next_second_s: float) -> float:
+        wake_s = self.mission.wake_s
+        if self.is_handing_over or self._world.air.is_busy_for(self._index):
+            wake_s = -math.inf
+        if self.mission.idle and wake_s < math.inf:
+            return next_second_s if wake_s <= next_second_s else math.ceil(wake_s)
+        return wake_s
+
+    def step(self) -> bytes:
+        """Gives what the sensors hear of its radio."""
+        world, robot, mission = self._world, self._robot, self.mission
+        now_s, name = world.now_s, robot.model.id
+        plugged, has_gauge = name not in world.unplugged, name not in world.dead_gauges
+        pose, odometry = robot.pose, None
+        if robot.drift:
+            odometry = robot.drift.odometry
+            if fix := robot.take_fix(now_s):
+                self._origin = compose(fix, invert(odometry))
+            pose = compose(self._origin, odometry)
+        if robot.dock and mission.docking and isinstance(mission.docking.back_end, ContactDock):
+            mission.docking.back_end.contact = robot.dock.charges if has_gauge else None
+        heard = world.air.to_collector(now_s, self._index)
+        inputs = Inputs(
+            now_s,
+            pose if robot.powered else None,
+            heard if plugged else b"",
+            self._charger_reply,
+            radio_ok=plugged,
+            may_move=not world.is_held(robot),
+            odometry=odometry and odometry.point,
+            has_gauge=has_gauge,
+        )
+        velocity, radio, charger = mission.step(inputs)
+        robot.command(now_s, velocity)
+        self._charger_reply = robot.charger.receive(now_s, charger) if charger and plugged else b""
+        if now_s % self._gauge_every_s == 0 and robot.powered and has_gauge:
+            mission.endurance.measure_battery(robot.battery.gauge_j)
+        return world.air.from_collector(now_s, self._index, radio) if radio and plugged else b""
