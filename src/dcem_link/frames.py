@@ -175,7 +175,7 @@ class FrameReader:
         self._unfinished = b""
 
     def feed(self, data: bytes) -> list[Frame]:
-        return [frame for frame, _ in self.feed_keeping_bytes(data)]
+        return [frame for frame, _ in self.feed_keeping_bytes(data)] if data else []
 
     def feed_keeping_bytes(self, data: bytes) -> list[tuple[Frame, bytes]]:
         """Each frame with its own bytes, for passing it on."""

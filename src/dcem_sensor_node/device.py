@@ -77,6 +77,10 @@ class SensorDevice:
     def awake(self) -> bool:
         return self._working and self.memory.level_j > 0
 
+    @property
+    def has_unsaved_records(self) -> bool:
+        return self._unsaved_seq < self.memory.next_seq
+
     def state(self) -> SensorState:
         memory = self.memory
         return SensorState(

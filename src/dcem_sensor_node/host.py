@@ -51,7 +51,8 @@ class SensorHost:
             return b""
         self._catch_up(device, now_s)
         reply = device.answer(now_s, request)
-        return reply if self._save([device]) else b""
+        is_safe = not (self.error or device.has_unsaved_records) or self._save([device])
+        return reply if is_safe else b""
 
     def take_supplies(self, now_s: float, supplies: Iterable[SensorSupply]) -> None:
         for supply in supplies:

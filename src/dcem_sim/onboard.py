@@ -6,6 +6,7 @@ from dcem_core.scenario.schema import Scenario
 from dcem_mdc_driver.docking.contact_dock import ContactDock
 from dcem_mdc_driver.mission.bulletin import Bulletin
 from dcem_mdc_driver.mission.mission import Inputs, Mission
+from dcem_mdc_driver.motion.follower import STILL
 from dcem_mdc_driver.motion.localiser import compose, invert
 from dcem_sim.world.world import World
 
@@ -17,7 +18,7 @@ class Onboard:
         self.is_handing_over = False
         self._world, self._index, self._robot = world, index, world.robots[index]
         self._gauge_every_s = scenario.simulation.gauge_every_s
-        self._charger_reply = b""
+        self._charger_reply, self._velocity, self._was_held = b"", STILL, False
         # AMCL keeps its last pose for a driver that restarts.
         self._origin = compose(self._robot.pose, invert(self._robot.odometry))
 
@@ -25,11 +26,23 @@ class Onboard:
     def is_under_way(self) -> bool:
         return self._robot.trip is not None and not self.mission.halt
 
+    @property
+    def has_fix(self) -> bool:
+        return self._robot.has_fix(self._world.now_s)
+
+    def repeat_command(self) -> None:
+        self._robot.command(self._world.now_s, self._velocity)
+
     def wake_s(self, next_second_s: float) -> float:
         wake_s = self.mission.wake_s
-        if self.is_handing_over or self._world.air.is_busy_for(self._index):
+        is_held = self._world.is_held(self._robot)
+        if (
+            self.is_handing_over
+            or self._world.air.is_busy_for(self._index)
+            or is_held != self._was_held
+        ):
             wake_s = -math.inf
-        if self.mission.idle and wake_s < math.inf:
+        if wake_s < math.inf and self.mission.idle:
             return next_second_s if wake_s <= next_second_s else math.ceil(wake_s)
         return wake_s
 
@@ -46,6 +59,7 @@ class Onboard:
             pose = compose(self._origin, odometry)
         if robot.dock and mission.docking and isinstance(mission.docking.back_end, ContactDock):
             mission.docking.back_end.contact = robot.dock.charges if has_gauge else None
+        self._was_held = world.is_held(robot)
         heard = world.air.to_collector(now_s, self._index)
         inputs = Inputs(
             now_s,
@@ -53,12 +67,12 @@ class Onboard:
             heard if plugged else b"",
             self._charger_reply,
             radio_ok=plugged,
-            may_move=not world.is_held(robot),
+            may_move=not self._was_held,
             odometry=odometry and odometry.point,
             has_gauge=has_gauge,
         )
-        velocity, radio, charger = mission.step(inputs)
-        robot.command(now_s, velocity)
+        self._velocity, radio, charger = mission.step(inputs)
+        robot.command(now_s, self._velocity)
         self._charger_reply = robot.charger.receive(now_s, charger) if charger and plugged else b""
         if now_s % self._gauge_every_s == 0 and robot.powered and has_gauge:
             mission.endurance.measure_battery(robot.battery.gauge_j)

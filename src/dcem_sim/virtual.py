@@ -3,9 +3,6 @@
 The supervisor, collectors, sensors and sink are the objects that the ROS nodes wrap, with the same
 stores on disk and the same bytes on the air. Only the messages between them are plain calls. A
 killed process is an object thrown away and built again from its store.
-
-Each part says when it next has something to do, and the steps before the soonest are taken as one.
-That leaves out only heartbeats and the repeats of a steady command, so the run is the same.
 """
 
 import dataclasses
@@ -30,6 +27,7 @@ from dcem_planner.supervisor.supervisor import Supervisor
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
 from dcem_sim.onboard import Onboard
+from dcem_sim.skipping import Skipper
 from dcem_sim.world.world import STEP_S, World
 from dcem_sink.store import RecordStore
 
@@ -56,6 +54,8 @@ class VirtualFleet:
         self._report_every_s = longest_report_gap_s(scenario)
         self._down: set[str] | None = None
         self._steps = 0
+        self._skipper = Skipper(scenario, self.world, self._report_every_s)
+        self._has_skipped = False
         self.finished = False
         """Set it to end the run after the present step."""
 
@@ -87,17 +87,31 @@ class VirtualFleet:
         if world.faults.processes_down != self._down:
             self._down = world.faults.processes_down
             self._kill_and_revive(self._down)
-        on_the_second = self._steps % _STEPS_PER_S == 0
+        on_the_second, skipper = self._steps % _STEPS_PER_S == 0, self._skipper
+        if self.supervisor and self.supervisor.fleet.has_news:
+            skipper.note_news(self.supervisor)
         self._step_sensors()
+        resting = []
         for onboard in self._onboard.values():
+            is_due = not self._has_skipped or skipper.is_due(onboard)
             # A parked collector only repeats itself, so once a second is enough for it.
-            if on_the_second or not onboard.mission.idle:
+            if is_due and (on_the_second or not onboard.mission.idle):
                 self._step_collector(onboard)
-        alerts = self._step_supervisor(self.supervisor) if self.supervisor and on_the_second else []
+            else:
+                resting.append(onboard)
+                onboard.repeat_command()
+        alerts = []
+        if self.supervisor and on_the_second and (not self._has_skipped or skipper.is_in_session):
+            for onboard in resting:
+                self._step_collector(onboard)
+            alerts = self._step_supervisor(self.supervisor)
+            skipper.note_session(self.supervisor)
+        if self.supervisor and self._recorder and on_the_second:
+            self._recorder.sample(world.now_s)
         if not self.finished:
-            steps = 1
-            if until_s > world.now_s:
-                steps = max(1, math.ceil((self._wake_s(until_s) - world.now_s) / STEP_S - 1e-4))
+            self._has_skipped, steps = until_s > world.now_s, 1
+            if self._has_skipped:
+                steps = skipper.steps(self._onboard.values(), until_s)
             world.step(steps)
             self._steps += steps
         return alerts
@@ -111,26 +125,6 @@ class VirtualFleet:
         self._kill_and_revive({"planner", "sink", "sensors", *self.collectors}, revive=False)
         write_json(self._folder.truth_file, dataclasses.asdict(self.world.truth()))
 
-    def _wake_s(self, until_s: float) -> float:
-        world, now_s = self.world, self.world.now_s
-        wake_s, next_second_s, under_way = until_s, now_s // 1 + 1, 0
-        for onboard in self._onboard.values():
-            wake_s = min(wake_s, onboard.wake_s(next_second_s))
-            under_way += onboard.is_under_way
-        if wake_s <= now_s + STEP_S:
-            return now_s
-        if under_way > 1:  # They steer by each other's heartbeats.
-            wake_s = min(wake_s, next_second_s)
-        if self.supervisor:
-            due_s = max(next_second_s, self.supervisor.wake_s)
-            wake_s = min(wake_s, math.ceil(due_s)) if due_s < wake_s else wake_s
-        report_s = (now_s // self._report_every_s + 1) * self._report_every_s
-        wake_s = min(wake_s, report_s, world.calm_until_s())
-        # Whoever wakes then goes by the last reading of its battery, so that is not left out.
-        gauge_every_s = self._scenario.simulation.gauge_every_s
-        reading_s = (wake_s - 1e-4) // gauge_every_s * gauge_every_s
-        return reading_s if reading_s > now_s else wake_s
-
     def _step_sensors(self) -> None:
         world, now_s = self.world, self.world.now_s
         reporting = now_s % self._report_every_s == 0
@@ -141,6 +135,7 @@ class VirtualFleet:
                 states = self.sensors.states(now_s)
                 if self.supervisor:
                     self.supervisor.fleet.hear_sensors(now_s, states)
+                    self._skipper.note_news(self.supervisor)
 
     def _step_collector(self, onboard: Onboard) -> None:
         world, now_s, mission = self.world, self.world.now_s, onboard.mission
@@ -159,14 +154,16 @@ class VirtualFleet:
                 onboard.is_handing_over = True
             if self.supervisor:
                 self.supervisor.fleet.hear_sink(self.sink.state())
-        self._pass_on(onboard.bulletin.due(now_s), to_base=linked)
+        if news := onboard.bulletin.due(now_s):
+            self._pass_on(news, to_base=linked)
 
     def _pass_on(self, news: News, *, to_base: bool) -> None:
         now_s = self.world.now_s
         if news.state:
             for other in self.collectors.values():
                 other.navigator.see(now_s, news.state)
-        if self.supervisor and to_base:
+        # What it says at every step among other robots is for them.
+        if self.supervisor and to_base and (news.power or news.progress):
             fleet = self.supervisor.fleet
             if news.power:
                 fleet.hear_power(news.power)
@@ -176,6 +173,7 @@ class VirtualFleet:
                 fleet.hear_reaches(news.reaches)
             if news.progress:
                 fleet.hear_progress(now_s, news.progress)
+            self._skipper.note_news(self.supervisor)
 
     def _step_supervisor(self, supervisor: Supervisor) -> list[Alert]:
         now_s = self.world.now_s
@@ -188,8 +186,6 @@ class VirtualFleet:
             if decisions.replan is None:
                 break
             supervisor.adopt(now_s, decisions.replan())
-        if self._recorder:
-            self._recorder.sample(now_s)
         self.finished |= supervisor.finished
         self.world.ask_for_batteries(supervisor.want_battery)
         if supervisor.has_silent_collectors:
@@ -249,3 +245,4 @@ class VirtualFleet:
             )
         if self.supervisor and self.sink:
             self.supervisor.fleet.hear_sink(self.sink.state())
+        self._skipper.note_session(self.supervisor)

@@ -44,7 +44,7 @@ from dcem_mdc_driver.mission.states import (
     Halt,
     MissionEvent,
 )
-from dcem_mdc_driver.mission.turn_back import TurnBack, stop_for
+from dcem_mdc_driver.mission.turn_back import NO_LEEWAY, TurnBack, stop_for
 from dcem_mdc_driver.mission.visit import Visit
 from dcem_mdc_driver.motion.cruise import LONGEST_S, Cruise, is_steady
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
@@ -131,13 +131,15 @@ class Mission:
         """The visit that it last made, unless it has moved since."""
         self._no_way_to: TripVisit | None = None
         """A visit whose place it could not get to."""
-        self._spare_j = self._level_then_j = math.inf
-        """What it had beyond getting home when it last looked, and its level then."""
+        self._leeway = NO_LEEWAY
         self._velocity = STILL
+        self._measured_mps = 0.0
         self._pose: Pose | None = None
         self._rolled_to: Point | None = None
         self._inputs: Inputs | None = None
         self._started_s = self._saved_s = -math.inf
+        self._was_told = False
+        """Whether it has had an order or a command since its last step."""
         try:
             self.check(journal.order)
         except InputError:  # It was given under another scenario, so all that holds is to go home.
@@ -173,6 +175,10 @@ class Mission:
         return self.charger.confirmed_off and not (self.docking and self.docking.state in MOVING)
 
     @property
+    def is_driving(self) -> bool:
+        return self._leg is not None or self._cruise is not None
+
+    @property
     def is_among_others(self) -> bool:
         if self._leg is None or self._cruise or self._pose is None:
             return False
@@ -181,7 +187,7 @@ class Mission:
     @property
     def wake_s(self) -> float:
         """When it next has something to decide, if no input changes but for steady driving."""
-        if self._inputs is None:
+        if self._inputs is None or self._was_told:
             return -math.inf
         now_s, wake_s = self._inputs.now_s, self.charger.wake_s
         if self.activity is Activity.DELIVERING and not self.cargo.records:
@@ -193,7 +199,7 @@ class Mission:
         if self._velocity != STILL:
             return now_s
         if self._visit:
-            return min(wake_s, self._visit.wake_s, now_s + self._turn_back.safe_s(self._spare_j))
+            return min(wake_s, self._visit.wake_s, self._leeway.until_s)
         if self.activity is Activity.PARKED or self.activity is Activity.DELIVERING:
             return min(wake_s, self.docking.wake_s) if self.docking else wake_s
         return now_s
@@ -237,23 +243,24 @@ class Mission:
         else:
             self._approach = None
             self._go_on()
+        self._was_told = True
         self._note_progress()
 
     def cancel(self) -> None:
         """Stops where it is, until the next order."""
-        self._journal.cancelled = True
+        self._journal.cancelled = self._was_told = True
         self._note_progress()
 
     def set_emergency_stop(self, on: bool) -> None:
         if on != self._journal.emergency_stop:
-            self._journal.emergency_stop = on
+            self._journal.emergency_stop, self._was_told = on, True
             self._save()
 
     def step(self, inputs: Inputs) -> Outputs:
         now_s, pose = inputs.now_s, inputs.pose
         elapsed_s = max(0.0, now_s - self._inputs.now_s) if self._inputs else 0.0
         self._book_energy(inputs, elapsed_s)
-        self._inputs, self._pose = inputs, pose or self._pose
+        self._inputs, self._pose, self._was_told = inputs, pose or self._pose, False
         replies = self.radio.receive(now_s, inputs.radio)
 
         self.halt = self._reason_to_stand(inputs)
@@ -325,6 +332,7 @@ class Mission:
     def _on(self, event: MissionEvent) -> None:
         self.activity = TRANSITIONS[self.activity][event]
         self._leg = self._visit = self._cruise = None
+        self._leeway = NO_LEEWAY
 
     def _go_on(self) -> None:
         has_more = len(self._journal.order.visits) > len(self._journal.reports)
@@ -353,6 +361,7 @@ class Mission:
             self.endurance.rest(elapsed_s)
             return
         moved_m = math.dist(was_at, self._rolled_to) if was_at and self._rolled_to else 0.0
+        self._measured_mps = moved_m / elapsed_s if elapsed_s else 0.0
         charging = bool(self._visit and self._approach and self._approach.charged)
         self.endurance.spend(moved_m, elapsed_s, driving=self._leg is not None, charging=charging)
 
@@ -369,13 +378,12 @@ class Mission:
     def _is_cruising(self, now_s: float, pose: Pose) -> bool:
         if self._cruise is None or self.navigator.has_news:
             return False
-        has_dropped = self._level_then_j - self.endurance.battery_j > self._spare_j / 2
+        has_dropped = self.endurance.battery_j < self._leeway.level_j
         return not has_dropped and self._cruise.holds(now_s, pose)
 
     def _decide(self, inputs: Inputs, pose: Pose, replies: list[Body], elapsed_s: float) -> None:
         now_s, last = inputs.now_s, self._velocity
-        self._cruise, self._spare_j, self.navigator.has_news = None, math.inf, False
-        self._level_then_j = self.endurance.battery_j
+        self._cruise, self.navigator.has_news = None, False
         wanted = None
         while wanted is None:
             wanted = self._act(inputs, pose, replies)
@@ -390,15 +398,19 @@ class Mission:
         if self.pilot is not self.navigator and self.activity not in AT_BERTH:
             self._velocity = wanted
             return
-        self._velocity = ramp(self.robot, last, wanted, elapsed_s)
+        self._velocity = wanted if wanted == last else ramp(self.robot, last, wanted, elapsed_s)
         if is_steady(last, wanted) and is_steady(last, self._velocity):
-            self._cruise = Cruise.begin(now_s, pose, wanted.linear_mps, self._clear_m(pose.point))
+            self._cruise = Cruise.begin(
+                now_s, pose, wanted.linear_mps, self._measured_mps, self._clear_m(now_s, pose.point)
+            )
             self._velocity = self._cruise.velocity if self._cruise else self._velocity
 
-    def _clear_m(self, here: Point) -> float:
+    def _clear_m(self, now_s: float, here: Point) -> float:
         if self._leg is None:
             return self.docking.back_end.clear_m if self.docking else 0.0
-        most_m = self.robot.speed_mps * min(2 * LONGEST_S, self._turn_back.safe_s(self._spare_j))
+        most_m = 2 * LONGEST_S * self.robot.speed_mps
+        if self.activity is Activity.DRIVING:
+            most_m = min(most_m, (self._leeway.until_s - now_s) * self.robot.speed_mps)
         if self._approach and self._approach.near_enough_m:
             most_m = min(most_m, self._approach.gap_m(here) - self._approach.near_enough_m)
         return self.navigator.clear_m(here, most_m)
@@ -461,23 +473,19 @@ class Mission:
         leg = None
         if not (is_there and approach.is_as_ordered):
             leg = self._leg or self._begin_leg(now_s, pose, approach.destination(self.navigator))
-        stop = stop_for(leg.destination.spot if leg else here, approach.sensor, asked)
-        via_stop = self._turn_back.walk(fleet_s, here, stop)
-        self._spare_j = via_stop.spare_j
-
         answer: Velocity | Outcome | None = None
-        if via_stop.spare_j < 0:
-            answer = Outcome.SKIPPED_FOR_BATTERY
-        elif (
-            setting_out
-            and not asked.despite_deadline
-            and self._turn_back.loses_a_deadline(
+        if not self._leeway.holds(now_s, self.endurance.battery_j):
+            stop = stop_for(leg.destination.spot if leg else here, approach.sensor, asked)
+            via_stop = self._turn_back.walk(fleet_s, here, stop)
+            self._leeway = self._turn_back.leeway(now_s, via_stop)
+            if via_stop.spare_j < 0:
+                answer = Outcome.SKIPPED_FOR_BATTERY
+            elif (setting_out and not asked.despite_deadline) and self._turn_back.loses_a_deadline(
                 fleet_s, here, via_stop, journal.home_by_s, self.cargo
-            )
-        ):
-            answer = Outcome.SKIPPED_FOR_DEADLINE
-        elif approach.broken_visits >= _MOST_BROKEN_VISITS:
-            answer = Outcome.INTERRUPTED
+            ):
+                answer = Outcome.SKIPPED_FOR_DEADLINE
+        if answer is not None or approach.broken_visits >= _MOST_BROKEN_VISITS:
+            answer = answer or Outcome.INTERRUPTED
         elif leg and now_s > leg.give_up_s:
             answer, self._no_way_to = Outcome.UNREACHABLE, asked
         elif leg and not 0 < approach.gap_m(here) <= approach.near_enough_m:
@@ -485,7 +493,9 @@ class Mission:
         if isinstance(answer, Velocity):
             return answer
         if answer is None and approach.in_range(here):
+            leeway = self._leeway
             self._on(MissionEvent.ARRIVED)
+            self._leeway = leeway
             self._stands_at = asked if approach.is_as_ordered else None
             room_bytes = self.robot.storage_bytes
             self._visit = Visit(
@@ -505,8 +515,10 @@ class Mission:
         if outcome is Outcome.NO_ANSWER and not inputs.radio_ok:
             outcome = Outcome.PORT_DOWN
         if outcome is None:
-            self._spare_j = self._turn_back.walk(inputs.now_s, here).spare_j
-            if self._spare_j >= 0:
+            if self._leeway.holds(inputs.now_s, self.endurance.battery_j):
+                return STILL
+            if (home := self._turn_back.walk(inputs.now_s, here)).spare_j >= 0:
+                self._leeway = self._turn_back.leeway(inputs.now_s, home)
                 return STILL
         report = visit.report(
             inputs.now_s, Outcome.SKIPPED_FOR_BATTERY if outcome is None else outcome
@@ -566,7 +578,13 @@ class Mission:
             # One that had run flat was silent for another reason than distance.
             if approach.went_closer and report.level_before_j >= approach.sensor.e_min_j:
                 self._journal.reaches_m[report.sensor] = approach.gap_m(here)
-            self._note_progress()
+            # A stop may have dozens of short pulls, and a restart would only repeat a few.
+            left = self.visits_left
+            goes_on = (
+                left and left[0].shares_stop_with(approach.asked) and not approach.asked.charge
+            )
+            if not (goes_on and report.outcome is Outcome.SERVED):
+                self._note_progress()
         self._go_on()
 
     def _note_progress(self) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from itertools import groupby
+from typing import NamedTuple
 
 from dcem_core.model import energy
 from dcem_core.model.walk import Charge, Pull, Stop, Walk, Walker, needed_j
@@ -11,6 +12,19 @@ from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_core.space.geometry import Point
 from dcem_mdc_driver.mission.endurance import Endurance
 from dcem_mdc_driver.storage.cargo import Cargo
+
+
+class Leeway(NamedTuple):
+    """Until that time and down to that level, the battery needs no further look."""
+
+    until_s: float
+    level_j: float
+
+    def holds(self, now_s: float, level_j: float) -> bool:
+        return now_s < self.until_s and level_j >= self.level_j
+
+
+NO_LEEWAY = Leeway(-math.inf, -math.inf)
 
 
 def stop_for(spot: Point, sensor: Sensor, visit: TripVisit) -> Stop:
@@ -27,8 +41,6 @@ def _as_one(stops: list[Stop]) -> Stop:
 
 
 class TurnBack:
-    """Times are on the fleet's clock."""
-
     def __init__(self, scenario: Scenario, walker: Walker, endurance: Endurance) -> None:
         self._scenario = scenario
         self._walker = walker
@@ -43,15 +55,18 @@ class TurnBack:
         merged = (_as_one(list(same)) for _, same in groupby(stops, key=lambda stop: stop.spot))
         return needed_j(self._walker.robot, self.walk(0.0, self._walker.berth, *merged).energy_j)
 
-    def safe_s(self, spare_j: float) -> float:
-        """How long that much is sure to last, even if it drives away from home all the while."""
+    def leeway(self, now_s: float, walk: Walk) -> Leeway:
+        """Half of what that leaves to spare, even if it drives away from home all the while."""
+        if math.isinf(walk.spare_j):
+            return Leeway(math.inf, -math.inf)
         most_w = 2 * energy.driving_w(self._walker.robot) + self._scenario.charging.power_w
-        return energy.lasts_s(spare_j / 2, most_w * self._endurance.consumption.value)
+        safe_s = energy.lasts_s(walk.spare_j / 2, most_w * self._endurance.consumption.value)
+        return Leeway(now_s + safe_s, self._endurance.battery_j - walk.spare_j / 2)
 
     def loses_a_deadline(
         self, now_s: float, here: Point, via_stop: Walk, home_by_s: float | None, cargo: Cargo
     ) -> bool:
-        """Whether the stop would lose one that going straight home would keep."""
+        """Whether the stop loses one that going straight home would keep; on the fleet's clock."""
         deadlines_s = [home_by_s or math.inf]
         if self._scenario.deadline_applies_to == "packet":
             deadlines_s += [

@@ -12,8 +12,7 @@ LONGEST_S = 10.0
 _STRAIGHT_RADPS = 1e-3
 _OFF_LINE_M = 0.005
 _OFF_HEADING_RAD = 0.002
-_FASTEST = 1.5
-"""A base's true speed, over what it is told."""
+_SPEED_ALLOWANCE = 1.02
 
 
 class Cruise(NamedTuple):
@@ -23,9 +22,11 @@ class Cruise(NamedTuple):
     until_s: float
 
     @classmethod
-    def begin(cls, now_s: float, pose: Pose, speed_mps: float, clear_m: float) -> "Cruise | None":
+    def begin(
+        cls, now_s: float, pose: Pose, speed_mps: float, measured_mps: float, clear_m: float
+    ) -> "Cruise | None":
         """None if that is too short a way to be worth it."""
-        time_s = min(clear_m / (_FASTEST * abs(speed_mps)), LONGEST_S)
+        time_s = min(clear_m / (_SPEED_ALLOWANCE * max(abs(speed_mps), measured_mps)), LONGEST_S)
         if time_s < 2 * CONTROL_PERIOD_S:
             return None
         return cls(pose, Velocity(speed_mps, 0.0), clear_m, now_s + time_s - CONTROL_PERIOD_S)

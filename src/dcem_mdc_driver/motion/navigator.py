@@ -126,12 +126,13 @@ class Navigator:
             return clear_m
         heading_rad = bearing_rad(here, self._target)
         end = offset(here, heading_rad, clear_m + self._separation_m)
+        watch_m = self._separation_m * (_WATCH_WITHIN if self._layout.roadmap else _GIVE_WAY_AT)
+        share = speed_mps / (speed_mps + self._top_speed_mps)
         for sighting in self._peers.values():
             place = (sighting.state.x_m, sighting.state.y_m)
             gap_m = math.dist(here, place)
-            if math.isfinite(sighting.state.goal_x_m):
-                share = speed_mps / (speed_mps + self._top_speed_mps)
-                clear_m = min(clear_m, share * (gap_m - _WATCH_WITHIN * self._separation_m))
+            if math.isfinite(sighting.state.goal_x_m):  # It may have come nearer since it said so.
+                clear_m = min(clear_m, share * (gap_m - watch_m - self._top_speed_mps))
             elif Disc(place, self._separation_m).blocks(here, end):
                 clear_m = min(clear_m, gap_m - _WATCH_WITHIN * self._separation_m)
         looks = 0 if self._layout.roadmap else math.ceil(clear_m / self._sight_m)

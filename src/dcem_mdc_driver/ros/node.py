@@ -17,7 +17,7 @@ from dcem_core.space.geometry import Pose
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.mission.base_watch import CLOCK_TOLERANCE_S, BaseWatch
-from dcem_mdc_driver.mission.bulletin import Bulletin
+from dcem_mdc_driver.mission.bulletin import Bulletin, News
 from dcem_mdc_driver.mission.mission import Inputs, Mission
 from dcem_mdc_driver.ros.battery import Battery
 from dcem_mdc_driver.ros.handover import Handover
@@ -202,7 +202,7 @@ class DriverNode(RobotNode):
         velocity, radio, charger = mission.step(inputs)
         devices.radio.write(radio)
         devices.charger.write(charger)
-        state, power, progress, reaches = self._bulletin.due(now_s)
+        state, power, progress, reaches = self._bulletin.due(now_s) or News()
         for publisher, message in (
             (self._reaches, reaches),
             (self._progress, progress),

@@ -159,23 +159,21 @@ class CollectorWatch:
 
     def wake_s(self, now_s: float) -> float:
         """When one of its waits may next run out, if it goes on saying the same."""
-        track = self.track
-        is_fading = 1 < now_s - self._heard_s <= SILENCE_S
-        is_home = self.phase in (Phase.PARKED, Phase.DELIVERING)
-        is_heard = now_s - self._heard_s <= 1
-        is_ending = is_heard and is_home and now_s - self.phase_since_s <= _HANDOVER_PATIENCE_S + 2
-        if is_fading or (is_ending and (track.trip or self.phase is Phase.DELIVERING)):
+        track, unheard_s = self.track, now_s - self._heard_s
+        if unheard_s > 1:
+            return now_s if unheard_s <= SILENCE_S else math.inf
+        is_ending = self.phase is Phase.DELIVERING or (track.trip and self.phase is Phase.PARKED)
+        if is_ending and now_s - self.phase_since_s <= _HANDOVER_PATIENCE_S + 2:
             return now_s
-        times_s = [track.benched_until_s, track.home_s + self.robot.turnaround_s]
-        if track.duty is Duty.ORDERED:
-            times_s.append(
-                now_s + 1
-                if self._heard_s - self._ordered_s <= _ORDER_TAKEN_WITHIN_S and is_heard
-                else math.inf
-            )
+        if track.duty is Duty.ORDERED and now_s - self._ordered_s <= _ORDER_TAKEN_WITHIN_S:
+            return now_s
+        wake_s = track.benched_until_s if track.benched_until_s > now_s else math.inf
+        if track.trip is None and (rested_s := track.home_s + self.robot.turnaround_s) > now_s:
+            wake_s = min(wake_s, rested_s)
         for fault, since_s in self._faulty_since_s.items():
-            times_s.append(math.floor(since_s + _FAULT_PATIENCE_S.get(fault, SILENCE_S)) + 1)
-        return min((at_s for at_s in times_s if at_s > now_s), default=math.inf)
+            if (lasts_s := (since_s + _FAULT_PATIENCE_S.get(fault, SILENCE_S)) // 1 + 1) > now_s:
+                wake_s = min(wake_s, lasts_s)
+        return wake_s
 
     def give(self, now_s: float, order: TripOrder) -> None:
         if self.track.duty is not Duty.ORDERED:

@@ -27,6 +27,10 @@ class GazeboRobot(Robot):
     def odometry(self) -> Pose:
         return self.wheel_odometry
 
+    def rest(self, step_s: float) -> bool:
+        """Another robot can push it."""
+        return self._motion() == (0, 0) and super().rest(step_s)
+
     def drive_wheels(self, now_s: float, step_s: float) -> Velocity:
         """What the motors do next. The limits are here since Fortress has one for both axes."""
         self._wheel_velocity = ramp(self.model, self._wheel_velocity, self._wanted(now_s), step_s)

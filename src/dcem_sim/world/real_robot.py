@@ -19,6 +19,9 @@ class RealRobot(Robot):
     def follow(self, state: CollectorState) -> None:
         self._told = state
 
+    def rest(self, step_s: float) -> bool:
+        return False
+
     def _move(self, now_s: float, step_s: float) -> float:
         if self._told is None:
             return 0.0

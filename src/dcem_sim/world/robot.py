@@ -56,6 +56,7 @@ class Robot:
         self._command = STILL
         self._commanded_s = -math.inf
         self._waited_s = 0.0
+        self._rests_at: Pose | None = None
 
     @property
     def odometry(self) -> Pose:
@@ -74,17 +75,32 @@ class Robot:
         if math.isfinite(velocity.linear_mps + velocity.angular_radps):
             self._command, self._commanded_s = velocity, now_s
 
+    def has_fix(self, now_s: float) -> bool:
+        drift = self.drift
+        return bool(drift and drift.wants_fix and now_s % drift.fix_every_s == 0 and self.powered)
+
     def take_fix(self, now_s: float) -> Pose | None:
         """What a localiser says at this moment, if anything."""
-        drift = self.drift
-        if drift and drift.wants_fix and now_s % drift.fix_every_s == 0 and self.powered:
-            return drift.fix(self.pose)
-        return None
+        return self.drift.fix(self.pose) if self.drift and self.has_fix(now_s) else None
+
+    def rest(self, step_s: float) -> bool:
+        """Takes a step in which it only stands at its berth, if this is one."""
+        if self.trip or self._command != STILL or self.pose is not self._rests_at:
+            return False
+        self._park(step_s)
+        return True
 
     def calm_until_s(self, now_s: float) -> float:
         """How long it goes on just as it is, if its last command is kept up."""
         if self.velocity.angular_radps or self.velocity != self._wanted(now_s):
             return now_s
+        if (
+            self.dock
+            and self.dock.charges
+            and self.powered
+            and not (self.drift and self.drift.wants_fix)
+        ):
+            return math.inf
         if self.velocity != STILL and self._commanded_s < now_s:
             return now_s
         model, until_s = self.model, math.inf
@@ -112,22 +128,41 @@ class Robot:
             if self.trip:
                 self.trip.home, self.trip = True, None
             self._park(step_s)
+            self._rests_at = self.pose
             return
         if self.lost or (standing and not self.powered and self.trip):
             return
         self._waited_s = 0.0
         if not self.trip:
             self.trip, self.set_out = DrivenTrip(self.model.id, now_s), False
-        self.set_out |= charging or not (self.is_near_berth if self.dock else at_home)
+        if not self.set_out:
+            self.set_out = charging or not (self.is_near_berth if self.dock else at_home)
         self.trip.time_s += step_s
         self.trip.distance_m += distance_m
-        self.spend(distance_m=distance_m, time_s=step_s, charging_s=step_s if charging else 0.0)
+        self.spend(distance_m, step_s, step_s if charging else 0.0)
 
-    def spend(self, **uses: float) -> None:
-        """Takes any of the amounts in `used`."""
-        for use, amount in uses.items():
-            self.used[use] += amount
-        self._draw(energy.collector_energy_j(self._scenario, self.model, **uses))
+    def spend(
+        self,
+        distance_m: float = 0.0,
+        time_s: float = 0.0,
+        charging_s: float = 0.0,
+        received_bits: float = 0.0,
+    ) -> None:
+        used = self.used
+        used["distance_m"] += distance_m
+        used["time_s"] += time_s
+        used["charging_s"] += charging_s
+        used["received_bits"] += received_bits
+        self._draw(
+            energy.collector_energy_j(
+                self._scenario,
+                self.model,
+                distance_m=distance_m,
+                time_s=time_s,
+                charging_s=charging_s,
+                received_bits=received_bits,
+            )
+        )
 
     @property
     def _is_being_swapped(self) -> bool:
@@ -171,7 +206,8 @@ class Robot:
         wanted = self._wanted(now_s)
         if wanted == self.velocity == STILL:
             return 0.0
-        self.velocity = ramp(self.model, self.velocity, wanted, step_s)
+        if wanted != self.velocity:
+            self.velocity = ramp(self.model, self.velocity, wanted, step_s)
         distance_m = self.velocity.linear_mps * step_s
         turn_rad = self.velocity.angular_radps * step_s
         self.pose = (self.drift.move if self.drift else moved)(self.pose, distance_m, turn_rad)

@@ -58,7 +58,9 @@ class World:
         """Whether a sensor has been struck by a fault or has run flat, since they were taken."""
         self._next_flat_s = math.inf
         """Of a sensor that drains faster than it knows."""
-        self._restless_until_s = self._unsettled_until_s = _RESTLESS_S
+        self._upset_s = 0.0
+        self.is_restless = self.is_unsettled = True
+        """Whether no step may now be left out, and whether no second may."""
         self._helpless_s: dict[Robot, float] = {}
         self._touching: set[tuple[str, str]] = set()
         self._against_wall: set[str] = set()
@@ -70,9 +72,9 @@ class World:
         """Until then, many steps can be taken as one, if the robots' commands are kept up."""
         now_s = self.now_s
         until_s = min(self.faults.next_edge_s - _RESTLESS_S, self._next_flat_s)
-        if now_s < self._restless_until_s:
+        if self.is_restless:
             return now_s
-        if now_s < self._unsettled_until_s:
+        if self.is_unsettled:
             until_s = min(until_s, now_s // 1 + 1)
         for robot in self.robots:
             until_s = min(until_s, robot.calm_until_s(now_s))
@@ -89,14 +91,23 @@ class World:
         """Several at once must end by `calm_until_s`."""
         began_s, self._steps = self.now_s, self._steps + steps
         self.now_s = round(self._steps * STEP_S, 6)
-        were_at = [robot.pose for robot in self.robots]
+        were_at, has_moved = [robot.pose for robot in self.robots], self._steps == steps
         for robot in self.robots:
-            self._step_robot(robot, began_s, steps * STEP_S)
-        has_moved = any(r.pose is not pose for r, pose in zip(self.robots, were_at, strict=True))
-        if self._layout.separation_m and (has_moved or self._steps == steps):
+            pose, had_power, swaps = robot.pose, robot.powered, robot.swaps
+            aim = robot.charger.aimed_at(began_s) if had_power else None
+            if aim or not robot.rest(steps * STEP_S):
+                self._step_robot(robot, aim, began_s, steps * STEP_S)
+            has_moved |= robot.pose is not pose
+            if robot.powered != had_power or robot.swaps != swaps:
+                self._unsettle(robot)
+        if has_moved and self._layout.separation_m:
             self._count_collisions(were_at)
         self._apply_faults()
-        self.has_supplies |= self.now_s >= self._next_flat_s
+        now_s = self.now_s
+        self.has_supplies |= now_s >= self._next_flat_s
+        is_near_fault = now_s >= self.faults.next_edge_s - _RESTLESS_S
+        self.is_restless = is_near_fault or now_s < self._upset_s + _RESTLESS_S
+        self.is_unsettled = is_near_fault or now_s < self._upset_s + _UNSETTLED_S
 
     def ask_for_batteries(self, collectors: Collection[str]) -> None:
         for robot in self.robots:
@@ -151,9 +162,7 @@ class World:
             rescues=[(robot.model.id, at_s) for robot, at_s in self._helpless_s.items()],
         )
 
-    def _step_robot(self, robot: Robot, began_s: float, step_s: float) -> None:
-        was = (robot.powered, robot.swaps)
-        aim = robot.charger.aimed_at(began_s) if robot.powered else None
+    def _step_robot(self, robot: Robot, aim: bytes | None, began_s: float, step_s: float) -> None:
         self._charging_s[robot] = self._charging_s[robot] + step_s if aim else 0.0
         if aim:
             self._longest_charge_s = max(self._longest_charge_s, self._charging_s[robot])
@@ -166,13 +175,10 @@ class World:
             self._trips[id(robot.trip)] = robot.trip
         elif trip and not robot.trip and not robot.set_out:
             del self._trips[id(trip)]  # It only shuffled on its berth.
-        if was != (robot.powered, robot.swaps):
-            self._unsettle(robot)
 
     def _unsettle(self, robot: Robot) -> None:
         """A robot that is off at the end of a run needs a person. One that came back did not."""
-        self._restless_until_s = self.now_s + _RESTLESS_S
-        self._unsettled_until_s = self.now_s + _UNSETTLED_S
+        self._upset_s = self.now_s
         if robot.powered:
             self._helpless_s.pop(robot, None)
         else:

@@ -73,10 +73,8 @@ def test_a_turtlebot_3s_coarse_gauge_teaches_the_true_consumption_and_no_wild_on
         volts -= 1.8 * used_j / (19.98 * 3600)
         share = gauge.read(step / 20, (round(noise.gauss(volts, 0.02), 2) - 10.5) / 1.8 * 100)
         if share is not None:
-            endurance.measure_battery(
-                share * robot.battery.level_j, FIELD_RESOLUTION * robot.battery.level_j
-            )
+            endurance.measure_battery(share * robot.battery_j, FIELD_RESOLUTION * robot.battery_j)
         learnt.append(endurance.consumption.value)
-        assert endurance.battery_j <= robot.battery.level_j
+        assert endurance.battery_j <= robot.battery_j
     assert 0.7 < min(learnt) <= max(learnt) < 1.3 * ratio
     assert endurance.consumption.value == pytest.approx(ratio, rel=0.15)

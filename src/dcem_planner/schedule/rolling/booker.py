@@ -197,7 +197,7 @@ class Booker:
             self._risks.append((Risk(promise, sensor, slack_s), by))
 
     def _horizon_s(self, routes: list[RollingRoute]) -> float:
-        """Time enough to work off one trip of each route, at half of the fleet's pace."""
+        """Time enough to work off a trip of each route at half pace, if a slow one is that near."""
         if not routes:
             return math.inf
         robot = self.outset.scenario.collectors[0]
@@ -207,7 +207,11 @@ class Booker:
         fastest_s = min(route.period_s for route in routes)
         least_s, most_s = (periods * fastest_s for periods in _HORIZON_PERIODS)
         work_s = 2 * sum(busy_s) / max(1, len(self.rosters))
-        return self.outset.now_s + max(least_s, min(work_s, most_s), 2 * max(busy_s))
+        now_s, by_slots_alone = self.outset.now_s, self.outset.by_slots_alone
+        horizon_s = now_s + max(least_s, min(work_s, most_s), 2 * max(busy_s))
+        slower = (route for route in routes if route.period_s > fastest_s)
+        firsts_s = (r.next_request(now_s, by_slots_alone=by_slots_alone).wanted_s for r in slower)
+        return horizon_s if min(firsts_s, default=math.inf) < horizon_s else now_s + least_s
 
     def _book_route(self, route: RollingRoute, host: RollingRoute | None) -> None:
         """Its next trip however far off that is, and the rest up to the horizon."""
