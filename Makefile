@@ -14,7 +14,7 @@ unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHE
 install: $(INSTALLED)
 
 run: $(INSTALLED)
-	$(BIN)/dcem up garden --rounds 2 --speed 10
+	$(BIN)/dcem up nursery --duration 1h --speed 25 --skip-idle
 
 test: $(INSTALLED)
 	$(MAKE) --jobs 2 --no-print-directory lint pytest

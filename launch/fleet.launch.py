@@ -26,6 +26,7 @@ ARGUMENTS = {
     "rounds": ("", "End after this many rounds. Empty: run until Ctrl-C."),
     "duration": ("", "End after this long on the fleet's clock: seconds, or like 30min, 6h, 2d."),
     "speed": ("1", "Simulated seconds for each real one, at most."),
+    "skip_idle": ("false", "Whether to hurry the clock while every collector is at rest."),
     "out": ("", "A new folder for the run. Empty: one under runs/."),
     "domain": ("", "The ROS_DOMAIN_ID to use. Empty: a simulated run picks a free one."),
     "dashboard": (str(DEFAULT_PORT), "The live page: PORT, IP:PORT or off."),
@@ -71,6 +72,7 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         rviz=switch("rviz"),
         dashboard=given["dashboard"],
         resume=switch("resume"),
+        skip_idle=switch("skip_idle"),
     )
     restarts = Restarts()
 

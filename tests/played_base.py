@@ -14,6 +14,8 @@ from rclpy.executors import ExternalShutdownException
 from sensor_msgs.msg import BatteryState
 
 from dcem_core import load_scenario
+from dcem_core.space.geometry import Pose
+from dcem_core.space.layout import Mooring
 from dcem_mdc_driver.ros.wheels import velocity_of
 from dcem_ros.poses import map_pose
 from dcem_sim.world.robot import Robot
@@ -21,7 +23,7 @@ from dcem_sim.world.robot import Robot
 
 def main(path, namespace, rate_hz="10"):
     scenario = load_scenario(path)
-    robot = Robot(scenario, scenario.collectors[0], (0.0, 0.0))
+    robot = Robot(scenario, scenario.collectors[0], Mooring(Pose(0.0, 0.0, 0.0), (0.0, 0.0)))
     robot.command_timeout_s = math.inf
     rclpy.init(args=[])
     node = rclpy.create_node("base", namespace=namespace)

@@ -54,6 +54,7 @@ def prepare(
     rviz: bool = False,
     dashboard: str = str(DEFAULT_PORT),
     resume: bool = False,
+    skip_idle: bool = False,
     json_summary: bool = False,
 ) -> Bringup:
     """Checks the arguments, makes the run's folder and describes its processes."""
@@ -63,6 +64,8 @@ def prepare(
         address.new_token()
     if resume and (sim != "none" or out is None):
         raise InputError("resume goes on with a real fleet's run; give it with sim none and out")
+    if skip_idle and (sim != "builtin" or scenario.hardware.in_the_loop):
+        raise InputError("only the built-in simulator, with no real parts, can skip idle time")
     require_ros()
     gazebo = Gazebo.find(scenario, speed) if sim == "gazebo" else None
     rviz_program = find_rviz() if rviz else None
@@ -85,6 +88,7 @@ def prepare(
         speed=speed,
         domain_id=domain,
         real_robots=real_robots,
+        skip_idle=skip_idle,
     )
     if resume and out and (out / "run.json").exists():
         folder = RunFolder.open(out)

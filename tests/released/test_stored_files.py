@@ -106,7 +106,7 @@ def test_a_robot_and_a_supervisor_go_on_from_their_stores(stored):
     fleet.step()
     mission, memory = fleet.collectors["mdc1"], fleet.supervisor.fleet.memory
     assert (mission.state().thirst, mission.cargo.records) == (pytest.approx(1.3, 1e-3), 100)
-    assert [stop.sensor for stop in mission.stops_left] == ["s2"]
+    assert [stop.sensor for stop in mission.visits_left] == ["s2"]
     assert (memory.rounds, memory.collectors[0].duty) == (1, Duty.ON_TRIP)
     fleet.run()
     summary = Audit(folder).summary()

@@ -21,6 +21,10 @@ def campaign(
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Processes; by default one a core.")
     ] = None,
+    days: Annotated[
+        float | None,
+        typer.Option(metavar="N", min=0.1, max=366, help="Run timetables with docks, for so long."),
+    ] = None,
     fixed_plan: FixedPlan = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep each run's folder here, by seed.")
@@ -32,20 +36,25 @@ def campaign(
     Example: dcem campaign --count 50
     """
     from concurrent.futures import ProcessPoolExecutor
+    from functools import partial
 
     from rich.console import Console
     from rich.progress import track
 
+    from dcem_core.durations import DAY_S
     from dcem_sim.campaign.trial import run_seed
 
+    run = partial(run_seed, season_s=days and days * DAY_S, enforce=not fixed_plan)
     pool = ProcessPoolExecutor(jobs)
     try:
         runs = [
-            pool.submit(run_seed, each, enforce=not fixed_plan, out=out and out / str(each))
+            pool.submit(run, each, out=out and out / str(each))
             for each in range(seed, seed + count)
         ]
         console = Console(stderr=True, quiet=as_json)
-        trials = [run.result() for run in track(runs, "Schedules", console=console, transient=True)]
+        trials = [
+            each.result() for each in track(runs, "Schedules", console=console, transient=True)
+        ]
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -57,7 +66,7 @@ def campaign(
     else:
         for trial in failed:
             print(f"Seed {trial.seed}: {'; '.join(trial.failures[:_FAILURES_SHOWN])}")
-            mode = " --fixed-plan" if fixed_plan else ""
+            mode = (f" --days {days:g}" if days else "") + " --fixed-plan" * fixed_plan
             print(f"  replay: dcem campaign --seed {trial.seed} --count 1{mode} --out replay")
         print(f"{count - len(failed)} of {count} schedules passed.")
         for name, total in totals.items():
@@ -77,4 +86,6 @@ def _totals(trials: "list[Trial]") -> dict[str, Any]:
         },
         **{name: sum(summary[name] for summary in summaries) for name in counts},
         "energy_j": sum(summary["energy_j"]["spent"] for summary in summaries),
+        "hands_on": sum(summary["hands_on"] for summary in summaries),
+        "duration_s": sum(summary["duration_s"] for summary in summaries),
     }

@@ -39,6 +39,9 @@ def up(
     speed: Annotated[
         float, typer.Option(metavar="X", help="Simulated seconds for each real one, at most.")
     ] = 1.0,
+    skip_idle: Annotated[
+        bool, typer.Option("--skip-idle", help="Hurry the clock while every collector is at rest.")
+    ] = False,
     sim: Annotated[
         str,
         typer.Option(metavar="builtin|gazebo|none", help="none starts the base station alone."),
@@ -78,6 +81,7 @@ def up(
         rviz=rviz,
         dashboard=dashboard,
         resume=resume,
+        skip_idle=skip_idle,
         json_summary=as_json,
     )
     raise typer.Exit(Runner(bringup).run())

@@ -38,6 +38,7 @@ class RunSettings:
     domain_id: int | None = None
     real_robots: bool = False
     """Whether a simulation has one in the loop."""
+    skip_idle: bool = False
 
     @property
     def is_isolated(self) -> bool:

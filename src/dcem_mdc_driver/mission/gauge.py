@@ -25,12 +25,14 @@ class Gauge:
         self._window_s = window_s
         self._full = 1.0
         self._readings: list[float] = []
-        self.measured_s = -math.inf
+        self._began_s = self.measured_s = -math.inf
 
     def read(
         self, now_s: float, percentage: float, charge_ah: float = 0.0, capacity_ah: float = 0.0
     ) -> float | None:
-        """The median since the last level, at most once a window. Above 1 if it is over full."""
+        """Once a window, the median of its readings: above 1 on a battery that is over full."""
+        if not self._readings:
+            self._began_s = now_s
         if 0 <= percentage < math.inf:
             # It stays in percent, so that a flat battery at 0.8 does not pass for a good one.
             if percentage > _PERCENT_ABOVE:
@@ -38,7 +40,11 @@ class Gauge:
             self._readings.append(percentage / self._full)
         elif 0 <= charge_ah < math.inf and capacity_ah > 0:
             self._readings.append(charge_ah / capacity_ah)
-        if not self._readings or 0 <= now_s - self.measured_s < self._window_s:
+        return self.level_if_due(now_s)
+
+    def level_if_due(self, now_s: float) -> float | None:
+        """A window ends on time, though a base's next reading may be ten seconds off."""
+        if not self._readings or 0 <= now_s - self._began_s < self._window_s:
             return None
         charge = statistics.median_low(self._readings)
         self._readings, self.measured_s = [], now_s

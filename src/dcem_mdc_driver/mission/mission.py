@@ -189,7 +189,7 @@ class Mission:
         """When it next has something to decide, if no input changes but for steady driving."""
         if self._inputs is None or self._was_told:
             return -math.inf
-        now_s, wake_s = self._inputs.now_s, self.charger.wake_s
+        now_s, wake_s = self._inputs.now_s, min(self.charger.wake_s, self._save_due_s)
         if self.activity is Activity.DELIVERING and not self.cargo.records:
             return now_s if self.halt in (None, *_NOT_BY_ORDER) else wake_s
         if self.halt:
@@ -268,6 +268,8 @@ class Mission:
             self._stand_still()
         elif not self._is_cruising(now_s, pose):
             self._decide(inputs, pose, replies, elapsed_s)
+        if now_s >= self._save_due_s - 1e-6:
+            self._save()
         charged = self._approach.charged if self._visit and self._approach else None
         self.charger.aim(address_of(charged.id) if charged else None)
         charger = self.charger.step(now_s, inputs.charger)
@@ -316,6 +318,11 @@ class Mission:
         )
 
     @property
+    def _save_due_s(self) -> float:
+        """What it uses while it stands is allowed for at a restart."""
+        return math.inf if self.halt or self.activity in _RESTING else self._saved_s + _SAVE_EVERY_S
+
+    @property
     def _is_swapped_after_each_trip(self) -> bool:
         return self.docking is None and self._scenario.planning == "tours"
 
@@ -356,7 +363,7 @@ class Mission:
             self._started_s = inputs.now_s
             if journal.battery_j is not None:
                 away_s = max(0.0, inputs.now_s + inputs.fleet_ahead_s - journal.saved_s)
-                self.endurance.allow_for_absence(away_s, min(away_s, _SAVE_EVERY_S + LONGEST_S))
+                self.endurance.allow_for_absence(away_s, min(away_s, _SAVE_EVERY_S))
         if self.activity in _RESTING:
             self.endurance.rest(elapsed_s)
             return
@@ -388,12 +395,6 @@ class Mission:
         while wanted is None:
             wanted = self._act(inputs, pose, replies)
             replies = []  # They answered the visit that was in hand.
-        if (
-            self.activity not in _RESTING
-            and not self._visit
-            and now_s >= self._saved_s + _SAVE_EVERY_S - 1e-6
-        ):
-            self._save()
         # Any other pilot keeps limits of its own, and counts on being obeyed.
         if self.pilot is not self.navigator and self.activity not in AT_BERTH:
             self._velocity = wanted

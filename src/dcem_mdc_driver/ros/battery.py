@@ -33,6 +33,7 @@ class Battery:
         self._resolution_j = 0.0 if simulated else FIELD_RESOLUTION * full_j
         self._node, self._mission, self._full_j = node, mission, full_j
         self._subscription = node.subscribe(topics.BATTERY, self._on_battery)
+        node.every_wall(0.5, lambda: self._take(self._gauge.level_if_due(self._now_s)))
 
     @property
     def is_offered(self) -> bool:
@@ -54,6 +55,10 @@ class Battery:
         docking = self._mission.docking
         if docking and isinstance(docking.back_end, ContactDock):
             docking.back_end.contact = _CONTACT.get(message.power_supply_status)
-        share = self._gauge.read(self._now_s, message.percentage, message.charge, message.capacity)
+        self._take(
+            self._gauge.read(self._now_s, message.percentage, message.charge, message.capacity)
+        )
+
+    def _take(self, share: float | None) -> None:
         if share is not None:
             self._mission.endurance.measure_battery(share * self._full_j, self._resolution_j)

@@ -10,11 +10,16 @@ from dcem_core.scenario.schema import Scenario
 from dcem_planner import plan
 from dcem_planner.schedule.rolling.booker import Outset
 
+_ITERATIONS_PER_SENSOR, _MOST_ITERATIONS = 4, 300
 _EASINGS = (4.0, math.inf)
 
 
-def plan_routes(scenario: Scenario, iterations: int) -> list[PlannedRoute]:
-    return routes_of(plan(scenario, iterations=iterations, remedies=False))
+def iterations_for(scenario: Scenario) -> int:
+    return min(_ITERATIONS_PER_SENSOR * len(scenario.sensors), _MOST_ITERATIONS)
+
+
+def plan_routes(scenario: Scenario) -> list[PlannedRoute]:
+    return routes_of(plan(scenario, iterations=iterations_for(scenario), remedies=False))
 
 
 def routes_of(first: Plan) -> list[PlannedRoute]:

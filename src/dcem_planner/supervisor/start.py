@@ -6,15 +6,16 @@ from dcem_core.run.folder import RunFolder, write_json
 from dcem_core.scenario.schema import Scenario
 from dcem_planner import plan
 from dcem_planner.supervisor.memory import CollectorTrack, Memory, SensorTrack, Watermark
-from dcem_planner.supervisor.routes import delayed, routes_of
+from dcem_planner.supervisor.routes import delayed, iterations_for, routes_of
 
-_ITERATIONS = {"tours": 2000, "timetable": 300}
+_TOUR_ITERATIONS = 2000
 _IDLE_PERIOD_S = 600.0
 
 
 def first_plan(scenario: Scenario, folder: RunFolder) -> Plan:
     """Plans on a count of iterations, not on the clock, so that every run of a scenario agrees."""
-    result = plan(scenario, iterations=_ITERATIONS[scenario.planning], remedies=False)
+    iterations = _TOUR_ITERATIONS if scenario.planning == "tours" else iterations_for(scenario)
+    result = plan(scenario, iterations=iterations, remedies=False)
     write_json(folder.plan_file, result.to_dict())
     return result
 

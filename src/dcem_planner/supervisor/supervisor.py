@@ -143,7 +143,7 @@ class Supervisor:
             delivering=tuple(
                 w.robot.id for w in self.fleet.collectors if w.phase is Phase.DELIVERING
             ),
-            idle_until_s=min(self.wake_s, now_s + DAY_S) if self._is_at_rest(now_s) else 0.0,
+            idle_until_s=min(self._review_at_s, now_s + DAY_S) if self._is_at_rest(now_s) else 0.0,
         )
 
     def set_mode(self, now_s: float, mode: Mode) -> None:
@@ -233,7 +233,7 @@ class Supervisor:
                 self._dispatcher.call_home(now_s, index)
 
     def _is_at_rest(self, now_s: float) -> bool:
-        return all(
+        return not self.fleet.has_news and all(
             watch.trouble(now_s) is Trouble.SILENT or watch.track.duty is Duty.IDLE
             for watch in self.fleet.collectors
         )

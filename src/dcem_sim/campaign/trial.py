@@ -17,13 +17,13 @@ from dcem_planner.schedule.promises import Promise
 from dcem_planner.supervisor.memory import Mode
 from dcem_planner.supervisor.start import first_plan
 from dcem_sensor_node.device import measurement
-from dcem_sim.campaign.schedules import PERIODS, random_schedule
+from dcem_sim.campaign.schedules import PERIODS, random_schedule, random_season
 from dcem_sim.virtual import VirtualFleet
-from dcem_sim.world.world import STEP_S
+from dcem_sim.world.world import World
 from dcem_sink.store import read_records
 
 _LONGEST_CHARGE_S = 120.0
-"""The campaign's sensors go from empty to full in 10 s."""
+"""The campaign's sensors go from empty to full in 25 s or less."""
 _ORDER_NOTICED_WITHIN_S = 30.0
 
 
@@ -34,12 +34,14 @@ class Trial:
     summary: dict[str, Any]
 
 
-def run_seed(seed: int, *, enforce: bool = True, out: Path | None = None) -> Trial:
-    scenario = parse_scenario(random_schedule(seed))
+def run_seed(
+    seed: int, *, season_s: float | None = None, enforce: bool = True, out: Path | None = None
+) -> Trial:
+    """A few tours; or with `season_s`, that long of a timetable with docks."""
+    scenario = parse_scenario(random_season(seed, season_s) if season_s else random_schedule(seed))
+    duration_s = season_s or PERIODS * scenario.deadline_s
     with tempfile.TemporaryDirectory(prefix="dcem-") as scratch:
-        return run_trial(
-            scenario, PERIODS * scenario.deadline_s, out or Path(scratch), enforce=enforce
-        )
+        return run_trial(scenario, duration_s, out or Path(scratch), enforce=enforce)
 
 
 def run_trial(scenario: Scenario, duration_s: float, out: Path, *, enforce: bool = True) -> Trial:
@@ -50,13 +52,12 @@ def run_trial(scenario: Scenario, duration_s: float, out: Path, *, enforce: bool
     lost_s: dict[str, float] = {}
     with closing(fleet):
         while world.now_s < duration_s or fleet.supervisor is None:
-            fleet.step()
-            _time_lost_orders(fleet, lost_s)
+            before_s = world.now_s
+            fleet.step(until_s=duration_s if before_s < duration_s else math.inf)
+            _time_lost_orders(fleet, lost_s, world.now_s - before_s)
         fleet.supervisor.set_mode(world.now_s, Mode.RECALLED)
-        while (away := [r.model.id for r in world.robots if r.trip and not r.lost]) and (
-            world.now_s < 2 * duration_s
-        ):
-            fleet.step()
+        while (away := list(_away(world))) and world.now_s < 2 * duration_s:
+            fleet.step(until_s=2 * duration_s)
     audit = Audit(folder)
     named = {alert.subject for alert, _ in audit.alerts}
     failures = [
@@ -76,11 +77,17 @@ def run_trial(scenario: Scenario, duration_s: float, out: Path, *, enforce: bool
     return Trial(scenario.simulation.seed, failures, audit.summary())
 
 
-def _time_lost_orders(fleet: VirtualFleet, lost_s: dict[str, float]) -> None:
+def _away(world: World) -> Iterator[str]:
+    for robot in world.robots:
+        if robot.trip and not (robot.lost or (robot.dock and robot.is_near_berth)):
+            yield robot.model.id
+
+
+def _time_lost_orders(fleet: VirtualFleet, lost_s: dict[str, float], step_s: float) -> None:
     """Adds this step for each collector that is waiting for an order which will not come."""
     if fleet.supervisor and fleet.world.orders_lost:
         for name in fleet.world.orders_lost.intersection(fleet.supervisor.orders_not_taken()):
-            lost_s[name] = lost_s.get(name, 0.0) + STEP_S
+            lost_s[name] = lost_s.get(name, 0.0) + step_s
 
 
 def _custody_failures(audit: Audit, folder: RunFolder) -> Iterator[str]:

@@ -21,6 +21,10 @@ class BaseStationWait:
         self._pending = PendingWork(0.0, False, (), ())
         self._since_wall_s: dict[tuple[str, str], float] = {}
 
+    @property
+    def idle_until_s(self) -> float:
+        return self._pending.idle_until_s
+
     def hear(self, pending: PendingWork) -> None:
         self._pending = pending
 

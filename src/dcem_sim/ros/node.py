@@ -4,6 +4,8 @@ The clock takes a step only when every driver has answered its odometry, the sen
 the radio and the base station has caught up. So `speed` is a ceiling: a busy computer slows a run
 down without changing it. With real parts in the loop the clock keeps to real time, so it does not
 wait for the base station, and bytes also move between steps.
+
+With `skip_idle`, while the whole fleet is at rest the clock leaps, as fast as the nodes answer.
 """
 
 import dataclasses
@@ -24,6 +26,7 @@ from dcem_core.run.messages import (
 )
 from dcem_core.run.process_lock import ProcessLock
 from dcem_core.scenario.schema import Fault, FaultKind
+from dcem_mdc_driver.motion.follower import STILL
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
 from dcem_ros.runtime import FleetNode, run
@@ -42,8 +45,9 @@ _RESTART_PATIENCE_S = 60.0
 _CATCH_UP_S = 0.5
 _RELAY_EVERY_S = 0.02
 
-_STEPS_PER_S = round(1 / STEP_S)
-_STEPS_PER_FULL_SUPPLY = 2 * _STEPS_PER_S
+_FULL_SUPPLY_EVERY_S = 2
+_LEAP_S = 4
+"""Two of them are less than the silence for which the planner gives a collector up."""
 
 
 class SimulatorNode(FleetNode):
@@ -53,11 +57,10 @@ class SimulatorNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("simulator")
         self._folder = self.run_folder()
-        self._speed = self._folder.settings().speed
+        self._settings = self._folder.settings()
         self.lock(self._folder.state_file("simulator"))
         self._scenario = scenario = self._folder.scenario()
         self._world = world = World(scenario, self.robot_kind)
-        self._steps_per_gauge = _STEPS_PER_S * scenario.simulation.gauge_every_s
         self._has_hardware = scenario.hardware.in_the_loop
         self._bases: list[RosBase] = []
         for robot in world.robots:
@@ -79,7 +82,8 @@ class SimulatorNode(FleetNode):
         self._held: dict[str, ProcessLock] = {}
         self._links_told: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
         self._finished = False
-        self._steps = 0
+        self._before_s = -STEP_S
+        """The time before the last step."""
         self._step_due_s = 0.0
         self._stepped_s = self._published_s = 0.0
         self.subscribe(topics.SINK, lambda _: self._unready.discard("sink"))
@@ -102,6 +106,9 @@ class SimulatorNode(FleetNode):
                 self._publish()
                 self._exchange_bytes()
             self.spin_once(_REPEAT_EVERY_S)
+        elif leap := self._steps_to_leap():
+            self._step(leap)
+            self.spin_once(0)
         elif now_s < self._step_due_s and self._has_hardware:
             self.spin_once(min(self._step_due_s - now_s, _RELAY_EVERY_S))
             self._exchange_bytes()
@@ -109,7 +116,9 @@ class SimulatorNode(FleetNode):
             self.spin_once(min(self._step_due_s - now_s, _REPEAT_EVERY_S))
         else:
             catch_up_s = _RELAY_EVERY_S if self._has_hardware else _CATCH_UP_S
-            self._step_due_s = max(self._step_due_s, now_s - catch_up_s) + STEP_S / self._speed
+            self._step_due_s = (
+                max(self._step_due_s, now_s - catch_up_s) + STEP_S / self._settings.speed
+            )
             self._step()
             self.spin_once(0)
 
@@ -139,7 +148,7 @@ class SimulatorNode(FleetNode):
         self._world.ask_for_batteries(timetable.want_battery)
 
     def _on_fleet(self, state: FleetState) -> None:
-        if self._steps or len(state.collectors) == len(self._world.robots):
+        if self._world.now_s or len(state.collectors) == len(self._world.robots):
             self._unready.discard("planner")
         if state.finished:
             self._finish()
@@ -149,12 +158,27 @@ class SimulatorNode(FleetNode):
             self._finished = True
             write_json(self._folder.truth_file, dataclasses.asdict(self._world.truth()))
 
-    def _step(self) -> None:
+    def _steps_to_leap(self) -> int:
+        world = self._world
+        if not self._settings.skip_idle or any(robot.velocity != STILL for robot in world.robots):
+            return 0
+        # With the planner down nobody is sent out, though a collector may be finishing its trip.
+        idle_until_s = self._base_station.idle_until_s - _LEAP_S
+        if "planner" in self._held and not any(r.trip and r.powered for r in world.robots):
+            idle_until_s = math.inf
+        until_s = min(idle_until_s, world.calm_until_s(), world.now_s + _LEAP_S) // 1
+        return max(0, round((until_s - world.now_s) / STEP_S))
+
+    def _has_passed(self, every_s: int) -> bool:
+        """Whether the last step took the clock to a multiple of that, or past one."""
+        return self._before_s // every_s != self._world.now_s // every_s
+
+    def _step(self, leap: int = 0) -> None:
         world = self._world
         self._exchange_bytes()
-        for _ in range(self._move_bodies()):
-            world.step()
-            self._steps += 1
+        self._before_s = world.now_s
+        for steps in [leap] if leap else [1] * self._move_bodies():
+            world.step(steps)
         self._hold_down(world.faults.processes_down)
         for ports in self._ports:
             ports.deliver()
@@ -171,13 +195,14 @@ class SimulatorNode(FleetNode):
         seconds, nanoseconds = divmod(round(world.now_s * 1e9) + 1, 10**9)
         stamp = Time(sec=seconds, nanosec=nanoseconds)
         self._clock_publisher.publish(Clock(clock=stamp))
-        supplies = world.take_supplies(every_sensor=self._steps % _STEPS_PER_FULL_SUPPLY == 0)
+        supplies = world.take_supplies(every_sensor=self._has_passed(_FULL_SUPPLY_EVERY_S))
         links = (tuple(sorted(world.links_down)), tuple(sorted(world.orders_lost)))
         if supplies or links != self._links_told:
             self._links_told = links
             self._world_publisher.publish(to_ros(WorldState(tuple(supplies), *links)))
+        gauge_is_due = self._has_passed(self._scenario.simulation.gauge_every_s)
         for base in self._bases:
-            base.publish_battery(stamp, is_due=self._steps % self._steps_per_gauge == 0)
+            base.publish_battery(stamp, is_due=gauge_is_due)
             base.publish_hold()
             base.publish_odometry(stamp)
         self._published_s = time.monotonic()

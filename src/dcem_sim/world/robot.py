@@ -56,6 +56,7 @@ class Robot:
         self._command = STILL
         self._commanded_s = -math.inf
         self._waited_s = 0.0
+        self._has_toured = False
         self._rests_at: Pose | None = None
 
     @property
@@ -127,6 +128,7 @@ class Robot:
         if at_home and standing and not charging:
             if self.trip:
                 self.trip.home, self.trip = True, None
+                self._has_toured |= self.set_out
             self._park(step_s)
             self._rests_at = self.pose
             return
@@ -166,7 +168,7 @@ class Robot:
 
     @property
     def _is_being_swapped(self) -> bool:
-        is_asked = self.wants_battery or (self.set_out and self._scenario.planning == "tours")
+        is_asked = self.wants_battery or (self._has_toured and self._scenario.planning == "tours")
         return is_asked and self.dock is None and not self.battery.is_full
 
     def _draw(self, modelled_j: float) -> None:
@@ -187,7 +189,7 @@ class Robot:
             self._draw(model.parked_w * step_s * self.powered)
             if is_due and self._waited_s >= model.turnaround_s - 1e-6:
                 battery.level_j, self.swaps = battery.capacity_j, self.swaps + 1
-                self.set_out = self.wants_battery = False
+                self._has_toured = self.wants_battery = False
 
     def _wanted(self, now_s: float) -> Velocity:
         """As much of its last command as the base can and will obey."""

@@ -55,6 +55,14 @@ def test_a_dip_under_load_is_ignored():
     assert shares == [None, None, None, 0.8]
 
 
+def test_a_base_that_reports_every_ten_seconds_gives_a_level_from_each_report():
+    gauge, levels = Gauge(0, window_s=3), []
+    for at_s in range(30):
+        share = gauge.level_if_due(at_s) if at_s % 10 else gauge.read(at_s, 0.9 - at_s / 100)
+        levels += [(at_s, share)] * (share is not None)
+    assert levels == [(3, 0.9), (13, 0.8), (23, pytest.approx(0.7))]
+
+
 def test_a_cutoff_in_percent_is_refused():
     with pytest.raises(InputError, match=r"0\.28"):
         Gauge(28, 0)

@@ -10,6 +10,7 @@ from dcem_core.run.messages import Outcome, Phase, TripOrder, TripVisit
 from dcem_core.space.geometry import Pose
 from dcem_link.frames import address_of
 from dcem_link.requester import MAX_TRIES
+from dcem_mdc_driver.mission.bulletin import Bulletin, News
 from dcem_mdc_driver.mission.mission import Inputs, Mission
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_sim.world.world import STEP_S
@@ -309,10 +310,13 @@ def test_reports_and_the_deadline_are_on_the_fleets_clock(rig):
 
 def test_it_tells_its_state_each_second_and_its_progress_every_five_or_on_a_change(rig):
     mission = rig((100, 0)).mission
-    assert [bool(mission.state_if_due(at_s)) for at_s in (10, 10.9, 11)] == [True, False, True]
-    assert [bool(mission.progress_if_due(at_s)) for at_s in (10, 14.9, 15)] == [True, False, True]
+    bulletin = Bulletin(mission)
+    told = [bulletin.due(at_s) or News() for at_s in (10, 10.9, 11, 14.9, 15)]
+    assert [bool(news.state) for news in told] == [True, False, True, True, True]
+    assert [bool(news.progress) for news in told] == [True, False, False, False, True]
     mission.accept(TripOrder(7, (TripVisit("s1"),)))
-    assert (mission.state_if_due(11.1).order_id, mission.progress_if_due(15.1).order_id) == (7, 7)
+    news = bulletin.due(15.1)
+    assert (news.state.order_id, news.progress.order_id) == (7, 7)
 
 
 def test_a_halt_that_keeps_coming_back_does_not_keep_the_charger_on_for_ever(rig):
@@ -328,7 +332,7 @@ def test_an_order_from_another_scenario_only_brings_it_home(rig):
     fleet.send("s2")
     fleet.wait(5)
     smaller = Mission(field((100, 0)), "mdc1", fleet.mission.cargo)
-    fleet.collectors["mdc1"] = smaller
+    fleet.collectors["mdc1"] = fleet._onboard["mdc1"].mission = smaller
     fleet.until(lambda: smaller.finished, within_s=10)
     assert math.dist(fleet.robot.pose.point, fleet.robot.berth) < 0.5
 
@@ -356,7 +360,7 @@ def test_it_writes_its_journal_every_five_seconds_of_a_trip_and_not_while_parked
     fleet.wait(19.8)
     fleet.send("s1")
     fleet.wait(15)
-    assert saves_s == pytest.approx([20, 24, 29, 34], abs=0.5)
+    assert saves_s == pytest.approx([20, 20, 25, 30], abs=0.5)
 
 
 def test_its_waypoints_lead_from_where_it_is_through_the_visits_left_to_its_berth(rig):

@@ -35,7 +35,7 @@ def lat_lon(x, y):
 
 def errors_m(fix):
     """Once a second, `fix` makes a pose out of the odometry and the truth of a second before."""
-    localiser, past, errors = Localiser(BERTH), [], []
+    localiser, past, errors = Localiser(Pose(*BERTH, 0)), [], []
     for now_s, truth, odometry in drive():
         errors.append(math.dist(localiser.locate(now_s, odometry).point, truth.point))
         past.append((now_s, truth))
@@ -60,7 +60,7 @@ def test_late_poses_hold_the_drift_to_centimetres():
 
 @pytest.mark.parametrize(("noise_m", "within_m"), [(0.02, 0.12), (1.0, 1.0)])
 def test_gps_finds_the_heading_smooths_its_noise_and_drops_wild_fixes(noise_m, within_m):
-    gps, noise = GpsFilter(SINK, BERTH), random.Random(1)
+    gps, noise = GpsFilter(SINK, Pose(*BERTH, 0)), random.Random(1)
 
     def fix(wheels, truth):
         wild_m = 30 if noise.random() < 0.03 else 0
@@ -71,7 +71,7 @@ def test_gps_finds_the_heading_smooths_its_noise_and_drops_wild_fixes(noise_m, w
 
 
 def test_gps_is_believed_at_once_after_a_restart_and_in_the_end_after_a_move():
-    gps, still = GpsFilter(SINK, BERTH), Pose(0, 0, 0)
+    gps, still = GpsFilter(SINK, Pose(*BERTH, 0)), Pose(0, 0, 0)
     assert gps.update(still, *lat_lon(900, -700), 0.01).point == pytest.approx(
         (900, -700), abs=0.01
     )
@@ -83,11 +83,11 @@ def test_gps_is_believed_at_once_after_a_restart_and_in_the_end_after_a_move():
 
 def test_gps_needs_to_know_where_the_sink_is():
     with pytest.raises(InputError, match="lat and lon"):
-        GpsFilter(Sink(), BERTH)
+        GpsFilter(Sink(), Pose(*BERTH, 0))
 
 
 def test_odometry_is_interpolated_the_short_way_round():
-    localiser = Localiser(BERTH)
+    localiser = Localiser(Pose(*BERTH, 0))
     localiser.locate(1, Pose(0, 0, 3.1))
     localiser.locate(2, Pose(1, 2, -3.1))
     assert localiser.odometry_at(1.5) == pytest.approx((0.5, 1, math.pi))
@@ -95,7 +95,7 @@ def test_odometry_is_interpolated_the_short_way_round():
 
 @pytest.mark.parametrize("stamp_s", [0, 5000])
 def test_a_stamp_far_from_the_odometrys_counts_only_while_the_robot_stands(stamp_s):
-    localiser = Localiser(BERTH)
+    localiser = Localiser(Pose(*BERTH, 0))
     localiser.locate(1000, Pose(4, 0, 0))
     assert localiser.odometry_at(stamp_s) == (4, 0, 0)
     localiser.locate(1001, Pose(4.2, 0, 0))

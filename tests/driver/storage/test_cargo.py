@@ -31,7 +31,7 @@ def cargo(path):
 def test_it_knows_what_it_has_of_each_sensor(cargo, path):
     for opened in (cargo, Cargo(path)):
         assert [opened.stored_seq(name) for name in "abc"] == [6, 8, 0]
-        assert sorted(opened.oldest_made_s()) == [0.5, 6.5]
+        assert sorted(opened.oldest_made_s.values()) == [0.5, 6.5]
         assert (opened.records, opened.payload_bytes) == (8, 4 * 19_984)
 
 

@@ -10,9 +10,11 @@ import pytest
 
 from dcem_core import evaluate
 from dcem_planner.schedule.costing import CostedSchedule, Move
-from dcem_planner.schedule.forecast import Promise, Risk, Schedule
+from dcem_planner.schedule.forecast import Risk, Schedule
+from dcem_planner.schedule.promises import Promise
 from dcem_planner.schedule.search import improve
-from dcem_planner.supervisor.fleet import Fleet, first_memory
+from dcem_planner.supervisor.fleet import Fleet
+from dcem_planner.supervisor.start import first_memory
 from support import field
 
 NOW_S = 1000

@@ -18,7 +18,6 @@ from dcem_planner.supervisor.keepers.keeper import Adopt, Replan
 from dcem_planner.supervisor.memory import Basis, Mode
 from dcem_planner.supervisor.routes import in_phase, plan_routes
 
-_ITERATIONS = 100
 # Measured over planned for: beyond these, it counts as changed.
 _PACE = (0.75, 1.15)
 _CONSUMPTION = (0.8, 1.08)
@@ -63,7 +62,7 @@ class Rerouter:
         scenario, is_first = self._as_measured(basis), known is fleet.memory.first_routes
 
         def replan() -> Adopt:
-            routes = known or plan_routes(scenario, _ITERATIONS)
+            routes = known or plan_routes(scenario)
             return lambda now_s: self._adopt(
                 now_s, basis, routes, in_place=is_first and bool(known)
             )
