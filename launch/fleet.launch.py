@@ -31,6 +31,7 @@ ARGUMENTS = {
     "domain": ("", "The ROS_DOMAIN_ID to use. Empty: a simulated run picks a free one."),
     "dashboard": (str(DEFAULT_PORT), "The live page: PORT, IP:PORT or off."),
     "resume": ("false", "With sim:=none, whether to go on with the run in out, if any."),
+    "notify": ("", "Apprise URLs for alerts, with spaces between. Those in DCEM_NOTIFY are added."),
 }
 
 
@@ -73,6 +74,7 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         dashboard=given["dashboard"],
         resume=switch("resume"),
         skip_idle=switch("skip_idle"),
+        notify=[given["notify"]],
     )
     restarts = Restarts()
 
@@ -92,7 +94,7 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         ExecuteProcess(
             name=process.name,
             cmd=list(process.command),
-            additional_env=bringup.environment,
+            additional_env=bringup.environment_of(process),
             output="log" if process.respawns else "screen",
             respawn=process.respawns,
             sigterm_timeout=str(process.stop_within_s),

@@ -1,10 +1,13 @@
 """Fixtures for the tests under ROS, with Gazebo or without."""
 
+import os
 import subprocess
 
 import pytest
 
 from support import wait_until
+
+os.environ.pop("DCEM_NOTIFY", None)  # No test may write to the developer's phone.
 
 
 class Observer:

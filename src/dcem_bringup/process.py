@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dcem_core.run.folder import PARENT_VARIABLE, STOP_WITHIN_S
 
@@ -23,6 +23,8 @@ class Process:
     """The user may close it, and the run goes on."""
     stop_within_s: float = STOP_WITHIN_S + 1.0
     """After that it is killed. A node ends itself a little sooner."""
+    secrets: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+    """Variables for its environment alone. Any user can read a command line."""
 
     @property
     def respawns(self) -> bool:

@@ -5,6 +5,7 @@ import math
 import os
 import sys
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from dcem_bringup.domain import claim_domain, isolation
 from dcem_bringup.examples import find_scenario
 from dcem_bringup.gazebo import GAZEBO_DRIVER, Gazebo, partition
+from dcem_bringup.notify.urls import NOTIFY_VARIABLE, notify_urls, open_services
 from dcem_bringup.process import SUMMARY_WITHIN_S, Process, node
 from dcem_bringup.robot.commands import robot_processes
 from dcem_bringup.rviz import find_rviz, rviz_process
@@ -40,6 +42,9 @@ class Bringup:
         """The run has ended when it has."""
         return self.processes[0]
 
+    def environment_of(self, process: Process) -> dict[str, str]:
+        return {**self.environment, **process.secrets}
+
 
 def prepare(
     scenario_name: str,
@@ -55,6 +60,7 @@ def prepare(
     dashboard: str = str(DEFAULT_PORT),
     resume: bool = False,
     skip_idle: bool = False,
+    notify: Iterable[str] = (),
     json_summary: bool = False,
 ) -> Bringup:
     """Checks the arguments, makes the run's folder and describes its processes."""
@@ -66,6 +72,8 @@ def prepare(
         raise InputError("resume goes on with a real fleet's run; give it with sim none and out")
     if skip_idle and (sim != "builtin" or scenario.hardware.in_the_loop):
         raise InputError("only the built-in simulator, with no real parts, can skip idle time")
+    urls = notify_urls(notify)
+    open_services(urls)
     require_ros()
     gazebo = Gazebo.find(scenario, speed) if sim == "gazebo" else None
     rviz_program = find_rviz() if rviz else None
@@ -73,7 +81,11 @@ def prepare(
         raise InputError("there is no display to open a window on; leave out gui and rviz")
 
     simulated = sim != "none"
-    environment = {PARENT_VARIABLE: str(os.getpid()), "OPENBLAS_NUM_THREADS": "1"}
+    environment = {
+        PARENT_VARIABLE: str(os.getpid()),
+        "OPENBLAS_NUM_THREADS": "1",
+        NOTIFY_VARIABLE: "",
+    }
     real_robots = simulated and any(parts.namespace for parts in scenario.hardware.collectors)
     if simulated and not real_robots:
         domain = claim_domain(domain)
@@ -95,6 +107,7 @@ def prepare(
         folder.resume(scenario)
     else:
         folder = RunFolder.create(out, scenario, settings)
+    folder.hold()
     for note in scenario.notes:
         print(note, file=sys.stderr)
     environment["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
@@ -109,7 +122,9 @@ def prepare(
         dashboard=dashboard,
     )
     processes = [
-        replace(monitor, stop_within_s=SUMMARY_WITHIN_S + 1.0),
+        replace(
+            monitor, stop_within_s=SUMMARY_WITHIN_S + 1.0, secrets={NOTIFY_VARIABLE: " ".join(urls)}
+        ),
         node("planner", "dcem_planner.ros.node", run=run, use_sim_time=simulated),
         node("sink", "dcem_sink.node", run=run, use_sim_time=simulated),
     ]

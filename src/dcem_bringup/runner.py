@@ -60,7 +60,7 @@ class Runner:
             output = None if process is self._bringup.monitor else log
             self._children[process] = subprocess.Popen(
                 process.command,
-                env=os.environ | self._bringup.environment,
+                env=os.environ | self._bringup.environment_of(process),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,

@@ -4,6 +4,7 @@ import json
 import math
 import shlex
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from rich.console import Console, Group, RenderableType
@@ -11,12 +12,31 @@ from rich.table import Table
 from rich.text import Text
 
 from dcem_audit.audit import ALL_HELD, Audit
+from dcem_core.durations import DAY_S, duration_text
 from dcem_core.run.folder import RunFolder, RunSettings, write_json
 from dcem_core.run.messages import FleetState
 
 
+def clock_text(elapsed_s: float) -> str:
+    """Like 3 d 04:05:06. Three figures would show a long run standing still."""
+    days, rest_s = divmod(max(0, round(elapsed_s)), DAY_S)
+    return (
+        f"{days} d " * bool(days) + f"{rest_s // 3600:02}:{rest_s // 60 % 60:02}:{rest_s % 60:02}"
+    )
+
+
+def energy_text(energy_j: float) -> str:
+    """To three figures."""
+    if math.isinf(energy_j):
+        return "no limit"
+    for unit, size_j in (("MJ", 1e6), ("kJ", 1e3)):
+        if abs(energy_j) >= 0.9995 * size_j:
+            return f"{float(f'{energy_j / size_j:.3g}'):,g} {unit}"
+    return f"{energy_j:.3g} J"
+
+
 def alert_line(elapsed_s: float, kind: str, message: str) -> str:
-    return f"{elapsed_s:7.0f} s  alert ({kind}): {message}"
+    return f"{clock_text(elapsed_s)}  alert ({kind}): {message}"
 
 
 def progress_line(state: FleetState, settings: RunSettings, delivered: int) -> str:
@@ -28,7 +48,7 @@ def progress_line(state: FleetState, settings: RunSettings, delivered: int) -> s
 def progress_table(state: FleetState, settings: RunSettings, delivered: int) -> RenderableType:
     table = Table("collector", "doing", box=None, pad_edge=False)
     table.columns[1].min_width = 11
-    for heading in ("x m", "y m", "battery kJ", "records aboard"):
+    for heading in ("x m", "y m", "battery", "records aboard"):
         table.add_column(heading, justify="right", min_width=7)
     for robot in state.collectors:
         table.add_row(
@@ -36,10 +56,10 @@ def progress_table(state: FleetState, settings: RunSettings, delivered: int) -> 
             state.doing(robot),
             f"{robot.x_m:.1f}",
             f"{robot.y_m:.1f}",
-            f"{robot.battery_j / 1000:.1f}" if math.isfinite(robot.battery_j) else "no limit",
+            energy_text(robot.battery_j),
             f"{robot.cargo_records:,}",
         )
-    return Group(Text(_headline(state, settings, delivered).strip(), style="bold"), table)
+    return Group(Text(_headline(state, settings, delivered), style="bold"), table)
 
 
 def finish_run(folder: RunFolder, *, as_json: bool) -> int:
@@ -59,20 +79,21 @@ def _print_summary(audit: Audit, summary: dict[str, Any]) -> None:
     by_tour = audit.scenario.deadline_applies_to == "tour"
     distance_m, separation_m = summary["distance_m"], summary["least_separation_m"]
     rows = {
-        "Rounds": f"{summary['rounds']} in {summary['duration_s']:,.0f} s",
+        "Rounds": f"{summary['rounds']:,} in {duration_text(summary['duration_s'])}",
         "Records": ", ".join(f"{count:,} {state}" for state, count in records.items()),
-        "Oldest on arrival": f"{summary['max_record_age_s']:,.0f} s",
+        "Oldest on arrival": duration_text(summary["max_record_age_s"]),
         "Late tours" if by_tour else "Late records": summary[
             "late_tours" if by_tour else "late_records"
         ],
         "e_min breaches": summary["e_min_breaches"],
-        "Lowest sensor": lowest and f"{lowest['level_j']:,.2f} J, at {lowest['id']}",
+        "Lowest sensor": lowest and f"{energy_text(lowest['level_j'])}, at {lowest['id']}",
         "Stranded": summary["stranded"],
+        "Hands on": summary.get("hands_on"),
         "Collisions": summary["collisions"],
         "Least separation": None if separation_m is None else f"{separation_m:.2f} m",
-        "Distance": None if distance_m is None else f"{distance_m:,.0f} m",
-        "Energy": _against_plan(summary["energy_j"], "J"),
-        "Time on tour": _against_plan(summary["tour_time_s"], "s"),
+        "Distance": None if distance_m is None else _distance_text(distance_m),
+        "Energy": _against_plan(summary["energy_j"], energy_text),
+        "Time on tour": _against_plan(summary["tour_time_s"], duration_text),
         "Replans": summary["replans"],
         "Alerts": len(summary["alerts"]),
     }
@@ -95,13 +116,18 @@ def _print_summary(audit: Audit, summary: dict[str, Any]) -> None:
         console.print(line, soft_wrap=True)
 
 
-def _against_plan(amounts: dict[str, float | None], unit: str) -> str:
-    planned = f"{amounts['planned']:,.0f} {unit} planned"
-    return planned if amounts["spent"] is None else f"{amounts['spent']:,.0f} {unit}; {planned}"
+def _distance_text(distance_m: float) -> str:
+    return f"{distance_m:,.0f} m" if distance_m < 10_000 else f"{distance_m / 1000:,.1f} km"
+
+
+def _against_plan(amounts: dict[str, Any], text: Callable[[float], str]) -> str:
+    planned = f"{text(amounts['planned'])} planned"
+    return planned if amounts["spent"] is None else f"{text(amounts['spent'])}; {planned}"
 
 
 def _headline(state: FleetState, settings: RunSettings, delivered: int) -> str:
     of = f" of {settings.rounds}" if settings.rounds else ""
     number = min(state.rounds + 1, settings.rounds or math.inf)
     paused = ", paused" if state.paused else ""
-    return f"{state.elapsed_s:7.0f} s  round {number}{of}{paused}, {delivered:,} records delivered"
+    progress = f"round {number:,}{of}{paused}, {delivered:,} records delivered"
+    return f"{clock_text(state.elapsed_s)}  {progress}"

@@ -13,6 +13,7 @@ from dcem_cli.commands import (
     operator_commands,
     plan_command,
     run_commands,
+    status_command,
     world_command,
 )
 
@@ -38,6 +39,7 @@ for command in (
     campaign_command.campaign,
     compare_command.compare,
     world_command.world,
+    status_command.status,
     operator_commands.pause,
     operator_commands.resume,
     operator_commands.recall,
@@ -52,6 +54,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # Ids are any text, whatever the locale.
     try:
+        run_commands.refuse_stray_urls(sys.argv[1:])
         app(prog_name="dcem")
     except ValueError as error:
         from dcem_core.errors import BAD_INPUT, InputError

@@ -1,15 +1,21 @@
-"""The monitor node: shows a run's progress, serves its live page, and ends with its summary."""
+"""The monitor node: shows a run's progress and status, notifies, and ends with its summary."""
 
 import os
 import time
+from dataclasses import replace
 
 from rich.console import Console
 from rich.live import Live
 
+from dcem_bringup.notify.notifier import Notifier
+from dcem_bringup.notify.urls import notify_urls
 from dcem_bringup.process import SUMMARY_WITHIN_S
+from dcem_bringup.status.snapshot import RunState
+from dcem_bringup.status.stored import read_status, write_status
+from dcem_bringup.status.watch import RunWatch
 from dcem_bringup.terminal_output import alert_line, finish_run, progress_line, progress_table
 from dcem_core.run.folder import STOP_WITHIN_S, write_private
-from dcem_core.run.messages import Alert, FleetState, SinkState
+from dcem_core.run.messages import Alert, FieldState, FleetState, FleetTimetable, SinkState
 from dcem_core.run.process_lock import ProcessLock
 from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_dashboard.ros_link import Dashboard
@@ -17,6 +23,7 @@ from dcem_ros import topics
 from dcem_ros.runtime import FleetNode, run
 
 _LINE_EVERY_WALL_S = 5.0
+_STATUS_EVERY_WALL_S = 2.0
 
 
 class MonitorNode(FleetNode):
@@ -29,12 +36,19 @@ class MonitorNode(FleetNode):
         self._json = self.setting("json", False, "Print the summary as JSON, and nothing else.")
         self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
-        self._delivered = 0
+        self._watch = RunWatch(self._folder.scenario(), self._settings, time.monotonic())
+        urls = notify_urls()
+        self._notifier = Notifier(self._folder, urls) if urls else None
+        self._failing: tuple[str, ...] = ()
         self._printed_s = 0.0
         self._launcher = os.getppid()
         self.listen(topics.FLEET, FleetState, self._on_fleet)
         self.listen(topics.SINK, SinkState, self._on_sink)
         self.listen(topics.ALERTS, Alert, self._on_alert)
+        self.listen(topics.FIELD, FieldState, self._on_field)
+        self.listen(topics.TIMETABLE, FleetTimetable, self._on_timetable)
+        self.every_wall(_STATUS_EVERY_WALL_S, self._report)
+        self._report()
 
         domain = self._settings.domain_id
         where = "" if domain is None else f" on ROS_DOMAIN_ID={domain}"
@@ -53,7 +67,25 @@ class MonitorNode(FleetNode):
             self._folder.abort("its launcher was killed")
         if self._settings.simulated:
             self._wait_for_truth()
-        self.exit_status = finish_run(self._folder, as_json=self._json)
+        last = self._watch.status(time.monotonic(), time.time())
+        last = replace(last, state=RunState.ABORTED, problems=("its summary could not be made",))
+        try:
+            self.exit_status = finish_run(self._folder, as_json=self._json)
+            self._folder.status_file.unlink(missing_ok=True)  # The stores are newer.
+            if self._notifier:
+                last = read_status(self._folder)
+        finally:
+            for name in self._notifier.close(time.time(), last) if self._notifier else ():
+                self._console.print(f"The last notification did not reach {name}.", style="yellow")
+
+    def _report(self) -> None:
+        status = self._watch.status(time.monotonic(), time.time())
+        if self._notifier:
+            self._notifier.step(time.time(), status)
+            before, self._failing = self._failing, self._notifier.failing
+            for name in sorted(set(self._failing).difference(before)):
+                self._console.print(f"Notifications fail at {name}.", style="yellow")
+        write_status(self._folder, replace(status, failing_notifiers=self._failing))
 
     def _wait_for_truth(self) -> None:
         """The simulator writes it as it stops, and holds its lock until it has stopped."""
@@ -83,21 +115,31 @@ class MonitorNode(FleetNode):
     def _on_fleet(self, state: FleetState) -> None:
         if self._dashboard:
             self._dashboard.view.hear_fleet(state)
+        self._watch.hear_fleet(time.monotonic(), state)
         self.done |= state.finished
+        delivered = self._watch.delivered or 0
         if self._console.is_terminal:
-            self._live.update(progress_table(state, self._settings, self._delivered), refresh=True)
+            self._live.update(progress_table(state, self._settings, delivered), refresh=True)
         elif time.monotonic() - self._printed_s >= _LINE_EVERY_WALL_S:
             self._printed_s = time.monotonic()
-            self._console.print(progress_line(state, self._settings, self._delivered))
+            self._console.print(progress_line(state, self._settings, delivered))
+
+    def _on_field(self, state: FieldState) -> None:
+        self._watch.hear_field(time.monotonic(), state)
+
+    def _on_timetable(self, timetable: FleetTimetable) -> None:
+        self._watch.timetable = timetable
 
     def _on_sink(self, state: SinkState) -> None:
-        self._delivered = state.delivered
+        self._watch.delivered = state.delivered
         if self._dashboard:
             self._dashboard.view.hear_sink(state)
 
     def _on_alert(self, alert: Alert) -> None:
         line = alert_line(alert.at_s - self._settings.started_s, alert.kind, alert.message)
         self._console.print(line, style="yellow")
+        if self._notifier and (news := self._watch.news(alert)):
+            self._notifier.policy.hear(news, news.at_s)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Running a fleet, and getting its records out."""
 
+import itertools
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -60,6 +61,10 @@ def up(
     resume: Annotated[
         bool, typer.Option("--resume", help="With --sim none: go on with the run in --out, if any.")
     ] = False,
+    notify: Annotated[
+        list[str] | None,
+        typer.Option(metavar="URL", help="An Apprise URL for alerts. Repeatable; or DCEM_NOTIFY."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run the fleet as ROS 2 processes, until the end given or Ctrl-C.
@@ -82,9 +87,19 @@ def up(
         dashboard=dashboard,
         resume=resume,
         skip_idle=skip_idle,
+        notify=notify or (),
         json_summary=as_json,
     )
     raise typer.Exit(Runner(bringup).run())
+
+
+def refuse_stray_urls(words: list[str]) -> None:
+    """The parser's own complaint would quote one, with its secret."""
+    for number, (before, word) in enumerate(itertools.pairwise(words), 1):
+        if words[0] == "up" and "://" in word and "--notify" not in (before, word.split("=")[0]):
+            from dcem_core.errors import InputError
+
+            raise InputError(f"argument {number} of up is a URL; put --notify before each")
 
 
 def simulate(
@@ -122,6 +137,7 @@ def simulate(
         rounds = _DEFAULT_SIMULATED_ROUNDS
     settings = RunSettings(simulated=True, rounds=rounds, duration_s=duration)
     folder = RunFolder.create(out, field, settings)
+    folder.hold()
     console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True, quiet=as_json)
 
     for note in field.notes:

@@ -1,6 +1,7 @@
 """The folder that holds everything about one run."""
 
 import contextlib
+import fcntl
 import itertools
 import json
 import math
@@ -111,6 +112,18 @@ class RunFolder:
         self.summary_file.unlink(missing_ok=True)
         self._abort_file.unlink(missing_ok=True)
 
+    def hold(self) -> None:
+        """Marks the run as going until this process ends, however it does."""
+        fcntl.flock(os.open(self.path / "run.json", os.O_RDONLY), fcntl.LOCK_SH)
+
+    def is_held(self) -> bool:
+        with (self.path / "run.json").open() as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return True
+        return False
+
     def abort(self, reason: str) -> None:
         """Tells the audit that the run did not end as it was meant to. The first reason stands."""
         with contextlib.suppress(OSError), self._abort_file.open("x") as file:
@@ -150,6 +163,10 @@ class RunFolder:
     @property
     def summary_file(self) -> Path:
         return self.path / "summary.json"
+
+    @property
+    def status_file(self) -> Path:
+        return self.path / "status.json"
 
     @property
     def records_file(self) -> Path:

@@ -1,0 +1,1 @@
+"""Tells someone who is away how the fleet is, through Apprise."""

@@ -1,0 +1,1 @@
+"""A run at a glance, for `dcem status` and for notifications."""
