@@ -88,6 +88,13 @@ def test_a_flapping_alert_is_soon_left_standing(away_s, messages):
     assert (len(titles), titles[-1]) == (messages, "mdc1 silent 0")
 
 
+def test_each_request_for_a_battery_is_told_and_nothing_else():
+    phone, titles = Phone(), []
+    for _ in range(6):
+        titles += phone.titles_after(600, alert("swap")) + phone.titles_after(2 * HOUR_S)
+    assert titles == ["mdc1 swap 0"] * 6
+
+
 def test_flapping_is_forgotten_after_days_of_calm():
     phone = Phone(step_s=30)
     for _ in range(4):

@@ -2,7 +2,8 @@
 
 An alert is *news* until it has been told. It is told again only if it grows worse, or comes back
 after it was told to have cleared. It counts as cleared once it has stayed away for a while, and
-each relapse makes that four times as long, so one that flaps is soon left standing.
+each relapse makes that four times as long, so one that flaps is soon left standing. A request
+for a battery is the exception: each needs a person, who then knows that it has been met.
 
 What happens is timed on the fleet's clock. How often a person is disturbed is timed on the wall
 clock, since a simulation may go through a day in minutes. News that has to wait is kept, and goes
@@ -20,7 +21,8 @@ from dcem_bringup.status.snapshot import RunState, Status
 from dcem_bringup.terminal_output import energy_text
 from dcem_core.durations import DAY_S
 from dcem_core.run.messages import Alert
-from dcem_planner.schedule.forecast import Promise
+from dcem_planner.schedule.promises import Promise
+from dcem_planner.supervisor.alerts import Trouble
 
 _HOUR_S = 3600
 _GATHER_WALL_S = 15.0
@@ -105,11 +107,13 @@ class Policy:
                 if not told.cleared:  # It may have stood until the restart.
                     told.seen_s = now_s
         standing = self._take_in(status)
-        cleared = [
-            told
-            for key, told in self.ledger.told.items()
-            if live and not told.cleared and key not in self._news and told.has_settled(now_s)
-        ]
+        cleared = []
+        for key, told in list(self.ledger.told.items()):
+            if live and not told.cleared and key not in self._news and told.has_settled(now_s):
+                if told.alert.kind == Trouble.SWAP:
+                    del self.ledger.told[key]
+                else:
+                    cleared.append(told)
         daily = live and now_s // DAY_S > self.ledger.day
         if not (self._news or cleared or daily):
             self._due_unix_s = math.inf
@@ -179,7 +183,7 @@ class Policy:
             told.alert
             for key, told in self.ledger.told.items()
             if not (told.cleared or key in standing or key in self._news)
-            and told.alert.kind != _RUN_OVER
+            and told.alert.kind not in (_RUN_OVER, Trouble.SWAP)
         ]
 
     def _alert_lines(self, standing: dict[str, Alert]) -> Iterator[str]:

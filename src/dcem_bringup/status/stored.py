@@ -26,6 +26,7 @@ from dcem_core.errors import InputError
 from dcem_core.run.folder import RunFolder, write_json
 from dcem_core.run.messages import FieldState, FleetState, FleetTimetable
 from dcem_core.text_file import read_text
+from dcem_planner.schedule.rolling.tasks import age_limit_s
 from dcem_planner.supervisor.alerts import Trouble
 from dcem_planner.supervisor.memory import Mode, read_history
 from dcem_sink.store import read_records
@@ -124,8 +125,8 @@ def _from_stores(folder: RunFolder, delivered: int | None = None) -> Status:
         ),
         backlog_bytes=(),
         sensor_due_s=tuple(
-            track.delivered.at_s + scenario.deadline_of(sensor) - now_s
-            if by_packet and track.in_service and sensor.data_rate_bps
+            track.delivered.at_s + age_limit_s(scenario, sensor) - now_s
+            if by_packet and track.in_service
             else math.inf
             for sensor, track in zip(scenario.sensors, memory.sensors, strict=False)
         ),
