@@ -34,7 +34,7 @@ class ChargeWatch:
         self.full, self._level_j = False, None
         self.check_at_s = math.ceil(now_s + _WINDOW_S[0])
 
-    def check(self, now_s: float, level_j: float | None) -> bool | None:
+    def check(self, now_s: float, level_j: float | None, *, in_contact: bool) -> bool | None:
         """Whether it has charged, or stayed full, over the last window. None if that is unknown."""
         if now_s < self.check_at_s:
             return None
@@ -44,6 +44,8 @@ class ChargeWatch:
             return None
         rising = level_j - before_j >= self._least_rise_j
         self.full = not rising and level_j >= _FULL_ABOVE * self._battery_j
+        if self.full and in_contact:  # The base will say if that ends.
+            self.check_at_s = math.floor(now_s + _WINDOW_S[1])
         if rising and level_j <= _TAPERS_ABOVE * self._battery_j:
             self.dock_w += _NEW_WEIGHT * ((level_j - before_j) / self._window_s - self.dock_w)
         return rising or self.full

@@ -145,7 +145,7 @@ class Docking:
         return self._miss() if self.state is DockState.DOCKING else DockEvent.CLEAR
 
     def _stand(self, now_s: float, level_j: float | None, stood_s: float) -> Velocity | DockEvent:
-        charging = self.charge.check(now_s, level_j)
+        charging = self.charge.check(now_s, level_j, in_contact=bool(self.back_end.contact))
         lost = self.back_end.contact is False
         self._no_contact_s = min(self._no_contact_s, now_s) if lost else math.inf
         if charging and not lost:

@@ -429,7 +429,7 @@ class Mission:
     def _stay_at_berth(self, now_s: float, pose: Pose) -> Velocity | None:
         docking, activity, velocity = self.docking, self.activity, STILL
         if docking:
-            if activity is Activity.UNDOCKING:
+            if activity is Activity.UNDOCKING and not self._stands_at:
                 docking.leave()
             elif activity is Activity.DOCKING:
                 docking.come_home()
@@ -438,6 +438,9 @@ class Mission:
         is_moving = docking is not None and docking.state in MOVING
         if activity is Activity.WAITING and self._has_enough():
             self._on(MissionEvent.CHARGED)
+            first = self.visits_left[0]
+            is_here = first.placed and (first.x_m, first.y_m) == self._turn_back.berth
+            self._stands_at = first if is_here and docking and not first.charge else None
         elif activity is Activity.UNDOCKING and not is_moving:
             self._on(MissionEvent.UNDOCKED)
             self._save()
@@ -473,6 +476,10 @@ class Mission:
         is_there = self._stands_at is not None and asked.shares_stop_with(self._stands_at)
         leg = None
         if not (is_there and approach.is_as_ordered):
+            if self.docking and self.docking.state is not DockState.OFF_DOCK:
+                self._on(MissionEvent.STILL_DOCKED)
+                self._stands_at = None
+                return None
             leg = self._leg or self._begin_leg(now_s, pose, approach.destination(self.navigator))
         answer: Velocity | Outcome | None = None
         if not self._leeway.holds(now_s, self.endurance.battery_j):

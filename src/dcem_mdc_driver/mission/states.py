@@ -55,6 +55,8 @@ class MissionEvent(Enum):
     NO_VISIT_LEFT = auto()
     CHARGED = auto()
     UNDOCKED = auto()
+    """Or it has no need to, for pulls that it can make from its dock."""
+    STILL_DOCKED = auto()
     ARRIVED = auto()
     DOCKED = auto()
     """Or it has run out of tries."""
@@ -80,7 +82,9 @@ TRANSITIONS: dict[Activity, dict[MissionEvent, Activity]] = {
     PARKED: _row(ahead=WAITING, none_left=RETURNING, halted=PARKED),
     WAITING: _row(ahead=WAITING, none_left=RETURNING, halted=WAITING, charged=UNDOCKING),
     UNDOCKING: _row(ahead=UNDOCKING, none_left=DOCKING, halted=UNDOCKING, undocked=DRIVING),
-    DRIVING: _row(ahead=DRIVING, none_left=RETURNING, halted=DRIVING, arrived=SERVING),
+    DRIVING: _row(
+        ahead=DRIVING, none_left=RETURNING, halted=DRIVING, arrived=SERVING, still_docked=UNDOCKING
+    ),
     SERVING: _row(ahead=DRIVING, none_left=RETURNING, halted=DRIVING),
     RETURNING: _row(ahead=DRIVING, none_left=RETURNING, halted=RETURNING, arrived=DOCKING),
     DOCKING: _row(ahead=WAITING, none_left=DOCKING, halted=DOCKING, docked=DELIVERING),

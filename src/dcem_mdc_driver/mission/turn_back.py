@@ -44,6 +44,7 @@ class TurnBack:
     def __init__(self, scenario: Scenario, walker: Walker, endurance: Endurance) -> None:
         self._scenario = scenario
         self._walker = walker
+        self.berth = walker.berth
         self._endurance = endurance
         self._deadlines_s = {s.id: scenario.kept_deadline_of(s) for s in scenario.sensors}
 
@@ -53,7 +54,7 @@ class TurnBack:
     def needed_j(self, stops: Iterable[Stop]) -> float:
         """The level to leave the berth with."""
         merged = (_as_one(list(same)) for _, same in groupby(stops, key=lambda stop: stop.spot))
-        return needed_j(self._walker.robot, self.walk(0.0, self._walker.berth, *merged).energy_j)
+        return needed_j(self._walker.robot, self.walk(0.0, self.berth, *merged).energy_j)
 
     def leeway(self, now_s: float, walk: Walk) -> Leeway:
         """Half of what that leaves to spare, even if it drives away from home all the while."""

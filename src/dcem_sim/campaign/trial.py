@@ -12,8 +12,9 @@ from typing import Any
 from dcem_audit.audit import Audit
 from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_core.scenario.loading import parse_scenario
-from dcem_core.scenario.schema import Scenario
+from dcem_core.scenario.schema import FaultKind, Scenario
 from dcem_planner.schedule.promises import Promise
+from dcem_planner.supervisor.collector_watch import SILENCE_S
 from dcem_planner.supervisor.memory import Mode
 from dcem_planner.supervisor.start import first_plan
 from dcem_sensor_node.device import measurement
@@ -115,7 +116,13 @@ def _unannounced(audit: Audit) -> Iterator[str]:
         *((Promise.E_MIN, *breach) for breach in (audit.truth.breaches if audit.truth else ())),
         *((Promise.DEADLINE, *late) for late in (*audit.custody.expiries, *audit.late_trips)),
     ]
+    faults = audit.scenario.simulation.faults
+    dark_s = [
+        (f.at_s, f.at_s + f.for_s + SILENCE_S + 2) for f in faults if f.kind is FaultKind.POWER_CUT
+    ]
     for promise, subject, at_s in broken:
+        # A base with no power can say nothing, so it has to speak as soon as it is back.
+        at_s = max([at_s, *(until_s for from_s, until_s in dark_s if from_s <= at_s <= until_s)])
         if not any(
             (alert.kind, alert.subject) == (promise, subject) and alert.at_s <= at_s <= cleared_s
             for alert, cleared_s in audit.alerts

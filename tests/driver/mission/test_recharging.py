@@ -1,0 +1,135 @@
+"""A mission with a contact dock, in the simulator's world."""
+
+import itertools
+import math
+
+import pytest
+
+from dcem_core.run.messages import DockState, Outcome, Phase, TripVisit
+from dcem_mdc_driver.mission.states import Activity
+from rig import Unsupervised
+from seasons import EXACT, season
+from support import fault
+
+SMALL = {"count": 1, "battery_j": 2000}
+
+
+@pytest.fixture
+def rig(tmp_path):
+    def rig(collectors=SMALL, places=((5, 0),), simulation=EXACT, **keys):
+        scenario = season(places, collectors=collectors, simulation=simulation, **keys)
+        return Unsupervised(tmp_path, scenario)
+
+    return rig
+
+
+def dock_states(fleet, until, within_s=2000):
+    seen = []
+    fleet.skip_until(lambda: seen.append(fleet.mission.docking.state) or until(), within_s)
+    return [state.name for state, _ in itertools.groupby(seen)]
+
+
+def test_it_backs_off_drives_docks_and_is_charged_again(rig):
+    fleet = rig()
+    fleet.send("s1")
+    states = dock_states(fleet, lambda: fleet.mission.finished)
+    assert states == ["ON_DOCK", "UNDOCKING", "OFF_DOCK", "DOCKING", "ON_DOCK"]
+    assert fleet.robot.battery.level_j < 1700
+    fleet.skip_until(lambda: fleet.mission.power().full, 300)
+    assert fleet.robot.battery.is_full
+
+
+@pytest.mark.parametrize("docking_s", [0, 20, 40])
+def test_docking_takes_about_what_the_plan_allows_for_it(rig, docking_s):
+    fleet = rig(SMALL | {"docking_s": docking_s})
+    fleet.tour("s1")
+    (trip,) = fleet.world.truth().trips
+    assert trip.time_s - docking_s == pytest.approx(27, abs=3.5)
+
+
+def test_a_dock_can_be_anywhere_and_face_any_way(rig):
+    fleet = rig({"battery_j": 2000, "list": [{"berth": {"x": -3, "y": 2, "yaw_rad": 2.5}}]})
+    assert [report.outcome for report in fleet.tour("s1")] == [Outcome.SERVED]
+    assert fleet.robot.pose == pytest.approx((-3, 2, 2.5), abs=0.1)
+    assert fleet.robot.dock.charges
+
+
+def test_it_waits_on_its_dock_until_it_has_enough_and_no_longer(rig):
+    fleet = rig()
+    fleet.robot.battery.level_j = 100
+    fleet.skip(11)
+    fleet.send("s1")
+    fleet.skip_until(lambda: fleet.mission.activity is Activity.UNDOCKING, 200)
+    assert 430 < fleet.robot.battery.level_j < 650
+    fleet.skip_until(lambda: fleet.mission.finished, 200)
+    assert fleet.mission.progress().reports[0].outcome is Outcome.SERVED
+
+
+def test_it_does_not_leave_until_it_has_read_its_battery(rig):
+    fleet = rig(faults=[fault(0, "gauge_dead", "mdc1", for_s=495)])
+    fleet.send("s1")
+    fleet.skip(490)
+    power = fleet.mission.power()
+    assert (power.waiting, power.level_known, fleet.robot.trip) == (True, False, None)
+    fleet.skip_until(lambda: fleet.mission.phase is Phase.DRIVING, 15)
+
+
+def test_a_missed_docking_is_tried_again(rig):
+    fleet = rig(faults=[fault(0, "dock_misses", "mdc1", for_s=55)])
+    fleet.send("s1")
+    states = dock_states(fleet, lambda: fleet.mission.finished)
+    assert states[3:] == ["DOCKING", "BACKING_OFF", "DOCKING", "ON_DOCK"]
+    assert (fleet.robot.dock.charges, fleet.mission.power().dock_failed) == (True, False)
+
+
+def test_after_three_misses_it_says_so_with_battery_left_and_tries_again_later(rig):
+    fleet = rig({"count": 1}, faults=[fault(1300, "dock_misses", "mdc1", for_s=300)])
+    fleet.skip(1300)
+    fleet.send("s1")
+    fleet.skip_until(lambda: fleet.mission.docking.state is DockState.DOCKING, 100)
+    fleet.wait(1)
+    assert fleet.sink.state().delivered == 1, "its records do not wait for the dock"
+    states = dock_states(fleet, lambda: fleet.mission.power().dock_failed)
+    assert states == ["DOCKING", "BACKING_OFF"] * 2 + ["DOCKING", "GAVE_UP"]
+    assert fleet.robot.battery.level_j > 0.95 * fleet.robot.model.battery_j
+    fleet.skip_until(lambda: not fleet.mission.power().dock_failed, 1200)
+    assert fleet.robot.dock.charges
+
+
+def test_a_dock_that_claims_contact_and_gives_nothing_is_found_out_by_the_level(rig):
+    fleet = rig({"count": 1})
+    fleet.robot.battery.charge = lambda *_: None
+    fleet.robot.battery.level_j /= 2
+    fleet.skip_until(lambda: fleet.mission.power().dock_failed, 1500)
+    assert fleet.robot.dock.charges
+
+
+def test_it_measures_what_its_dock_gives_and_remembers_that(rig):
+    fleet = rig({"count": 1, "dock_w": 10})
+    charge = fleet.robot.battery.charge
+    fleet.robot.battery.charge = lambda dock_w, time_s: charge(dock_w / 2, time_s)
+    fleet.robot.battery.level_j = 1000
+    fleet.skip(5000)
+    fleet.tour("s1")
+    fleet.restart("mdc1")
+    assert fleet.mission.power().dock_w == pytest.approx(5, abs=0.1)
+
+
+@pytest.mark.parametrize("activity", [Activity.UNDOCKING, Activity.DRIVING, Activity.DOCKING])
+def test_a_restart_at_any_point_ends_on_the_dock(rig, activity):
+    fleet = rig()
+    fleet.send("s1")
+    fleet.until(lambda: fleet.mission.activity is activity)
+    fleet.wait(2)
+    fleet.restart("mdc1")
+    fleet.skip_until(lambda: fleet.mission.finished, 200)
+    assert [report.outcome for report in fleet.mission.progress().reports] == [Outcome.SERVED]
+    assert fleet.robot.dock.charges
+
+
+def test_what_it_can_hear_from_its_dock_it_pulls_without_leaving(rig):
+    fleet = rig(places=[(3, 0)])
+    fleet.skip(1300)
+    x, y = fleet.robot.berth
+    (report,) = fleet.tour(TripVisit("s1", charge=False, placed=True, x_m=x, y_m=y))
+    assert (report.records, math.dist(fleet.robot.pose.point, (x, y))) == (1, 0)
