@@ -11,6 +11,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from dcem_audit.custody import count_records
+from dcem_core.durations import duration_text
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.messages import Alert
 from dcem_core.run.tally import AT_HOME, Tally
@@ -99,6 +100,17 @@ class Audit:
         late = (trip for trip in self.truth.trips if trip.time_s > deadline_s + 1e-6)
         return [(trip.collector, trip.began_s + deadline_s) for trip in late]
 
+    @property
+    def hands_on(self) -> int | None:
+        """How often a person was needed. With no simulator, only swaps are known."""
+        truth = self.truth
+        if truth is None:
+            swaps = [track.power.swaps for track in self.memory.collectors if track.power]
+            return sum(swaps) if swaps else None
+        if truth.swaps is None:
+            return sum(trip.home for trip in truth.trips) + len({*truth.stranded, *truth.destroyed})
+        return truth.swaps + len(truth.rescues)
+
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints. What was not measured is null."""
         custody, truth, memory = self.custody, self.truth, self.memory
@@ -120,6 +132,7 @@ class Audit:
             "e_min_breaches": len(truth.breaches) if truth else None,
             "stranded": len(truth.stranded) if truth else None,
             "collisions": truth.collisions if truth else None,
+            "hands_on": self.hands_on,
             "max_record_age_s": _rounded(custody.max_age_s),
             "distance_m": _rounded(sum(distances_m) if distances_m else None),
             "least_separation_m": _rounded(truth.least_separation_m if truth else None),
@@ -209,13 +222,14 @@ class Audit:
 
     def _deadline(self) -> Judgement:
         custody, deadline_s = self.custody, self.scenario.strictest_deadline_s
-        oldest = f"The oldest record was {custody.max_age_s:,.0f} s old on arrival"
+        oldest = f"The oldest record was {span_text(custody.max_age_s)} old on arrival"
         if math.isinf(deadline_s):
             return Judgement("Every record meets the deadline", True, f"{oldest}; there is none.")
-        limit = f"the deadline is {deadline_s:,.0f} s"
+        limit = f"the deadline is {span_text(deadline_s)}"
         if self.scenario.deadline_applies_to == "packet":
             if any(self.scenario.deadline_of(s) > deadline_s for s in self.scenario.sensors):
-                limit = f"each has its sensor's deadline, and the strictest is {deadline_s:,.0f} s"
+                strictest = span_text(deadline_s)
+                limit = f"each has its sensor's deadline, and the strictest is {strictest}"
             held = _held(custody.late, custody.undated or custody.unaccounted)
             evidence = f"Late: {custody.late:,}. {oldest}; {limit}."
             evidence += f" Sensors with impossible times: {len(custody.undated):,}." * bool(
@@ -226,7 +240,7 @@ class Audit:
         times_s = (
             [t.time_s for t in self.truth.trips] if self.truth else [self.tally.longest_tour_s]
         )
-        evidence = f"Late: {late or 0:,}. The longest took {max(times_s, default=0):,.0f} s; "
+        evidence = f"Late: {late or 0:,}. The longest took {span_text(max(times_s, default=0))}; "
         held = _held(late, late is None)
         return Judgement("Every tour meets the deadline", held, f"{evidence}{limit}. {oldest}.")
 
@@ -256,6 +270,11 @@ class Audit:
     def _alert(self, alert: Alert) -> dict[str, Any]:
         at_s, shortfall = alert.at_s - self.settings.started_s, alert.shortfall
         return {**asdict(alert), "at_s": _rounded(at_s), "shortfall": _rounded(shortfall)}
+
+
+def span_text(time_s: float) -> str:
+    """To the second below an hour, where a miss can be a matter of seconds."""
+    return f"{time_s:,.0f} s" if time_s < 3600 else duration_text(time_s)
 
 
 def _held(broken: object, unknown: object) -> bool | None:

@@ -2,16 +2,22 @@
 
 A simulated sensor's records are counted and dated by the simulator's ledger, so a store that loses
 or misdates one cannot hide it. A real sensor's are known from their stamps, and from its data rate.
+
+Sensors are counted one at a time, and the sink's records a window at a time, so that a year's run
+takes little more memory than an hour's.
 """
 
 import math
 import sqlite3
-from collections import defaultdict
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
 from dcem_core.model import energy
 from dcem_core.run.folder import RunFolder
+from dcem_core.run.messages import RecordBatch
 from dcem_core.run.truth import Ledger, Truth
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_mdc_driver.storage.cargo import read_cargo
@@ -20,12 +26,16 @@ from dcem_sensor_node.device import SensorMemory
 from dcem_sensor_node.store import read_holdings
 from dcem_sink.store import read_records
 
+AGE_SLOTS = 400
 _LAG_S = 60.0
 """How far a store may be behind the ledger at a run's end, or a sensor behind its start."""
+_WINDOW_RECORDS = 20_000
+"""SQLite sorts this many within its cache, with no temporary file."""
 _HANDOVERS = """
-    SELECT delivered_s, COUNT(*), MIN(seq), MAX(seq), MIN(made_s), MAX(made_s)
-    FROM records WHERE sensor = ? GROUP BY delivered_s
+    SELECT delivered_s, collector, COUNT(*), MIN(seq), MAX(seq), MIN(made_s), MAX(made_s)
+    FROM records WHERE sensor = ? AND seq BETWEEN ? AND ? GROUP BY delivered_s
 """
+_Handover = tuple[float, str, int, int, int, float, float]
 
 
 @dataclass
@@ -41,10 +51,12 @@ class Custody:
     """By simulated sensor, the records that are nowhere."""
     overflowed: dict[str, int] = field(default_factory=dict)
     """By simulated sensor, the records that it erased with no receipt."""
-    expiries: list[tuple[str, float]] = field(default_factory=list)
-    """For each sensor and handover with late records, when the first of them expired."""
-    handovers: list[tuple[float, float]] = field(default_factory=list)
-    """For each sensor and handover, its time and the age of its oldest record."""
+    expired_s: dict[str, "array[float]"] = field(default_factory=dict)
+    """By sensor, for each handover with late records, when the first of them expired."""
+    oldest: dict[float, dict[int, tuple[float, float]]] = field(default_factory=dict)
+    """By deadline, and for each of `AGE_SLOTS` parts of the run: the greatest age, and when."""
+    delivered_bits: Counter[str] = field(default_factory=Counter)
+    """By collector."""
     waited_s: dict[str, float] = field(default_factory=dict)
     """By sensor, the age of its oldest record that has not arrived."""
     unaccounted: list[str] = field(default_factory=list)
@@ -58,38 +70,61 @@ class Custody:
 
     @property
     def max_age_s(self) -> float:
-        return max((age_s for _, age_s in self.handovers), default=0.0)
+        ages_s = (age_s for slots in self.oldest.values() for age_s, _ in slots.values())
+        return max(ages_s, default=0.0)
+
+    @property
+    def expiries(self) -> Iterator[tuple[str, float]]:
+        return ((name, at_s) for name, times_s in self.expired_s.items() for at_s in times_s)
 
 
 def count_records(
     folder: RunFolder, scenario: Scenario, truth: Truth | None, memory: Memory, now_s: float
 ) -> Custody:
     """`now_s` counts from the start of the run, as the sink's times do."""
-    # Records only move from sensor to collector to sink, so reading in that order misses none.
-    stores, on_sensors = read_holdings(folder.state_file("sensors"))
-    held: dict[str, dict[int, float]] = defaultdict(dict)
-    for name, seq, made_s in on_sensors:
-        held[name][seq] = made_s
-    for robot in scenario.collectors:
-        if not (truth and robot.id in truth.destroyed):
-            for batch in read_cargo(folder.state_file(robot.id)):
-                held[batch.sensor].update(enumerate(batch.made_s, batch.first_seq))
-
     custody, tracks = Custody(), dict(enumerate(memory.sensors))
     by_packet = scenario.deadline_applies_to == "packet"
-    with closing(read_records(folder.records_file)) as sink:
+    # Records only move from sensor to collector to sink, so reading in that order misses none.
+    with (
+        read_holdings(folder.state_file("sensors")) as (stores, on_sensor),
+        closing(read_records(folder.records_file)) as sink,
+    ):
+        aboard = _aboard(folder, scenario, truth)
         sink.execute("BEGIN")
         for index, sensor in enumerate(scenario.sensors):
+            held = on_sensor(sensor.id)
+            for batch in aboard[sensor.id]:
+                held.update(enumerate(batch.made_s, batch.first_seq))
             awake_s = truth.awake_s.get(sensor.id) if truth else None
             ledger = None if awake_s is None else Ledger(sensor, awake_s)
             deadline_s = scenario.deadline_of(sensor) if by_packet else math.inf
             count = _SensorCount(custody, sensor, ledger, now_s, deadline_s)
-            count.at_sink(sink, held[sensor.id])
+            count.at_sink(sink, held)
             if ledger or sensor.id in stores:
-                count.simulated(held[sensor.id], stores.get(sensor.id))
+                count.simulated(held, stores.get(sensor.id))
             else:
-                count.real(held[sensor.id], tracks.get(index), memory.started_s)
+                count.real(held, tracks.get(index), memory.started_s)
     return custody
+
+
+def _aboard(
+    folder: RunFolder, scenario: Scenario, truth: Truth | None
+) -> defaultdict[str, list[RecordBatch]]:
+    """By sensor, what the surviving collectors carry."""
+    batches = defaultdict(list)
+    for robot in scenario.collectors:
+        if not (truth and robot.id in truth.destroyed):
+            for batch in read_cargo(folder.state_file(robot.id)):
+                batches[batch.sensor].append(batch)
+    return batches
+
+
+def _windows(sink: sqlite3.Connection, sensor: str) -> Iterator[tuple[int, int]]:
+    """The first and last numbers of spans that cover a sensor's records, and skip long gaps."""
+    query, last = "SELECT MIN(seq) FROM records WHERE sensor = ? AND seq > ?", -1
+    while (first := sink.execute(query, (sensor, last)).fetchone()[0]) is not None:
+        last = first + _WINDOW_RECORDS - 1
+        yield first, last
 
 
 class _SensorCount:
@@ -101,29 +136,18 @@ class _SensorCount:
         self._custody, self._sensor, self._ledger = custody, sensor, ledger
         self._now_s, self._limit_s = now_s, limit_s
         self._delivered = 0
-        self._seqs: list[int] = []
-        """The first and the last of each handover."""
+        self._seqs = range(0)
+        """From the first at the sink to the last."""
         self._oldest_s, self._newest_s = math.inf, 0.0
 
     def at_sink(self, sink: sqlite3.Connection, held: dict[int, float]) -> None:
         """Also takes out of `held` what the sink has."""
-        name, custody = self._sensor.id, self._custody
-        for at_s, count, first, last, oldest_s, newest_s in sink.execute(_HANDOVERS, (name,)):
-            self._delivered += count
-            self._seqs += (first, last)
-            self._oldest_s = min(self._oldest_s, oldest_s)
-            self._newest_s = max(self._newest_s, newest_s)
-            if newest_s >= at_s and not self._ledger:
-                custody.undated.add(name)
-            age_s = at_s - self._made_s(first, oldest_s)
-            custody.handovers.append((at_s, age_s))
-            if age_s > self._limit_s:
-                query = "SELECT seq, made_s FROM records WHERE sensor = ? AND seq BETWEEN ? AND ?"
-                rows = sink.execute(f"{query} AND delivered_s = ?", (name, first, last, at_s))
-                self._count_late(at_s, dict(rows))
-        custody.delivered += self._delivered
-        query = "SELECT seq FROM records WHERE sensor = ? AND seq >= ?"
-        for (seq,) in sink.execute(query, (name, min(held))) if held else ():
+        name = self._sensor.id
+        for window in _windows(sink, name):
+            self._add_handovers(sink, sink.execute(_HANDOVERS, (name, *window)).fetchall())
+        self._custody.delivered += self._delivered
+        query = "SELECT seq FROM records WHERE sensor = ? AND seq BETWEEN ? AND ?"
+        for (seq,) in sink.execute(query, (name, min(held), max(held))) if held else ():
             held.pop(seq, None)
 
     def simulated(self, held: dict[int, float], store: SensorMemory | None) -> None:
@@ -144,8 +168,8 @@ class _SensorCount:
     def real(self, held: dict[int, float], track: SensorTrack | None, started_s: float) -> None:
         """Its numbers may have begun in another run, so they count from the first that arrived."""
         sensor, custody = self._sensor, self._custody
-        first_seq = min(self._seqs or held, default=0)
-        next_seq = max(self._seqs, default=first_seq - 1) + 1
+        first_seq = self._seqs.start if self._seqs else min(held, default=0)
+        next_seq = first_seq + len(self._seqs)
         made_seq = max(next_seq, track.made.seq if track else 0, max(held, default=-1) + 1)
 
         # It has gone on making records since the last that is known to be at the sink.
@@ -153,8 +177,7 @@ class _SensorCount:
         every_s = energy.record_every_s(sensor)
         overdue = int(max(0.0, self._now_s - self._limit_s - since_s) / every_s)
         if overdue:
-            custody.late += overdue
-            custody.expiries.append((sensor.id, since_s + every_s + self._limit_s))
+            self._add_late(overdue, since_s + every_s)
         else:
             self._count_late(self._now_s, held)
         custody.waited_s[sensor.id] = self._now_s - since_s - every_s
@@ -172,6 +195,27 @@ class _SensorCount:
         if sensor.data_rate_bps and (not since_s or may_have_overflowed):
             custody.unaccounted.append(sensor.id)
 
+    def _add_handovers(self, sink: sqlite3.Connection, rows: list[_Handover]) -> None:
+        name, custody = self._sensor.id, self._custody
+        _, _, counts, firsts, lasts, oldests_s, newests_s = zip(*rows, strict=True)
+        self._delivered += sum(counts)
+        self._seqs = range(self._seqs.start if self._seqs else min(firsts), max(lasts) + 1)
+        self._oldest_s = min(self._oldest_s, *oldests_s)
+        self._newest_s = max(self._newest_s, *newests_s)
+        slots = custody.oldest.setdefault(self._limit_s, {})
+        slot_s, bits = max(1.0, self._now_s / AGE_SLOTS), energy.record_bits(self._sensor)
+        for at_s, collector, count, first, last, oldest_s, newest_s in rows:
+            custody.delivered_bits[collector] += count * bits
+            if newest_s >= at_s and not self._ledger:
+                custody.undated.add(name)
+            age_s, slot = at_s - self._made_s(first, oldest_s), min(AGE_SLOTS, int(at_s / slot_s))
+            if slot not in slots or age_s > slots[slot][0]:
+                slots[slot] = (age_s, at_s)
+            if age_s > self._limit_s:
+                query = "SELECT seq, made_s FROM records WHERE sensor = ? AND seq BETWEEN ? AND ?"
+                late = sink.execute(f"{query} AND delivered_s = ?", (name, first, last, at_s))
+                self._count_late(at_s, dict(late))
+
     def _made_s(self, seq: int, stamp_s: float) -> float:
         made_s = self._ledger.made_s(seq) if self._ledger else None
         return stamp_s if made_s is None else made_s
@@ -179,5 +223,9 @@ class _SensorCount:
     def _count_late(self, at_s: float, stamps_s: dict[int, float]) -> None:
         made_s = (self._made_s(*record) for record in stamps_s.items())
         if late_s := [each_s for each_s in made_s if at_s - each_s > self._limit_s]:
-            self._custody.late += len(late_s)
-            self._custody.expiries.append((self._sensor.id, min(late_s) + self._limit_s))
+            self._add_late(len(late_s), min(late_s))
+
+    def _add_late(self, count: int, first_made_s: float) -> None:
+        self._custody.late += count
+        expired_s = self._custody.expired_s.setdefault(self._sensor.id, array("d"))
+        expired_s.append(first_made_s + self._limit_s)

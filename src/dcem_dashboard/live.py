@@ -6,8 +6,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dcem_core.run.folder import RunSettings
-from dcem_core.run.messages import FieldState, FleetState, SinkState
+from dcem_core.run.messages import (
+    ComingTrip,
+    FieldState,
+    FleetState,
+    FleetTimetable,
+    PowerState,
+    SinkState,
+)
+from dcem_core.space.geometry import Point
 from dcem_dashboard.scene import Scene, finite
+
+_MOST_TRIPS = 50
+"""Of one collector, on its strip."""
 
 
 class LiveView:
@@ -22,11 +33,18 @@ class LiveView:
             "simulated": settings.simulated,
             "rounds": settings.rounds,
         }
-        self.tours: dict[str, Any] = {"version": 0, "lines": []}
+        self.tours: dict[str, Any] = {"version": 0, "lines": [], "routes": []}
         self.emergency = False
         self._scene = scene
         self._fleet: dict[str, Any] | None = None
         self._field: dict[str, Any] | None = None
+        self._names = [robot.id for robot in scene.scenario.collectors]
+        self._timetable: dict[str, Any] = {
+            "trips": [[] for _ in self._names],
+            "power": [{} for _ in self._names],
+        }
+        self._drawn: list[tuple[list[Point], list[Point]]] = []
+        """For each collector, the stops of its trip under way and of its next."""
         self._delivered = 0
         self._elapsed_s = -1.0
         self._advanced_s = time.monotonic()
@@ -77,7 +95,27 @@ class LiveView:
         self._delivered = state.delivered
 
     def hear_plan(self, tours: Mapping[str, Sequence[str]]) -> None:
-        self.tours = {"version": self.tours["version"] + 1, "lines": self._scene.tour_lines(tours)}
+        if self._scene.scenario.planning == "tours":
+            self._draw(self._scene.tour_lines(tours), [])
+
+    def hear_timetable(self, timetable: FleetTimetable) -> None:
+        rows = [[t for t in timetable.trips if t.collector == name] for name in self._names]
+        powers = {power.collector: _power_json(power) for power in timetable.power}
+        self._timetable = {
+            "trips": [list(map(_trip_json, trips[:_MOST_TRIPS])) for trips in rows],
+            "power": [
+                powers.get(name, {}) | {"wants_battery": name in timetable.want_battery}
+                for name in self._names
+            ],
+        }
+        stops = [(_stops(trips, under_way=True), _stops(trips, under_way=False)) for trips in rows]
+        if self._scene.scenario.planning == "timetable" and stops != self._drawn:
+            self._drawn = stops
+            lines, next_lines = (
+                list(map(self._scene.trip_line, self._names, each))
+                for each in zip(*stops, strict=True)
+            )
+            self._draw(lines, next_lines)
 
     def state_json(self) -> dict[str, Any]:
         return {
@@ -86,7 +124,40 @@ class LiveView:
             "age_s": round(time.monotonic() - self._advanced_s, 2),
             "fleet": self._fleet,
             "field": self._field,
+            "timetable": self._timetable,
             "delivered": self._delivered,
             "emergency": self.emergency,
             "tours_version": self.tours["version"],
         }
+
+    def _draw(self, lines: list[list[Point]], next_lines: list[list[Point]]) -> None:
+        version = self.tours["version"] + 1
+        self.tours = {"version": version, "lines": lines, "routes": list(enumerate(next_lines))}
+
+
+def _stops(trips: Sequence[ComingTrip], *, under_way: bool) -> list[Point]:
+    """Of the first that is under way, or of the first that is not."""
+    trip = next((trip for trip in trips if trip.under_way == under_way), None)
+    return list(zip(trip.x_m, trip.y_m, strict=True)) if trip else []
+
+
+def _trip_json(trip: ComingTrip) -> dict[str, Any]:
+    return {
+        "under_way": trip.under_way,
+        "leave_s": round(trip.leave_s),
+        "home_s": round(trip.home_s),
+        "energy_j": round(trip.energy_j),
+        "pulls": trip.pulls,
+        "charges": trip.charges,
+        "after_swap": trip.after_swap,
+    }
+
+
+def _power_json(power: PowerState) -> dict[str, Any]:
+    return {
+        "dock": power.dock.name.lower(),
+        "dock_failed": power.dock_failed,
+        "full": power.full,
+        "level_known": power.level_known,
+        "waiting": power.waiting,
+    }

@@ -5,7 +5,7 @@ import hashlib
 import math
 import sqlite3
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jinja2
 
@@ -14,13 +14,16 @@ from dcem_core.run.folder import RunFolder
 from dcem_core.run.tally import NOTED_WITHIN_S
 from dcem_core.run.trace import Trace
 from dcem_dashboard.charts import draw_charts
-from dcem_dashboard.report_data import USES, ReportData
+from dcem_dashboard.report_data import ReportData
 from dcem_dashboard.scene import Scene, finite
+from dcem_dashboard.time_charts import MOST_COLLECTORS
 
 _STATIC = Path(__file__).parent / "static"
-_MOST_EVENTS = 300
+_MOST_EVENTS = 60
+_LATEST_EVENTS = 20
 _MOST_LEVELS = 150_000
 _MOST_PLANS = 100
+_Row = TypeVar("_Row")
 
 
 def render_report(folder: RunFolder) -> str:
@@ -39,8 +42,9 @@ def render_report(folder: RunFolder) -> str:
     return pages.get_template("report.html").render(
         title=folder.path.name,
         run=run,
-        uses=USES.values(),
-        most_events=_MOST_EVENTS,
+        when=run.timescale.text,
+        events=run.events if len(run.events) <= _MOST_EVENTS else run.events[-_LATEST_EVENTS:],
+        most_batteries=MOST_COLLECTORS,
         charts=draw_charts(run, scene),
         replay=_replay(run, scene),
         style=(_STATIC / "style.css").read_text("utf-8"),
@@ -51,25 +55,33 @@ def render_report(folder: RunFolder) -> str:
 
 def _replay(run: ReportData, scene: Scene) -> dict[str, Any]:
     scenario, trace = run.scenario, run.trace
-    level_step = math.ceil(len(trace.levels) * len(scenario.sensors) / _MOST_LEVELS) or 1
+    most_samples = max(2, _MOST_LEVELS // max(1, len(scenario.sensors)))
+    plans = [] if run.plan.routes else trace.plans
+    names = [robot.id for robot in scenario.collectors]
 
     def lines(routes: Any) -> Any:
-        names = ([scenario.sensors[stop].id for stop in route] for route in routes)
-        return scene.tour_lines({r.id: n for r, n in zip(scenario.collectors, names, strict=True)})
+        tours = ([scenario.sensors[stop].id for stop in route] for route in routes)
+        return scene.tour_lines(dict(zip(names, tours, strict=True)))
 
     return {
         "scene": scene.to_json(),
         "duration_s": run.summary["duration_s"],
-        "poses": [_poses(trace, robot.id) for robot in scenario.collectors],
+        "thinned_until_s": trace.thinned_until_s,
+        "poses": [_poses(trace, name) for name in names],
+        "routes": [(names.index(r.collector), scene.trip_line(*r)) for r in run.plan.routes],
         "levels": [
             (round(at_s, 1), [finite(j) for j in levels_j], [finite(b, 0) for b in backlog_bytes])
-            for at_s, levels_j, backlog_bytes in trace.levels[::level_step]
+            for at_s, levels_j, backlog_bytes in _spread(trace.levels, most_samples)
         ],
         "plans": [
-            (round(plan.at_s, 1), lines(plan.routes))
-            for plan in trace.plans[:: math.ceil(len(trace.plans) / _MOST_PLANS) or 1]
+            (round(plan.at_s, 1), lines(plan.routes)) for plan in _spread(plans, _MOST_PLANS)
         ],
     }
+
+
+def _spread(rows: list[_Row], most: int) -> list[_Row]:
+    """Counted back from the last, so that a replay ends as the run did."""
+    return rows[:: -(math.ceil(len(rows) / most) or 1)][::-1]
 
 
 def _poses(trace: Trace, collector: str) -> list[list[float]]:

@@ -9,7 +9,7 @@ from std_srvs.srv import Trigger
 
 from dcem_core.errors import InputError, suggest
 from dcem_core.run.folder import RunFolder
-from dcem_core.run.messages import FaultRequest, FieldState
+from dcem_core.run.messages import FaultRequest, FieldState, FleetTimetable
 from dcem_core.scenario.schema import Fault
 from dcem_dashboard.address import Address
 from dcem_dashboard.live import LiveView
@@ -38,6 +38,7 @@ class Dashboard:
         self._stop = node.publisher(topics.FLEET_EMERGENCY_STOP)
         self._faults = node.publisher(topics.FAULTS) if view.settings.simulated else None
         node.listen(topics.FIELD, FieldState, view.hear_field)
+        node.listen(topics.TIMETABLE, FleetTimetable, view.hear_timetable)
         node.subscribe(topics.PLAN, self._on_plan)
         node.subscribe(topics.FLEET_EMERGENCY_STOP, self._on_stop)
         node.every_wall(_OBEY_EVERY_WALL_S, self._obey)

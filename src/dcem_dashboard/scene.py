@@ -28,6 +28,15 @@ class Scene:
         self.scenario = scenario
         self.layout = lay_out(scenario)
         self._stops = dict(zip((s.id for s in scenario.sensors), self.layout.stops, strict=True))
+        self._berths = {
+            robot.id: berth
+            for robot, berth in zip(scenario.collectors, self.layout.berths, strict=True)
+        }
+        self.docks = [
+            self._berths[robot.id] if robot.recharge == "dock" else None
+            for robot in scenario.collectors
+        ]
+        """For each collector in turn."""
 
     def to_json(self) -> dict[str, Any]:
         scenario, roadmap = self.scenario, self.layout.roadmap
@@ -51,6 +60,7 @@ class Scene:
                 {
                     "id": robot.id,
                     "battery_j": finite(robot.battery_j),
+                    "dock": self.docks[index],
                     "colour": COLOURS[index % len(COLOURS)],
                     "dashes": DASHES[index % len(DASHES)],
                 }
@@ -60,12 +70,16 @@ class Scene:
 
     def tour_lines(self, tours: Mapping[str, Sequence[str]]) -> list[list[Point]]:
         """For each collector in turn, the line of its tour; none for one that stays home."""
-        lines = []
-        for robot, berth in zip(self.scenario.collectors, self.layout.berths, strict=True):
-            stops = [self._stops[stop] for stop in tours.get(robot.id, ())]
-            points = self.layout.path([berth, *stops, berth]) if stops else []
-            lines.append([(round(x, 2), round(y, 2)) for x, y in points])
-        return lines
+        return [
+            self.trip_line(name, [self._stops[sensor] for sensor in tours.get(name, ())])
+            for name in self._berths
+        ]
+
+    def trip_line(self, collector: str, stops: Sequence[Point]) -> list[Point]:
+        """From its berth, through `stops` and back."""
+        berth = self._berths[collector]
+        points = self.layout.path([berth, *stops, berth]) if stops else []
+        return [(round(x, 2), round(y, 2)) for x, y in points]
 
 
 def data_url(kind: str, data: bytes) -> str:

@@ -22,7 +22,7 @@ STATIC = Path(__file__).parent / "static"
 Obey = Callable[[str, dict[str, Any]], Future[None]]
 """Takes a command's name and fields. The future raises `InputError` if it is refused."""
 
-_FILES = ("live.js", "map.js", "sensors.js", "style.css")
+_FILES = ("live.js", "map.js", "sensors.js", "style.css", "timetable.js")
 _ANSWER_WITHIN_S = 5.0
 _LAST_LOOK_S = 0.8
 _HEADERS = {

@@ -3,8 +3,8 @@
 import dataclasses
 import operator
 import sqlite3
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from dcem_core.run.database import open_for_reading, open_for_writing
@@ -62,12 +62,15 @@ class SensorStore:
         self._database.close()
 
 
-def read_holdings(path: Path) -> tuple[dict[str, SensorMemory], list[tuple[str, int, float]]]:
-    """Each sensor's memory, and the (sensor, seq, made_s) of every record held, at one instant."""
+@contextmanager
+def read_holdings(
+    path: Path,
+) -> Iterator[tuple[dict[str, SensorMemory], Callable[[str], dict[int, float]]]]:
+    """At one instant: each sensor's memory, and a look-up of one sensor's `made_s` by `seq`."""
+    query = "SELECT seq, made_s FROM records WHERE sensor = ?"
     with closing(open_for_reading(path, _SCHEMA)) as database:
         database.execute("BEGIN")
-        held = database.execute("SELECT sensor, seq, made_s FROM records").fetchall()
-        return _memories(database), held
+        yield _memories(database), lambda sensor: dict(database.execute(query, (sensor,)))
 
 
 def _memories(database: sqlite3.Connection) -> dict[str, SensorMemory]:

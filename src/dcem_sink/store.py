@@ -18,6 +18,17 @@ _SCHEMA = """
         PRIMARY KEY (sensor, seq)
     ) WITHOUT ROWID
 """
+# It steps from sensor to sensor along the key, where GROUP BY would read every record.
+_RECEIPTS = """
+    WITH RECURSIVE sensors (name) AS (
+        SELECT MIN(sensor) FROM records
+        UNION ALL
+        SELECT (SELECT MIN(sensor) FROM records WHERE sensor > name)
+        FROM sensors WHERE name IS NOT NULL
+    )
+    SELECT name, (SELECT MAX(seq) FROM records WHERE sensor = name) + 1
+    FROM sensors WHERE name IS NOT NULL
+"""
 
 
 class RecordStore:
@@ -29,9 +40,7 @@ class RecordStore:
         self._delivered: int = self._database.execute("SELECT COUNT(*) FROM records").fetchone()[0]
         # Collectors pull from the last receipt and hand over in order. So a record below the
         # highest here is here too, or has left its sensor: the sensor may erase up to it.
-        self._receipt_seqs: dict[str, int] = dict(
-            self._database.execute("SELECT sensor, MAX(seq) + 1 FROM records GROUP BY sensor")
-        )
+        self._receipt_seqs: dict[str, int] = dict(self._database.execute(_RECEIPTS))
         self.error = ""
 
     def deliver(self, now_s: float, collector: str, batches: Iterable[RecordBatch]) -> bool:

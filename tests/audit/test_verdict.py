@@ -6,8 +6,11 @@ from contextlib import closing
 
 import pytest
 
+from dcem_audit import custody
 from dcem_audit.audit import Audit
 from dcem_core.run.folder import RunFolder, RunSettings
+from dcem_core.run.messages import DockState, PowerState
+from dcem_planner.supervisor.memory import MemoryStore
 from dcem_sensor_node.device import SensorDevice
 from rig import Rig
 from support import fault, field
@@ -118,6 +121,48 @@ def test_the_summary_has_the_distance_the_least_separation_and_the_lowest_level(
     assert summary["distance_m"] == pytest.approx(fleet.plan.total_distance_m, rel=0.03)
     assert summary["least_separation_m"] == pytest.approx(first.berth[0] - second.berth[0], abs=0.1)
     assert summary["lowest_sensor"] == {"id": "s2", "level_j": pytest.approx(4.98, abs=0.01)}
+
+
+@pytest.mark.parametrize("with_truth", [True, False])
+def test_the_count_is_the_same_however_few_records_are_read_at_once(
+    tmp_path, monkeypatch, with_truth
+):
+    scenario = field((200, 0), (200, 5), deadline_s=70, **PACKET)
+    fleet = Rig(tmp_path, scenario, {"mdc1": ["s1", "s2"]}, enforce=False, rounds=2)
+    assert fleet.finish()["late_records"] > 30
+    with closing(sqlite3.connect(fleet.folder.records_file)) as sink, sink:
+        sink.execute("DELETE FROM records WHERE sensor = 's2' AND seq BETWEEN 3 AND 19")
+    for file in () if with_truth else (fleet.folder.truth_file, *tmp_path.glob("state/[sm]*")):
+        file.unlink()
+    at_once = Audit(fleet.folder).summary()
+    monkeypatch.setattr(custody, "_WINDOW_RECORDS", 7)
+    assert Audit(fleet.folder).summary() == at_once
+    assert at_once["records"]["dropped"] == 17
+
+
+def test_hands_on_counts_swaps_and_rescues_by_the_best_account_that_there_is(tmp_path):
+    fleet = Rig(tmp_path, field((20, 0), collectors={"count": 2}), rounds=2)
+    fleet.finish()
+    truth = json.loads(fleet.folder.truth_file.read_text())
+
+    def by_truth(**keys):
+        fleet.folder.truth_file.write_text(json.dumps(truth | keys))
+        return Audit(fleet.folder).summary()["hands_on"]
+
+    def by_memory(*swaps):
+        with closing(MemoryStore(fleet.folder.state_file("planner"))) as store:
+            memory = store.load()
+            for track, count in zip(memory.collectors, swaps, strict=True):
+                power = PowerState("", DockState.NO_DOCK, False, True, True, False, 0, count)
+                track.power = None if count is None else power
+            store.save(memory, [], [])
+        return Audit(fleet.folder).summary()["hands_on"]
+
+    assert by_truth(swaps=0, rescues=[]) == 0
+    assert by_truth(swaps=4, rescues=[["mdc1", 5], ["mdc1", 9]]) == 6
+    assert by_truth(swaps=None, stranded=["mdc1"], destroyed=["mdc1", "mdc2"]) == 2 + 2
+    fleet.folder.truth_file.unlink()
+    assert [by_memory(3, 4), by_memory(0, None), by_memory(None, None)] == [7, 0, None]
 
 
 class TestAsIfReal:

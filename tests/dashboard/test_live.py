@@ -13,7 +13,17 @@ from playwright.sync_api import expect
 from browser import TABLET, open_page, picture
 from dcem_core import InputError, parse_scenario
 from dcem_core.run.folder import RunSettings
-from dcem_core.run.messages import Alert, CollectorState, FieldState, FleetState, Phase
+from dcem_core.run.messages import (
+    Alert,
+    CollectorState,
+    ComingTrip,
+    DockState,
+    FieldState,
+    FleetState,
+    FleetTimetable,
+    Phase,
+    PowerState,
+)
 from dcem_dashboard import address
 from dcem_dashboard.address import Address
 from dcem_dashboard.live import LiveView
@@ -25,10 +35,12 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 
 
 class Fleet:
-    def __init__(self, count=3, simulated=True):
+    def __init__(self, count=3, simulated=True, **keys):
         places = [{"id": f"s{n}", "x": 3 * (n % 40), "y": 3 * (n // 40) + 5} for n in range(count)]
         places[0]["id"] = HOSTILE
-        self.scenario = parse_scenario({"sink": {"x": 0, "y": 0}, "sensors": {"list": places}})
+        self.scenario = parse_scenario(
+            {"sink": {"x": 0, "y": 0}, "sensors": {"list": places}, **keys}
+        )
         self.view = LiveView(Scene(self.scenario), RunSettings(simulated=simulated), HOSTILE)
         self.commands, self._elapsed_s = [], 0
         self.server = Server(self.view, self._obey, Address("127.0.0.1", 0))
@@ -149,8 +161,60 @@ def test_a_thousand_sensors_on_a_tablet_show_trouble_in_words_and_when_data_is_s
     )
 
 
+def test_docks_and_the_timetable_are_shown_in_the_second_month_of_a_run(make):
+    docked = {"recharge": "dock", "dock_w": 10}
+    collectors = {"list": [docked, docked, {"recharge": "swap"}]}
+    fleet = make(version=2, preset="turtlebot4", planning="timetable", collectors=collectors)
+    now_s, hour_s = 40 * 86_400 + 3725, 3600
+
+    def trip(name, in_h, x_m, *, charges=0, after_swap=False):
+        times_s = (now_s + in_h * hour_s, now_s + (in_h + 0.5) * hour_s)
+        return ComingTrip(name, in_h < 0, *times_s, 900, 3, charges, after_swap, (x_m, 3), (4, 6))
+
+    trips = [trip("mdc1", -0.25, 1.5), trip("mdc3", 1.5, 5.5, after_swap=True), trip("gone", 2, 0)]
+    trips += [trip("mdc1", 3 + 2 * number, 4.5, charges=number % 2) for number in range(200)]
+    power = (
+        PowerState("mdc1", DockState.ON_DOCK, False, False, True, False, 10, 0),
+        PowerState("mdc2", DockState.GAVE_UP, True, False, True, False, 10, 0),
+    )
+    fleet.view.hear_timetable(FleetTimetable(now_s, tuple(trips), power, ("mdc3",)))
+    robots = tuple(
+        CollectorState(f"mdc{n}", Phase.PARKED, 1, *at, 0, False, 0, 0, 40_000, 1, 1, True, 0)
+        for n, at in enumerate(Scene(fleet.scenario).layout.berths, start=1)
+    )
+    fleet.view.hear_fleet(FleetState(now_s, 1234, 0, False, False, robots, ()))
+    fleet.view.hear_field(FieldState(now_s, "running", *[(9.0,) * 3] * 2, *[(1e5,) * 3] * 2, ()))
+    fleet.view.hear_plan({"mdc1": ["s1"]})
+    with open_page(fleet.server.url) as page:
+        expect(page.locator("#elapsed")).to_have_text("40 d 01:02:05")
+        expect(page.locator("#deadline")).to_have_text("1 d 3 h")
+        expect(page.locator(".collector small")).to_contain_text(
+            ["on its dock, recharging", "✕ dock failed", "▲ wants a battery"]
+        )
+        expect(page.locator(".strip small")).to_have_text(
+            [
+                "home in 15:00: 3 to pull, 0 to charge",
+                "no trip planned",
+                "leaves in 1 h 30 min: 3 to pull, 0 to charge, after a swap",
+            ]
+        )
+        picture(page, "timetable")
+        expect(page.locator(".ticks span").last).to_have_text("in 2 d")
+        assert (page.locator(".trip").count(), page.locator(".trip.charges").count()) == (25, 11)
+        assert page.evaluate("run.map.docks") == ["taken", "failed", "free"]
+        lines, routes = page.evaluate("[run.map.lines, run.map.routes]")
+        assert [line[1:-1] for line in lines] == [[[1.5, 4], [3, 6]], [], []]
+        assert [line[1:2] for _, line in routes] == [[[4.5, 4]], [], [[5.5, 4]]]
+
+        x, y = page.evaluate("run.map.pixel(...run.scene.collectors[1].dock)")
+        page.locator("#map").click(position={"x": x, "y": y})
+        page.get_by_role("button", name="Switch its dock off").click()
+        expect(page.locator("#toast")).to_contain_text("mdc2: Switch its dock off for 6 h: done")
+    assert fleet.commands[0].items() >= {"kind": "dock_dead", "target": "mdc2"}.items()
+
+
 def test_a_real_fleets_page_offers_no_faults(make):
     with open_page(make(simulated=False).server.url) as page:
         page.locator("#sensors .sensor").first.click()
         expect(page.locator("#picked")).to_contain_text("e_min 1 J")
-        assert page.locator("#picked button, .collector button").count() == 0
+        assert page.locator("#picked button, aside button").count() == 0

@@ -1,5 +1,7 @@
 import base64
 import json
+import re
+import runpy
 import shutil
 from xml.etree import ElementTree
 
@@ -10,7 +12,7 @@ from browser import open_page, picture
 from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_dashboard.report import render_report
 from dcem_dashboard.report_data import ReportData
-from support import dcem, field, field_keys, wait_until
+from support import ROOT, dcem, field, field_keys, wait_until
 
 HOSTILE = "</script><b>$\\x$ =é池"
 
@@ -59,7 +61,7 @@ def test_the_report_tells_the_run_and_replays_it_from_one_file(run, tmp_path):
             "[...document.images].map((image) => image.naturalWidth && image.src)"
         )
         drawn = [ElementTree.fromstring(base64.b64decode(chart.split(",")[1])) for chart in charts]
-        assert (len(drawn), page.locator("b").count()) == (5, 0)
+        assert (len(drawn), page.locator("b").count()) == (6, 0)
         assert HOSTILE in drawn[0].itertext()
 
         began = wait_until(lambda: page.evaluate("map.robots[1]"))
@@ -76,6 +78,48 @@ def test_without_the_simulators_truth_the_report_comes_close_from_what_robots_sa
     true, told = ReportData(RunFolder(run)), ReportData(RunFolder(copy))
     assert told.energy_j["mdc2"][:2] == pytest.approx(true.energy_j["mdc2"][:2], rel=0.05)
     assert [each.held for each in told.audit.judgements.values()][:2] == [None, False]
+
+
+def cells(page, table):
+    return [row.split("\t") for row in page.locator(f"{table} tr").all_inner_texts()[1:]]
+
+
+class TestALongRun:
+    """Thirty days and an hour, made up: three collectors each make a trip an hour."""
+
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def folder(tmp_path_factory):
+        make_up_run = runpy.run_path(ROOT / "benchmarks/records.py")["make_up_run"]
+        return make_up_run(tmp_path_factory.mktemp("long"), records=721 * 30, sensors=3)
+
+    def test_its_report_has_weeks_groups_of_events_and_says_what_was_thinned(self, folder):
+        assert dcem("report", folder.path).returncode == 0
+        with open_page((folder.path / "report.html").as_uri()) as page:
+            expect(page.locator("body")).to_contain_text("rounds: 721 in 30 d 01:20.")
+            expect(page.locator("#hands-on")).to_have_text("No person was needed.")
+            weeks = cells(page, "#days")
+            assert [week[1] for week in weeks] == ["501", "504", "504", "504", "150"]
+            assert weeks[1][2:4] == ["151.2", "168.0"]
+            groups = {name: int(times) for name, times, *_ in cells(page, "#groups")}
+            assert (groups.pop("fault: link_down"), groups.pop("replan")) == (7, 30)
+            assert (sum(groups.values()), page.locator("#events tr").count()) == (361, 20)
+            assert page.get_by_alt_text("latest trips").evaluate("(image) => image.naturalWidth")
+
+            expect(page.locator("#thinned")).to_contain_text(re.compile(r"Before \d+ d \d\d:"))
+            expect(page.locator("#time")).to_have_text(re.compile(r"of 30 d 01:20:00$"))
+            picture(page, "long-report")
+            page.locator("#slider").fill("90000")
+            expect(page.locator("#time")).to_have_text("1 d 01:00:00 of 30 d 01:20:00 (thinned)")
+
+    def test_its_days_are_the_same_from_a_thinned_trace_as_from_the_truth(self, folder, tmp_path):
+        copy = shutil.copytree(folder.path, tmp_path / "run")
+        (copy / "truth.json").unlink()
+        true, told = ReportData(folder), ReportData(RunFolder(copy))
+        assert told.trace.thinned_until_s > 7 * 86_400
+        for pair in zip(told.periods, true.periods, strict=True):
+            assert pair[0][:3] == pair[1][:3]
+            assert pair[0] == pytest.approx(pair[1], rel=0.02)
 
 
 def test_exported_records_keep_a_formula_from_a_spreadsheet(run):

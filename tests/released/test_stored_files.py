@@ -76,7 +76,7 @@ def test_a_run_opens_whole(stored):
     sensors = {sensor.id: sensor for sensor in report.scenario.sensors}
     assert (sensors["s2"].x, report.scenario.radio.packet_bytes) == (-2, 84)
     assert report.summary["records"] == {"made": 36, "delivered": 5, "waiting": 31, "dropped": 0}
-    assert sorted(report.first_tours["mdc1"]) == ["s1", "s2"]
+    assert sorted(report.plan.tours["mdc1"]) == ["s1", "s2"]
     assert report.trace.poses["mdc1"]
 
     rows = list(csv.DictReader(dcem("export", folder.path).stdout.splitlines()))

@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 
@@ -68,6 +69,25 @@ def test_a_receipt_never_goes_back_and_an_empty_batch_gives_none(path):
     store = RecordStore(path, started_s=100)
     assert store.deliver(110, "mdc1", [OVERLAPPING, FIRST, RecordBatch("gate", 9, (), b"")])
     assert store.state() == SinkState(3, (FIRST.sensor,), (3,), "")
+
+
+def test_a_sink_that_starts_again_has_every_sensors_receipt(path):
+    firsts = {"b": 7, "a": 0, "é": 2**31, "ab": 3}
+    batches = [RecordBatch(name, seq, (1.0, 2.0), b"xy") for name, seq in firsts.items()]
+    RecordStore(path, started_s=0).deliver(110, "mdc1", batches)
+    state = RecordStore(path, started_s=0).state()
+    receipts = dict(zip(state.sensors, state.receipt_seqs, strict=True))
+    assert (state.delivered, receipts) == (8, {name: seq + 2 for name, seq in firsts.items()})
+
+
+def test_a_long_export_is_whole_and_has_times_to_the_millisecond(path):
+    made_s = tuple(31_536_000.0004 + 0.125 * seq for seq in range(2500))
+    batch = RecordBatch("a\nb", 0, made_s, bytes(2500))
+    RecordStore(path, started_s=0).deliver(4e7, "mdc1", [batch])
+    wanted = [(batch.sensor, seq, round(at_s, 3)) for seq, at_s in enumerate(made_s)]
+    lines = [f"{line}\n" for line in exported(path, "csv")]
+    for rows in (csv.DictReader(lines), map(json.loads, exported(path, "jsonl"))):
+        assert [(row["sensor"], int(row["seq"]), float(row["made_s"])) for row in rows] == wanted
 
 
 @pytest.mark.parametrize(("first_seq", "stored"), [(2**32 - 2, True), (2**32 - 1, False)])

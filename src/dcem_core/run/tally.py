@@ -35,6 +35,8 @@ class CollectorTally:
     """When it was first heard on the tour that it is on."""
     home_until_s: float = 0.0
     """When it was last heard before that."""
+    trips: int = 0
+    """Those that it has set out on."""
 
 
 @dataclass
@@ -63,6 +65,7 @@ class Tally:
         self.tours_in_doubt += self._is_long_gap(pose.at_s - before.at_s)
         if own.left_s is None and pose.phase in (Phase.DRIVING, Phase.SERVING, Phase.RETURNING):
             own.left_s, own.home_until_s = pose.at_s, before.at_s
+            own.trips += 1
         elif own.left_s is not None and pose.phase in AT_HOME:
             self.tours_in_doubt += pose.at_s - own.home_until_s > self.deadline_s
             time_s, own.left_s = before.at_s - own.left_s, None

@@ -1,7 +1,8 @@
 """What the supervisor saw in the course of a run. Times count from its start.
 
 A trace has a bounded size. Once a table is full, its newest quarter is kept whole and the rest is
-thinned to evenly spaced times. The `Tally` goes on counting what the rows then no longer show.
+thinned to evenly spaced times; of poses, to those with the lowest and highest battery in each. The
+`Tally` goes on counting what the rows then no longer show, and its totals are noted for each day.
 """
 
 import array
@@ -15,6 +16,7 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
+from dcem_core.durations import DAY_S
 from dcem_core.errors import InputError
 from dcem_core.run.database import open_for_reading, open_for_writing
 from dcem_core.run.messages import CollectorState
@@ -27,6 +29,14 @@ _SCHEMA = """
     CREATE TABLE levels (at_s REAL, levels_j BLOB, backlog_bytes BLOB);
     CREATE TABLE plans (at_s REAL, replans INTEGER, routes TEXT)
 """
+# Earlier releases read and write a trace without these.
+_ADDED_TABLES = (
+    "tally (id INTEGER PRIMARY KEY, json BLOB)",
+    """days (
+        collector TEXT, day INTEGER, trips INTEGER, distance_m REAL, time_s REAL, charging_s REAL,
+        PRIMARY KEY (collector, day)
+    ) WITHOUT ROWID""",
+)
 _MOST_ROWS = {"poses": 60_000, "levels": 2000, "plans": 2000}
 _FLUSH_EVERY_ROWS = 200
 _TALLY = TypeAdapter(Tally)
@@ -46,10 +56,23 @@ class TracedPlan(NamedTuple):
     routes: Sequence[Sequence[int]]
 
 
+class TracedDay(NamedTuple):
+    """A collector's totals from the start of the run to the end of a day, the first being 0."""
+
+    collector: str
+    day: int
+    trips: int
+    distance_m: float
+    time_s: float
+    charging_s: float
+
+
 class Trace(NamedTuple):
     poses: dict[str, list[TracedPose]]
     levels: list[TracedLevels]
     plans: list[TracedPlan]
+    days: list[TracedDay]
+    """In order, for each collector."""
     thinned_until_s: float
     """Before this, poses are too far apart to show a path."""
 
@@ -60,11 +83,17 @@ class TraceWriter:
     def __init__(self, path: Path, deadline_s: float) -> None:
         self._database = open_for_writing(path, _SCHEMA, fsync=False)
         self._tally = _tally(self._database, deadline_s)
-        self._rows: list[tuple[str, tuple[object, ...]]] = []
+        self._rows: dict[str, list[tuple[object, ...]]] = {}
+        self._days: dict[tuple[str, int], tuple[float, ...]] = {}
+        self._room = dict.fromkeys(_MOST_ROWS, 0)
+        """The rows that each table can take before it has to be counted again."""
 
     def add_pose(self, at_s: float, state: CollectorState) -> None:
         pose = TracedPose(at_s, state.x_m, state.y_m, state.yaw_rad, state.phase, state.battery_j)
         self._tally.add_pose(state.collector, pose)
+        own = self._tally.collectors[state.collector]
+        totals = (own.trips, own.distance_m, own.time_s, own.charging_s)
+        self._days[state.collector, int(at_s // DAY_S)] = totals
         self._add("poses", state.collector, *pose)
 
     def add_levels(self, levels: TracedLevels) -> None:
@@ -75,16 +104,18 @@ class TraceWriter:
         self._add("plans", plan.at_s, plan.replans, json.dumps(plan.routes))
 
     def flush(self) -> None:
-        rows, self._rows = self._rows, []
+        tables, days, self._rows, self._days = self._rows, self._days, {}, {}
         with suppress(sqlite3.OperationalError), self._database as database:
-            database.execute("CREATE TABLE IF NOT EXISTS tally (id INTEGER PRIMARY KEY, json BLOB)")
-            for table, row in rows:
-                database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
-            for table in {table for table, _ in rows}:
-                if thinning := _thinning(database, table):
-                    database.execute(f"DELETE FROM {table} WHERE NOT ({thinning.kept})")
-                    if table == "poses":
-                        self._tally.thinned_until_s = thinning.until_s
+            for added in _ADDED_TABLES:
+                database.execute(f"CREATE TABLE IF NOT EXISTS {added}")
+            for table, rows in tables.items():
+                marks = ", ".join("?" * len(rows[0]))
+                database.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
+                self._keep_within_size(table, len(rows))
+            database.executemany(
+                "REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?)",
+                (key + totals for key, totals in days.items()),
+            )
             database.execute("REPLACE INTO tally VALUES (0, ?)", (_TALLY.dump_json(self._tally),))
 
     def close(self) -> None:
@@ -92,9 +123,20 @@ class TraceWriter:
         self._database.close()
 
     def _add(self, table: str, *row: object) -> None:
-        self._rows.append((table, row))
-        if len(self._rows) >= _FLUSH_EVERY_ROWS:
+        rows = self._rows.setdefault(table, [])
+        rows.append(row)
+        if len(rows) >= _FLUSH_EVERY_ROWS:
             self.flush()
+
+    def _keep_within_size(self, table: str, added: int) -> None:
+        self._room[table] -= added
+        if self._room[table] >= 0:
+            return
+        if thinning := _thinning(self._database, table):
+            self._database.execute(f"DELETE FROM {table} WHERE NOT ({thinning.kept})")
+            if table == "poses":
+                self._tally.thinned_until_s = thinning.until_s
+        self._room[table] = _MOST_ROWS[table] - _count(self._database, table)
 
 
 def read_tally(path: Path, deadline_s: float) -> Tally:
@@ -109,6 +151,7 @@ def read_tally(path: Path, deadline_s: float) -> Tally:
 def read_trace(path: Path) -> Trace:
     """A trace that an earlier release left whole is thinned as it is read."""
     with closing(open_for_reading(path, _SCHEMA)) as database:
+        database.execute("BEGIN")  # A run that is going may thin it meanwhile.
         thinnings = {table: _thinning(database, table) for table in _MOST_ROWS}
 
         def rows(table: str) -> sqlite3.Cursor:
@@ -119,10 +162,12 @@ def read_trace(path: Path) -> Trace:
         for collector, *pose in rows("poses"):
             poses.setdefault(collector, []).append(TracedPose(*pose))
         thinning = thinnings["poses"]
+        days = database.execute("SELECT * FROM days") if _has(database, "days") else ()
         return Trace(
             poses,
             [TracedLevels(at_s, _floats(j), _floats(held)) for at_s, j, held in rows("levels")],
             [TracedPlan(at_s, count, json.loads(routes)) for at_s, count, routes in rows("plans")],
+            sorted(map(TracedDay._make, days)),
             thinning.until_s if thinning else _tally(database, math.inf).thinned_until_s,
         )
 
@@ -135,23 +180,26 @@ class _Thinning(NamedTuple):
 
 def _thinning(database: sqlite3.Connection, table: str) -> _Thinning | None:
     """None while the table has room."""
-    if database.execute(f"SELECT COUNT(*) FROM {table}").fetchone()[0] <= _MOST_ROWS[table]:
+    if _count(database, table) <= _MOST_ROWS[table]:
         return None
     quarter = _MOST_ROWS[table] // 4
     newest = f"SELECT rowid, at_s FROM {table} ORDER BY rowid DESC LIMIT 1 OFFSET {quarter}"
     row, until_s = database.execute(newest).fetchone()
-    series = "collector" if table == "poses" else "''"
+    series, picks = "''", ["MIN(rowid)"]
+    if table == "poses":
+        series, picks = "collector", ["MIN(battery_j)", "MAX(battery_j)"]
     (count,) = database.execute(f"SELECT COUNT(DISTINCT {series}) FROM {table}").fetchone()
     # A power of two, so that each thinning keeps rows that the last one kept.
-    gap_s = 2.0 ** math.ceil(math.log2(max(1.0, until_s * count / quarter)))
-    firsts = f"SELECT MIN(rowid) FROM {table} GROUP BY {series}, CAST(at_s / {gap_s} AS INTEGER)"
-    return _Thinning(f"rowid >= {row} OR rowid IN ({firsts})", until_s)
+    gap_s = 2.0 ** math.ceil(math.log2(max(1.0, until_s * count * len(picks) / quarter)))
+    older = f"{table} WHERE rowid < {row} GROUP BY {series}, CAST(at_s / {gap_s} AS INTEGER)"
+    # Beside MIN or MAX, SQLite takes the other columns from the row that has that value.
+    picked = (f"SELECT id FROM (SELECT rowid AS id, {pick} FROM {older})" for pick in picks)
+    return _Thinning(f"rowid >= {row} OR rowid IN ({' UNION ALL '.join(picked)})", until_s)
 
 
 def _tally(database: sqlite3.Connection, deadline_s: float) -> Tally:
     """A trace with none has never been thinned, so its rows give it."""
-    has_table = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'tally'").fetchone()
-    if has_table and (row := database.execute("SELECT json FROM tally").fetchone()):
+    if _has(database, "tally") and (row := database.execute("SELECT json FROM tally").fetchone()):
         return _TALLY.validate_json(row[0])
     tally = Tally(deadline_s)
     for collector, *pose in database.execute("SELECT * FROM poses ORDER BY rowid"):
@@ -159,6 +207,14 @@ def _tally(database: sqlite3.Connection, deadline_s: float) -> Tally:
     for (levels_j,) in database.execute("SELECT levels_j FROM levels"):
         tally.add_levels(_floats(levels_j))
     return tally
+
+
+def _has(database: sqlite3.Connection, table: str) -> bool:
+    return bool(database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (table,)).fetchone())
+
+
+def _count(database: sqlite3.Connection, table: str) -> int:
+    return int(database.execute(f"SELECT COUNT(*) FROM {table}").fetchone()[0])
 
 
 def _floats(blob: bytes) -> Sequence[float]:

@@ -11,11 +11,25 @@ const FAULTS = {
     ["Cut its Wi-Fi for 2 min", "link_down", 120],
     ["Break its charger for 10 min", "charger_fault", 600],
   ],
+  dock: [
+    ["Switch its dock off for 6 h", "dock_dead", 21600],
+    ["Make it miss its dock for 10 min", "dock_misses", 600],
+  ],
+  base: [["Cut the base's power for 2 min", "power_cut", 120]],
   sensor: [
     ["Drain it for 10 min", "sensor_drain", 600],
     ["Switch it off for 10 min", "sensor_dead", 600],
+    ["Muffle its radio for 6 h", "sensor_muffled", 21600],
   ],
 };
+const DOCK_WORDS = {
+  undocking: "leaving its dock",
+  docking: "docking",
+  backing_off: "backing off to dock again",
+  on_dock: "on its dock",
+  gave_up: "beside its dock",
+};
+const MOST_ALERTS = 100;
 const SENSOR_ALERTS = ["e_min", "buffer", "deadline", "no_answer", "unreachable", "storage", "dead", "unassigned", "beyond_reach"];
 
 const $ = (selector) => document.querySelector(selector);
@@ -49,7 +63,7 @@ async function send(body, label) {
 
 function faultButton(id, [label, kind, for_s]) {
   const button = element("button", "", label);
-  button.onclick = () => send({ command: "fault", kind, target: id, for_s }, `${id}: ${label}`);
+  button.onclick = () => send({ command: "fault", kind, target: id, for_s }, id ? `${id}: ${label}` : label);
   return button;
 }
 
@@ -57,9 +71,10 @@ function pick(picked) {
   run.map.update({ picked });
   $("#picked").hidden = !picked;
   if (!picked) return;
-  const { id } = run.scene[`${picked.kind}s`][picked.index];
+  const { id, dock } = run.scene[`${picked.kind}s`][picked.index];
   $("#picked strong").textContent = id;
-  $("#picked .faults").replaceChildren(...(run.scene.simulated ? FAULTS[picked.kind] : []).map((f) => faultButton(id, f)));
+  const faults = run.scene.simulated ? [...FAULTS[picked.kind], ...(dock ? FAULTS.dock : [])] : [];
+  $("#picked .faults").replaceChildren(...faults.map((fault) => faultButton(id, fault)));
   showPicked();
 }
 
@@ -92,6 +107,7 @@ function begin(scene) {
     if (scene.simulated) row.append(faultButton(robot.id, FAULTS.collector[0]));
     $("#collectors").append(row);
   });
+  if (scene.simulated) $("#base-faults").append(...FAULTS.base.map((fault) => faultButton(null, fault)));
   requestAnimationFrame(animate);
 }
 
@@ -104,11 +120,30 @@ function animate(nowMs) {
   requestAnimationFrame(animate);
 }
 
-function showFleet({ fleet, field, delivered }) {
+/** What a person should know of a collector's dock and battery. Trouble has a sign. */
+function powerWords(power) {
+  return [
+    DOCK_WORDS[power.dock],
+    power.dock === "on_dock" && !power.dock_failed && (power.full ? "full" : "recharging"),
+    power.dock_failed && "✕ dock failed",
+    power.waiting && "waiting for charge",
+    power.level_known === false && "▲ level unknown",
+    power.wants_battery && "▲ wants a battery",
+  ].filter(Boolean);
+}
+
+function showDocks(powers) {
+  const docks = powers.map((power) => (power.dock_failed ? "failed" : power.dock === "on_dock" ? "taken" : "free"));
+  if (String(docks) !== String(run.map.docks)) run.map.update({ docks });
+}
+
+function showFleet({ fleet, field, delivered, timetable }) {
   const wanted = run.scene.rounds;
   $("#elapsed").textContent = clock(fleet.elapsed_s);
-  $("#round").textContent = wanted ? `${Math.min(fleet.rounds + 1, wanted)} of ${wanted}` : fleet.rounds + 1;
+  $("#round").textContent = wanted ? `${Math.min(fleet.rounds + 1, wanted)} of ${wanted}` : (fleet.rounds + 1).toLocaleString("en");
   $("#delivered").textContent = delivered.toLocaleString("en");
+  showDocks(timetable.power);
+  showTimetable($("#timetable"), run.scene.collectors, timetable.trips, fleet.elapsed_s);
   const nowMs = performance.now();
   run.scene.collectors.forEach(({ id, battery_j }, index) => {
     if (!Object.hasOwn(fleet.collectors, id)) return;
@@ -119,9 +154,9 @@ function showFleet({ fleet, field, delivered }) {
       run.glides[index] = { from: placeAt(glide, nowMs) ?? robot, to: robot, beganMs: nowMs, takesMs };
     }
     const dueS = field?.tour_due_s[index] ?? null;
-    row.querySelector("small").textContent =
-      `${robot.doing === "silent" ? "✕ " : ""}${robot.doing}, ${robot.records.toLocaleString("en")} aboard` +
-      (dueS === null ? "" : `, due in ${clock(dueS)}`);
+    const doing = robot.doing === "silent" ? ["✕ silent"] : [robot.doing, ...powerWords(timetable.power[index])];
+    const due = dueS === null ? [] : [`due in ${span(dueS)}`];
+    row.querySelector("small").textContent = [...doing, `${robot.records.toLocaleString("en")} aboard`, ...due].join(", ");
     setGauge(row.querySelector(".gauge"), robot.battery_j, battery_j, "J");
   });
 }
@@ -138,10 +173,11 @@ function showField(field) {
   run.list.update({ ...field, standings });
 
   const dueS = [...field.sensor_due_s, ...field.tour_due_s].reduce((least, s) => Math.min(least, s ?? Infinity), Infinity);
-  $("#deadline").textContent = dueS === Infinity ? "–" : dueS < 0 ? `✕ ${clock(-dueS)} late` : clock(dueS);
+  $("#deadline").textContent = dueS === Infinity ? "–" : dueS < 0 ? `✕ ${span(-dueS)} late` : span(dueS);
   $("#deadline").className = dueS < 0 ? "bad" : "";
-  const alerts = field.alerts.slice(-100).reverse().map((alert) =>
+  const alerts = field.alerts.slice(-MOST_ALERTS).reverse().map((alert) =>
     element("li", alert.certain ? "bad" : "warn", `${alert.certain ? "✕" : "▲"} ${clock(alert.at_s)} ${alert.message}`));
+  if (field.alerts.length > MOST_ALERTS) alerts.push(element("li", "", `and ${field.alerts.length - MOST_ALERTS} earlier`));
   $("#alerts").replaceChildren(...(alerts.length ? alerts : [element("li", "good", "✓ None stands.")]));
 }
 
@@ -163,7 +199,7 @@ function showStanding() {
   $("#mode").textContent = stopped ? "stopped" : (state?.field?.mode ?? "starting");
   // A robot that was out of contact at the release is still held.
   $("[data-command=release]").hidden = !stopped && !state?.field?.alerts.some(({ kind }) => kind === "halted");
-  for (const button of document.querySelectorAll("nav button, .collector button")) button.disabled = finished;
+  for (const button of document.querySelectorAll("nav button, .collector button, #base-faults button")) button.disabled = finished;
 }
 
 async function poll() {
@@ -174,7 +210,7 @@ async function poll() {
     if (state.tours_version !== run.toursVersion) {
       const tours = await ask("tours");
       run.toursVersion = tours.version;
-      run.map.update({ lines: tours.lines });
+      run.map.update({ lines: tours.lines, routes: tours.routes });
     }
     const before = run.state?.field;
     Object.assign(run, { state, heardMs: performance.now(), trouble: "" });

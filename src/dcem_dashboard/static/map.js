@@ -6,13 +6,23 @@ const STANDINGS = { fine: INK, risk: "#8a5300", failing: "#b3261e" };
 const MOST_LABELLED = 80;
 const MOST_GAUGED = 250;
 const TAP_REACH_PX = 24;
+const DAY_S = 86400;
 
 function clock(seconds) {
   const whole = Math.round(Math.abs(seconds));
   const two = (n) => String(n).padStart(2, "0");
-  const minutes = Math.floor(whole / 60);
-  const head = minutes < 60 ? minutes : `${Math.floor(minutes / 60)}:${two(minutes % 60)}`;
+  const [days, hours, minutes] = [whole / DAY_S, (whole / 3600) % 24, (whole / 60) % 60].map(Math.floor);
+  const head = days ? `${days} d ${two(hours)}:${two(minutes)}` : hours ? `${hours}:${two(minutes)}` : minutes;
   return `${seconds < 0 && whole ? "−" : ""}${head}:${two(whole % 60)}`;
+}
+
+/** A length of time, short enough for a column: from an hour up, in its two largest units. */
+function span(seconds) {
+  const minutes = Math.floor(Math.round(Math.abs(seconds)) / 60);
+  const hours = Math.floor(minutes / 60);
+  if (!hours) return clock(seconds);
+  const parts = hours < 24 ? [[hours, "h"], [minutes % 60, "min"]] : [[Math.floor(hours / 24), "d"], [hours % 24, "h"]];
+  return (seconds < 0 ? "−" : "") + parts.filter(([count]) => count).flat().join(" ");
 }
 
 function share(amount, limit) {
@@ -28,7 +38,7 @@ function between(from, to, part) {
 
 class FieldMap {
   constructor(canvas, scene, onPick = () => {}) {
-    Object.assign(this, { canvas, scene, onPick, lines: [], field: null, robots: [], picked: null });
+    Object.assign(this, { canvas, scene, onPick, lines: [], routes: [], docks: [], field: null, robots: [], picked: null });
     // Walls, tours and sensors change seldom, so they are drawn once and copied for each frame.
     this.backdrop = document.createElement("canvas");
     if (scene.floor) {
@@ -41,13 +51,17 @@ class FieldMap {
     this.listen();
   }
 
-  /** Takes any of `lines`, `field` ({levels_j, backlog_bytes, standings}) and `picked`. */
+  /**
+   * Takes any of `lines` (one for each collector), `routes` (fainter, each as [collector, line]),
+   * `docks` (each "failed", "taken" or "free"), `field` ({levels_j, backlog_bytes, standings}) and `picked`.
+   */
   update(changes) {
     Object.assign(this, changes, { outdated: true });
   }
 
   fit() {
     const places = [this.scene.sink, ...this.scene.sensors.map((s) => [s.x, s.y])];
+    places.push(...this.scene.collectors.map(({ dock }) => dock).filter(Boolean));
     if (this.scene.floor) {
       const [left, right, bottom, top] = this.scene.floor.extent;
       places.push([left, bottom], [right, top]);
@@ -103,19 +117,40 @@ class FieldMap {
       return x > -20 && y > -20 && x < this.width + 20 && y < this.height + 20;
     });
     pen.lineWidth = inView.length > MOST_GAUGED ? 1 : 2;
-    this.lines.forEach((line, index) => {
-      pen.strokeStyle = scene.collectors[index].colour;
-      pen.setLineDash(scene.collectors[index].dashes);
-      pen.beginPath();
-      for (const [x, y] of line) pen.lineTo(...this.pixel(x, y));
-      pen.stroke();
-    });
+    pen.globalAlpha = 0.3;
+    for (const [index, line] of this.routes) this.drawLine(pen, line, index);
+    pen.globalAlpha = 1;
+    this.lines.forEach((line, index) => this.drawLine(pen, line, index));
     pen.setLineDash([]);
     for (const index of inView) this.drawSensor(pen, index, inView.length);
     const [x, y] = this.pixel(...scene.sink);
     pen.fillStyle = INK;
     pen.fillRect(x - 7, y - 7, 14, 14);
+    scene.collectors.forEach(({ dock }, index) => dock && this.drawDock(pen, index));
     this.drawScale(pen);
+  }
+
+  drawLine(pen, line, index) {
+    pen.strokeStyle = this.scene.collectors[index].colour;
+    pen.setLineDash(this.scene.collectors[index].dashes);
+    pen.beginPath();
+    for (const [x, y] of line) pen.lineTo(...this.pixel(x, y));
+    pen.stroke();
+  }
+
+  /** Wider than a robot, so that it shows round one that is on it. */
+  drawDock(pen, index) {
+    const { dock, colour } = this.scene.collectors[index];
+    const [x, y] = this.pixel(...dock);
+    const failed = this.docks[index] === "failed";
+    Object.assign(pen, { strokeStyle: failed ? STANDINGS.failing : colour, fillStyle: "#bfe5cd", lineWidth: failed ? 3 : 1.5 });
+    pen.beginPath();
+    for (const [dx, dy] of [[0, -21], [21, 0], [0, 21], [-21, 0]]) pen.lineTo(x + dx, y + dy);
+    pen.closePath();
+    if (this.docks[index] === "taken") pen.fill();
+    pen.stroke();
+    pen.fillStyle = STANDINGS.failing;
+    if (failed) this.label(pen, `✕ dock ${index + 1}`, x + 14, y - 16);
   }
 
   drawSensor(pen, index, crowd) {

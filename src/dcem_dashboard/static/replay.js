@@ -1,10 +1,11 @@
 // Plays a run's trace back on the map.
 "use strict";
 
-const { scene, duration_s: durationS, poses, levels, plans } = JSON.parse(document.querySelector("#trace").textContent);
+const { scene, duration_s: durationS, thinned_until_s: thinnedUntilS, poses, levels, plans, routes } =
+  JSON.parse(document.querySelector("#trace").textContent);
 const [play, slider, speed, time] = ["play", "slider", "speed", "time"].map((id) => document.getElementById(id));
 const map = new FieldMap(document.querySelector("#map"), scene);
-const shown = { atS: 0, lastMs: 0, playing: false, levels: null, plan: null };
+const shown = { atS: thinnedUntilS, lastMs: 0, playing: false, levels: null, plan: null };
 
 /** The last of `rows` whose first value, a time, is not after `atS`; or the first. */
 function indexAt(rows, atS) {
@@ -23,7 +24,7 @@ function robotAt(rows, atS) {
   const pose = ([, x, y, yaw]) => ({ x, y, yaw });
   const [fromS, , , , heardUntilS] = from;
   if (atS > heardUntilS) return { ...pose(from), doing: "silent" };
-  return between(pose(from), pose(to), to[0] > heardUntilS ? 0 : share(atS - fromS, to[0] - fromS));
+  return between(pose(from), pose(to), fromS < thinnedUntilS || to[0] > heardUntilS ? 0 : share(atS - fromS, to[0] - fromS));
 }
 
 function setPlaying(playing) {
@@ -46,12 +47,13 @@ function frame(nowMs) {
     map.update({ field: { levels_j, backlog_bytes, standings } });
   }
   Object.assign(shown, { levels: levelsNow, plan });
-  time.textContent = `${clock(shown.atS)} of ${clock(durationS)}`;
+  time.textContent = `${clock(shown.atS)} of ${clock(durationS)}${shown.atS < thinnedUntilS ? " (thinned)" : ""}`;
   map.draw(poses.map((rows) => robotAt(rows, shown.atS)));
   requestAnimationFrame(frame);
 }
 
-slider.max = durationS;
+map.update({ routes });
+Object.assign(slider, { max: durationS, value: shown.atS });
 slider.oninput = () => (shown.atS = Number(slider.value));
 play.onclick = () => {
   if (shown.atS >= durationS) shown.atS = 0;

@@ -60,7 +60,7 @@ class SensorList {
       name.textContent = SIGNS[field.standings[index]] + sensor.id;
       setGauge(battery, field.levels_j[index], sensor.battery_j, "J", sensor.e_min_j);
       setGauge(buffer, field.backlog_bytes[index], sensor.buffer_bytes, "B");
-      due.textContent = field.sensor_due_s[index] === null ? "–" : clock(field.sensor_due_s[index]);
+      due.textContent = field.sensor_due_s[index] === null ? "–" : span(field.sensor_due_s[index]);
     });
   }
 }
