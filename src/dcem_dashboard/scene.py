@@ -60,6 +60,7 @@ class Scene:
                 {
                     "id": robot.id,
                     "battery_j": finite(robot.battery_j),
+                    "berth": self._berths[robot.id],
                     "dock": self.docks[index],
                     "colour": COLOURS[index % len(COLOURS)],
                     "dashes": DASHES[index % len(DASHES)],

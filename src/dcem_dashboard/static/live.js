@@ -102,8 +102,8 @@ function begin(scene) {
   scene.collectors.forEach((robot, index) => {
     const badge = element("span", "badge", index + 1);
     badge.style.background = robot.colour;
-    const name = element("span", "", element("strong", "", robot.id), element("small", "", "not heard yet"));
-    const row = element("div", "collector", badge, name, element("div", "gauge"));
+    const [name, doing] = [element("strong", "", robot.id), element("small", "", "not heard yet")];
+    const row = element("div", "collector", badge, name, element("div", "gauge"), doing);
     if (scene.simulated) row.append(faultButton(robot.id, FAULTS.collector[0]));
     $("#collectors").append(row);
   });

@@ -60,8 +60,7 @@ class FieldMap {
   }
 
   fit() {
-    const places = [this.scene.sink, ...this.scene.sensors.map((s) => [s.x, s.y])];
-    places.push(...this.scene.collectors.map(({ dock }) => dock).filter(Boolean));
+    const places = [this.scene.sink, ...this.scene.sensors.map((s) => [s.x, s.y]), ...this.scene.collectors.map((c) => c.berth)];
     if (this.scene.floor) {
       const [left, right, bottom, top] = this.scene.floor.extent;
       places.push([left, bottom], [right, top]);
