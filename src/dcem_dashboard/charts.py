@@ -82,7 +82,7 @@ def _paths(figure: Figure, run: ReportData, scene: Scene) -> None:
         axes.imshow(floor.greys(), "gray", vmin=0, vmax=255, origin="lower", extent=floor.extent_m)
     routes = [scene.trip_line(*route) for route in run.plan.routes]
     for line in filter(None, routes or scene.tour_lines(run.plan.tours)):
-        axes.plot(*_columns(line), color="#c5ccd6", linewidth=3 if routes else 6, label="planned")
+        axes.plot(*_columns(line), color="#c5ccd6", linewidth=4 if routes else 6, label="planned")
     for index, robot in enumerate(scenario.collectors):
         track = run.trace.poses.get(robot.id, [])
         if poses := [pose for pose in track if pose.at_s >= run.trace.thinned_until_s]:

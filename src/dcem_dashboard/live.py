@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from dcem_core.run.folder import RunSettings
@@ -45,6 +45,8 @@ class LiveView:
         }
         self._drawn: list[tuple[list[Point], list[Point]]] = []
         """For each collector, the stops of its trip under way and of its next."""
+        self._under_way: dict[str, tuple[float | None, list[Point]]] = {}
+        """By collector, when its trip left, and all of its stops."""
         self._delivered = 0
         self._elapsed_s = -1.0
         self._advanced_s = time.monotonic()
@@ -108,7 +110,10 @@ class LiveView:
                 for name in self._names
             ],
         }
-        stops = [(_stops(trips, under_way=True), _stops(trips, under_way=False)) for trips in rows]
+        stops = [
+            (self._stops_under_way(name, trips), _stops(t for t in trips if not t.under_way))
+            for name, trips in zip(self._names, rows, strict=True)
+        ]
         if self._scene.scenario.planning == "timetable" and stops != self._drawn:
             self._drawn = stops
             lines, next_lines = (
@@ -130,14 +135,23 @@ class LiveView:
             "tours_version": self.tours["version"],
         }
 
+    def _stops_under_way(self, name: str, trips: Sequence[ComingTrip]) -> list[Point]:
+        """The timetable drops each stop that has been made, and the line should keep it."""
+        under_way = [trip for trip in trips if trip.under_way]
+        leave_s, stops = under_way[0].leave_s if under_way else None, _stops(under_way)
+        known_leave_s, known = self._under_way.get(name, (None, []))
+        if leave_s != known_leave_s or known[len(known) - len(stops) :] != stops:
+            self._under_way[name], known = (leave_s, stops), stops
+        return known
+
     def _draw(self, lines: list[list[Point]], next_lines: list[list[Point]]) -> None:
         version = self.tours["version"] + 1
         self.tours = {"version": version, "lines": lines, "routes": list(enumerate(next_lines))}
 
 
-def _stops(trips: Sequence[ComingTrip], *, under_way: bool) -> list[Point]:
-    """Of the first that is under way, or of the first that is not."""
-    trip = next((trip for trip in trips if trip.under_way == under_way), None)
+def _stops(trips: Iterable[ComingTrip]) -> list[Point]:
+    """Of the first, if there is one."""
+    trip = next(iter(trips), None)
     return list(zip(trip.x_m, trip.y_m, strict=True)) if trip else []
 
 

@@ -1,6 +1,7 @@
 """A run as one HTML file that needs nothing else."""
 
 import base64
+import bisect
 import hashlib
 import math
 import sqlite3
@@ -12,11 +13,11 @@ import jinja2
 from dcem_core.errors import InputError
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.tally import NOTED_WITHIN_S
-from dcem_core.run.trace import Trace
 from dcem_dashboard.charts import draw_charts
 from dcem_dashboard.report_data import ReportData
 from dcem_dashboard.scene import Scene, finite
 from dcem_dashboard.time_charts import MOST_COLLECTORS
+from dcem_planner.supervisor.alerts import Trouble
 
 _STATIC = Path(__file__).parent / "static"
 _MOST_EVENTS = 60
@@ -67,7 +68,12 @@ def _replay(run: ReportData, scene: Scene) -> dict[str, Any]:
         "scene": scene.to_json(),
         "duration_s": run.summary["duration_s"],
         "thinned_until_s": trace.thinned_until_s,
-        "poses": [_poses(trace, name) for name in names],
+        "longest_glide_s": NOTED_WITHIN_S,
+        "poses": [
+            [[round(value, 2) for value in pose[:4]] for pose in trace.poses.get(name, ())]
+            for name in names
+        ],
+        "silences": [_silences(run, name) for name in names],
         "routes": [(names.index(r.collector), scene.trip_line(*r)) for r in run.plan.routes],
         "levels": [
             (round(at_s, 1), [finite(j) for j in levels_j], [finite(b, 0) for b in backlog_bytes])
@@ -84,12 +90,16 @@ def _spread(rows: list[_Row], most: int) -> list[_Row]:
     return rows[:: -(math.ceil(len(rows) / most) or 1)][::-1]
 
 
-def _poses(trace: Trace, collector: str) -> list[list[float]]:
-    """Time, x, y, yaw, and until when it still counts as heard."""
-    return [
-        [
-            *(round(value, 2) for value in pose[:4]),
-            round(max(pose.at_s, trace.thinned_until_s) + NOTED_WITHIN_S),
-        ]
-        for pose in trace.poses.get(collector, [])
-    ]
+def _silences(run: ReportData, collector: str) -> list[tuple[float, float]]:
+    """By the supervisor's alerts: where time is skipped, a gap between poses means nothing."""
+    started_s, end_s = run.audit.settings.started_s, run.audit.duration_s
+    heard_s = [pose.at_s for pose in run.trace.poses.get(collector, ())]
+    spans_s = []
+    for alert, cleared_s in run.audit.alerts:
+        if (alert.kind, alert.subject) == (Trouble.SILENT, collector):
+            from_s = alert.at_s - started_s
+            # An alert is cleared a minute after its cause.
+            after = bisect.bisect(heard_s, from_s)
+            next_heard_s = heard_s[after : after + 1]
+            spans_s.append((from_s, min(cleared_s - started_s, end_s, *next_heard_s)))
+    return spans_s

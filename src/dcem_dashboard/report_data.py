@@ -154,7 +154,7 @@ class ReportData:
     @property
     def energy_unit(self) -> tuple[str, float]:
         """Its name and its size in joules."""
-        return ("kJ", 1000) if max(map(sum, self.energy_j.values())) >= 1e6 else ("J", 1)
+        return ("kJ", 1000) if max(map(sum, self.energy_j.values())) >= 1e5 else ("J", 1)
 
     @property
     def energy_source(self) -> str:

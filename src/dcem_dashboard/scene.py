@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point
-from dcem_core.space.layout import lay_out
+from dcem_core.space.layout import lay_out, mooring_of
 
 if TYPE_CHECKING:
     from dcem_core.space.floor import Floor
@@ -33,8 +33,10 @@ class Scene:
             for robot, berth in zip(scenario.collectors, self.layout.berths, strict=True)
         }
         self.docks = [
-            self._berths[robot.id] if robot.recharge == "dock" else None
-            for robot in scenario.collectors
+            mooring_of(scenario, self.layout, index).pose.point
+            if robot.recharge == "dock"
+            else None
+            for index, robot in enumerate(scenario.collectors)
         ]
         """For each collector in turn."""
 

@@ -1,5 +1,6 @@
 """The real server and page, with the test as the fleet."""
 
+import dataclasses
 import http.client
 import json
 import math
@@ -177,6 +178,8 @@ def test_docks_and_the_timetable_are_shown_in_the_second_month_of_a_run(make):
         PowerState("mdc1", DockState.ON_DOCK, False, False, True, False, 10, 0),
         PowerState("mdc2", DockState.GAVE_UP, True, False, True, False, 10, 0),
     )
+    fleet.view.hear_timetable(FleetTimetable(now_s, tuple(trips), power, ("mdc3",)))
+    trips[0] = dataclasses.replace(trips[0], x_m=(3,), y_m=(6,))  # It has made its first stop.
     fleet.view.hear_timetable(FleetTimetable(now_s, tuple(trips), power, ("mdc3",)))
     robots = tuple(
         CollectorState(f"mdc{n}", Phase.PARKED, 1, *at, 0, False, 0, 0, 40_000, 1, 1, True, 0)

@@ -9,9 +9,11 @@ import pytest
 from playwright.sync_api import expect
 
 from browser import open_page, picture
+from dcem_core import parse_scenario
 from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_dashboard.report import render_report
 from dcem_dashboard.report_data import ReportData
+from rig import Rig
 from support import ROOT, dcem, field, field_keys, wait_until
 
 HOSTILE = "</script><b>$\\x$ =é池"
@@ -78,6 +80,29 @@ def test_without_the_simulators_truth_the_report_comes_close_from_what_robots_sa
     true, told = ReportData(RunFolder(run)), ReportData(RunFolder(copy))
     assert told.energy_j["mdc2"][:2] == pytest.approx(true.energy_j["mdc2"][:2], rel=0.05)
     assert [each.held for each in told.audit.judgements.values()][:2] == [None, False]
+
+
+def test_a_timetables_report_has_its_docks_its_true_stops_and_all_of_its_energy(tmp_path):
+    """One robot has a dock, and the other draws on its battery while it is parked."""
+    robots = [{"recharge": "dock"}, {"recharge": "swap", "parked_w": 2}]
+    places = [{"x": 20, "y": 0}, {"x": 0, "y": 20}]
+    keys = {"version": 2, "preset": "turtlebot4", "deadline_s": "1 h", "sink": {"x": 0, "y": 0}}
+    keys |= {"sensors": {"list": places, "data_rate_bps": 1}, "collectors": {"list": robots}}
+    fleet = Rig(tmp_path, parse_scenario(keys), duration_s=3 * 3600)
+    summary, report = fleet.finish(), ReportData(fleet.folder)
+    assert sum(map(sum, report.energy_j.values())) == pytest.approx(summary["energy_j"]["spent"])
+    parked_j = [amounts[report.uses.index("Parked")] for amounts in report.energy_j.values()]
+    assert parked_j == [0, pytest.approx(2 * 3 * 3600, rel=0.1)]
+
+    page = render_report(fleet.folder)
+    replay = json.loads(re.search('type="application/json">(.*?)</script>', page)[1])
+    firsts = [route.first_trips[0] for route in fleet.plan.timetable.routes]
+    assert sorted(line[1:-1] for _, line in replay["routes"]) == sorted(
+        [[round(stop.x, 2), round(stop.y, 2)] for stop in trip.stops] for trip in firsts
+    )
+    docks = [robot["dock"] for robot in replay["scene"]["collectors"]]
+    assert docks == [list(fleet.world.robots[0].berth), None]
+    assert (replay["plans"], replay["silences"], "in 3 h 00 min." in page) == ([], [[], []], True)
 
 
 def cells(page, table):

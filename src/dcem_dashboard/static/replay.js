@@ -1,8 +1,8 @@
 // Plays a run's trace back on the map.
 "use strict";
 
-const { scene, duration_s: durationS, thinned_until_s: thinnedUntilS, poses, levels, plans, routes } =
-  JSON.parse(document.querySelector("#trace").textContent);
+const trace = JSON.parse(document.querySelector("#trace").textContent);
+const { scene, duration_s: durationS, thinned_until_s: thinnedUntilS, poses, silences, levels, plans, routes } = trace;
 const [play, slider, speed, time] = ["play", "slider", "speed", "time"].map((id) => document.getElementById(id));
 const map = new FieldMap(document.querySelector("#map"), scene);
 const shown = { atS: thinnedUntilS, lastMs: 0, playing: false, levels: null, plan: null };
@@ -17,14 +17,14 @@ function indexAt(rows, atS) {
   return low;
 }
 
-function robotAt(rows, atS) {
+function robotAt(rows, silentS, atS) {
   if (!rows.length) return null;
   const index = indexAt(rows, atS);
   const [from, to] = [rows[index], rows[index + 1] ?? rows[index]];
   const pose = ([, x, y, yaw]) => ({ x, y, yaw });
-  const [fromS, , , , heardUntilS] = from;
-  if (atS > heardUntilS) return { ...pose(from), doing: "silent" };
-  return between(pose(from), pose(to), fromS < thinnedUntilS || to[0] > heardUntilS ? 0 : share(atS - fromS, to[0] - fromS));
+  if (silentS.some(([fromS, untilS]) => fromS <= atS && atS <= untilS)) return { ...pose(from), doing: "silent" };
+  const gapS = to[0] - from[0];
+  return between(pose(from), pose(to), gapS > trace.longest_glide_s ? 0 : share(atS - from[0], gapS));
 }
 
 function setPlaying(playing) {
@@ -48,7 +48,7 @@ function frame(nowMs) {
   }
   Object.assign(shown, { levels: levelsNow, plan });
   time.textContent = `${clock(shown.atS)} of ${clock(durationS)}${shown.atS < thinnedUntilS ? " (thinned)" : ""}`;
-  map.draw(poses.map((rows) => robotAt(rows, shown.atS)));
+  map.draw(poses.map((rows, index) => robotAt(rows, silences[index], shown.atS)));
   requestAnimationFrame(frame);
 }
 
