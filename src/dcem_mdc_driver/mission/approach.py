@@ -1,7 +1,7 @@
 """Where to stand for a visit, and where else if that did not work.
 
-A sensor that does not answer from afar is tried from nearer, twice, and then from beside it. There
-the charger is on too, in case it has only run flat.
+A sensor that does not answer from afar is tried from nearer, three times, and then from beside it.
+There the charger is on too, in case it has only run flat.
 """
 
 import math
@@ -16,7 +16,7 @@ from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import Destination
 
 _CLOSER_SHARE = 0.7
-_MOST_TRIES_FROM_AFAR = 3
+_MOST_TRIES_FROM_AFAR = 4
 _NO_WAY = (Outcome.UNREACHABLE, Outcome.NAVIGATION_ABORTED)
 
 

@@ -333,8 +333,11 @@ class Mission:
             return True
         if self._inputs is None or not self._is_swapped_after_each_trip:
             return False
-        overdue = self._inputs.now_s - self._started_s > _FIRST_LEVEL_WITHIN_S
-        return overdue or not self._inputs.has_gauge
+        return not self._expects_first_level(self._inputs)
+
+    def _expects_first_level(self, inputs: Inputs) -> bool:
+        is_early = inputs.now_s - self._started_s <= _FIRST_LEVEL_WITHIN_S
+        return is_early and inputs.has_gauge and not self.endurance.is_measured
 
     def _on(self, event: MissionEvent) -> None:
         self.activity = TRANSITIONS[self.activity][event]
@@ -421,7 +424,9 @@ class Mission:
         if self._visit and self._approach:
             return self._serve(inputs, pose.point, self._approach, self._visit, replies)
         if self.activity is Activity.DRIVING:
-            return self._drive_to_visit(inputs, pose)
+            # After a restart, its guess at the level is the worst that it can be.
+            is_unsure = self._expects_first_level(inputs) and not self._knows_its_level
+            return STILL if is_unsure else self._drive_to_visit(inputs, pose)
         if self.activity is Activity.RETURNING:
             return self._drive_home(inputs.now_s, pose)
         return self._stay_at_berth(inputs.now_s, pose)

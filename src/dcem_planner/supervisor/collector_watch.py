@@ -72,6 +72,7 @@ _ORDER_TAKEN_WITHIN_S = 12.0
 _STUCK_S = 60.0 - SILENCE_S
 _FAULT_PATIENCE_S = {Trouble.GAUGE: 35.0}
 """Where it is not `SILENCE_S`."""
+_LEAST_DOCK_W = 1e-3
 _CHARGER_RETRY_S = 6 * 3600.0
 _STUCK_WITHIN_M = 0.1
 _HANDOVER_PATIENCE_S = 30.0
@@ -260,7 +261,9 @@ class CollectorWatch:
         track, state, trip = self.track, self.track.state, self.track.trip
         ready_s = track.home_s + self.robot.turnaround_s
         if self.robot.recharge == "dock":
-            ready_s = now_s + max(0.0, self.needs_j - self._level_j) / max(self._dock_w, 1e-3)
+            ready_s = now_s + max(0.0, self.needs_j - self._level_j) / max(
+                self._dock_w, _LEAST_DOCK_W
+            )
         return Readiness(
             available=self.available(now_s),
             out=trip is not None,
@@ -305,15 +308,22 @@ class CollectorWatch:
 
     @property
     def _level_j(self) -> float:
-        """A battery that takes no more counts as full, whatever its gauge says."""
+        """A battery that takes no more counts as full, whatever its gauge says.
+
+        So does one that has not been read, for the forecast: its collector is not sent out.
+        """
         state, power = self.track.state, self.track.power
-        return state.battery_j if state and not (power and power.full) else self.robot.battery_j
+        if state is None or (power and (power.full or not power.level_known)):
+            return self.robot.battery_j
+        return state.battery_j
 
     @property
     def _dock_w(self) -> float:
         if self.dock_failed:
-            return -self.robot.idle_w
-        return max(self.track.power.dock_w, 0.0) if self.track.power else self.robot.dock_w
+            return -max(self.robot.idle_w, _LEAST_DOCK_W)
+        return (
+            max(self.track.power.dock_w, _LEAST_DOCK_W) if self.track.power else self.robot.dock_w
+        )
 
     def _start(self, now_s: float) -> Start:
         if state := self.track.state:

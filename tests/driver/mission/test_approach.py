@@ -47,7 +47,7 @@ def test_a_stop_charges_one_sensor_all_the_while_and_need_not_pull_it(rig):
     assert fleet.robot.used["charging_s"] == pytest.approx(5.2, abs=0.7)
 
 
-@pytest.mark.parametrize(("factor", "reach_m"), [(1.5, 3.15), (2, 2.2), (5, 0.42)])
+@pytest.mark.parametrize(("factor", "reach_m"), [(1.5, 3.15), (2.5, 1.5), (5, 0.42)])
 def test_it_goes_closer_until_the_sensor_answers_and_says_from_how_far(rig, factor, reach_m):
     fleet = rig(fault(0, "sensor_muffled", "s1", factor=factor))
     reports = fleet.tour(pull("s1"), pull("s2"))

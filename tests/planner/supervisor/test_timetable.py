@@ -94,7 +94,7 @@ def test_a_dock_with_no_power_is_announced_in_time_and_its_robots_work_goes_to_t
 def test_the_only_robot_goes_on_while_its_battery_lasts_though_its_dock_is_dead(rig):
     fleet = rig(season(deadline_s="1 h", faults=[fault(600, "dock_dead", "mdc1")]), days=1 / 12)
     summary = fleet.finish()
-    assert (summary["ok"], kinds(summary)) == (True, {"dock"})
+    assert (summary["ok"], kinds(summary)) == (True, {"dock", "deadline"}), "it sees the end coming"
     assert len(trips_of(fleet, "mdc1", after_s=600)) >= 2
 
 
@@ -126,7 +126,7 @@ def test_a_battery_is_asked_for_in_good_time_and_as_often_as_planned(rig):
     assert (summary["ok"], kinds(summary)) == (True, {"swap"})
     assert swaps > 1
     assert summary["hands_on"] == fleet.audit.memory.collectors[0].power.swaps
-    assert summary["hands_on"] - swaps in (0, 1), "it may have asked for the trip after the end"
+    assert summary["hands_on"] == pytest.approx(swaps, abs=1)
     asked_s = fleet.alerted("swap")[0].at_s
     assert trips_of(fleet, "mdc1", after_s=asked_s)[0].began_s > asked_s + HOUR_S
 

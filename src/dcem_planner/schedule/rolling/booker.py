@@ -37,7 +37,9 @@ from dcem_planner.schedule.rolling.tasks import (
 _LEAST_MARGIN = 0.03
 _HORIZON_PERIODS = (2, 50)
 """Of the fastest route."""
-_MOST_TRIPS_PER_ROUTE = 100
+_MOST_TRIPS_PER_ROUTE = 60
+_MOST_LATE_TRIPS = 3
+"""Of one route. More would only show again that it cannot keep up."""
 _OUT_OF_TURN_COST = GOOD_ENOUGH
 _DRIVING_COST_PER_S = 0.1
 
@@ -217,6 +219,7 @@ class Booker:
         """Its next trip however far off that is, and the rest up to the horizon."""
         outset = self.outset
         booked = self._booked[route] = []
+        late_trips = 0
         later_s = outset.now_s + min(route.period_s, (self.horizon_s - outset.now_s) / 2)
         for task in route.tasks:
             if not task.answers:
@@ -239,7 +242,8 @@ class Booker:
             for tasks, arrival_s in zip(booking.stops, booking.walk.arrivals_s, strict=True):
                 for task in (task for task in tasks if task in route.arrivals_s):
                     task.renew(arrival_s + booking.leave_s - booking.wanted_s)
-            if booking.leave_s > self.horizon_s:
+            late_trips += booking.broken_cost(booking.leave_s) > 0
+            if booking.leave_s > self.horizon_s or late_trips >= _MOST_LATE_TRIPS:
                 return
 
     def _give_up(self, route: RollingRoute, tasks: list[Task], later_s: float) -> None:
@@ -345,4 +349,14 @@ class Booker:
             arrivals_s = [at_s + shift_s for at_s in walk.arrivals_s]
             walk = walk._replace(arrivals_s=arrivals_s, home_s=walk.home_s + shift_s)
             wanted_s += shift_s
-        return Booking(collector, all_stops, walk, wanted_s, aim_s, period_s, latests_s, limits)
+        return Booking(
+            collector,
+            all_stops,
+            walk,
+            wanted_s,
+            aim_s,
+            request.after_s,
+            period_s,
+            latests_s,
+            limits,
+        )

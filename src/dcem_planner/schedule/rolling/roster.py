@@ -17,6 +17,8 @@ GOOD_ENOUGH = 0.5
 """A place that costs less is taken without looking further."""
 
 _PLACES_EACH_WAY = 12
+_SETTLED_AFTER = 3
+"""Once that many trips in a row keep their times, the rest are taken to."""
 _WASTE_COST = 0.1
 """For each second of driving that leaving early or late adds, in the long run."""
 _TWICE_AS_BAD_AFTER_S = 600.0
@@ -43,6 +45,7 @@ class Booking:
     """From `wanted_s`."""
     wanted_s: float
     aim_s: float
+    after_s: float
     period_s: float
     latests_s: dict[Promise, float]
     limits: list[Limit]
@@ -56,7 +59,11 @@ class Booking:
         return self.walk.home_s - self.wanted_s
 
     def broken_cost(self, leave_s: float) -> float:
-        return sum(lateness_cost(p, leave_s - s) for p, s in self.latests_s.items() if leave_s > s)
+        cost = 0.0
+        for promise, latest_s in self.latests_s.items():
+            if leave_s > latest_s:
+                cost += lateness_cost(promise, leave_s - latest_s)
+        return cost
 
     def cost(self, leave_s: float) -> float:
         cost = _WASTE_COST * abs(leave_s - self.wanted_s) * self.time_s / self.period_s
@@ -113,7 +120,10 @@ class Roster:
         """The nearest gaps first. In each, when it is wanted, or as late as fits, or at once."""
         bookings = self.bookings
         usual = bisect.bisect_right(bookings, new.wanted_s, key=lambda each: each.leave_s)
-        first, last = max(0, usual - _PLACES_EACH_WAY), min(len(bookings), usual + _PLACES_EACH_WAY)
+        first = bisect.bisect_right(bookings, new.after_s, key=lambda b: b.leave_s - b.time_s / 2)
+        first = max(first, usual - _PLACES_EACH_WAY)
+        usual = max(usual, first)
+        last = min(len(bookings), usual + _PLACES_EACH_WAY)
         for position in sorted(range(first, last + 1), key=lambda p: (abs(p - usual), p)):
             if position >= usual:
                 yield position, new.wanted_s
@@ -127,13 +137,15 @@ class Roster:
         leave_s, _, rest = self._drive(self._rests[position], new, not_before_s)
         if math.isinf(leave_s):
             return math.inf
-        cost = new.cost(leave_s)
+        cost, unmoved = new.cost(leave_s), 0
         for booking in self.bookings[position:]:
             leave_s, _, rest = self._drive(rest, booking, booking.not_before_s)
             if cost >= most or math.isinf(leave_s):
                 return math.inf
             if leave_s != booking.leave_s:
-                cost += booking.cost(leave_s) - booking.cost(booking.leave_s)
+                cost, unmoved = cost + booking.cost(leave_s) - booking.cost(booking.leave_s), 0
+            elif (unmoved := unmoved + 1) >= _SETTLED_AFTER and self._dock_w >= 0:
+                break
         return cost
 
     def _retime(self, first: int) -> None:

@@ -30,6 +30,8 @@ class Request(NamedTuple):
     collector: str
     """Whose turn the plan makes it."""
     is_regular: bool
+    after_s: float
+    """It has to follow the last trip for these tasks."""
 
 
 class RollingRoute:
@@ -48,13 +50,16 @@ class RollingRoute:
     def next_request(self, now_s: float, *, by_slots_alone: bool) -> Request:
         tasks, period_s = self.tasks, self.period_s
         aims_s = [math.inf if by_slots_alone else self._aim_s(task) for task in tasks]
-        ripe_s = [t.tried_s - self.arrivals_s[t] + _RIPE_AFTER * period_s for t in tasks]
-        aim_s = min(aims_s)
-        needed_from_s = min(min(ripe_s), aim_s - (1 - _NEAR_SLOT) * period_s)
+        lefts_s = [task.tried_s - self.arrivals_s[task] for task in tasks]
+        ripe_s = [left_s + _RIPE_AFTER * period_s for left_s in lefts_s]
+        aim_s, near_s = min(aims_s), _NEAR_SLOT * period_s
+        # A task that cannot wait for the slot after calls for this one, unless it has just had it.
+        pressed_s = (max(a - period_s, left) for a, left in zip(aims_s, lefts_s, strict=True))
+        needed_from_s = min(min(ripe_s), min(pressed_s) + near_s)
         turn = self._first_turn_from(max(needed_from_s, now_s - _MISSED_AFTER * period_s))
         slot_s = self._slot_s(turn)
         wanted_s = max(now_s, min(slot_s, aim_s))
-        if is_regular := wanted_s >= slot_s - _NEAR_SLOT * period_s:
+        if is_regular := wanted_s >= slot_s - near_s:
             next_s, ripe_by_s = self._slot_s(turn + 1), slot_s
         else:
             next_s, ripe_by_s = slot_s, -math.inf
@@ -64,16 +69,15 @@ class RollingRoute:
             if own_aim_s <= next_s or (is_regular and own_ripe_s <= ripe_by_s)
         ]
         crew = self.planned.first_trips
-        return Request(
-            chosen or tasks, wanted_s, aim_s, crew[turn % len(crew)].collector, is_regular
-        )
+        chosen, collector = chosen or tasks, crew[turn % len(crew)].collector
+        after_s = max(task.tried_s - self.arrivals_s[task] for task in chosen)
+        return Request(chosen, wanted_s, aim_s, collector, is_regular, after_s)
 
     def most_urgent_half(self, tasks: Sequence[Task]) -> list[Task]:
         """For a trip that is too much for any collector. The first stops, where all are alike."""
-        is_pressing = {
-            t: self._aim_s(t) // (_NEAR_SLOT * self.period_s) for t in tasks if t.answers
-        }
-        ranked = sorted(tasks, key=lambda task: _or_last(is_pressing.get(task, math.inf)))
+        aims_s = {task: self._aim_s(task) for task in tasks}
+        soon_s = min(aims_s.values()) + _NEAR_SLOT * self.period_s
+        ranked = sorted(tasks, key=lambda task: max(aims_s[task], soon_s))
         kept = set(ranked[: len(tasks) // 2])
         return [task for task in tasks if task in kept]
 
@@ -86,8 +90,9 @@ class RollingRoute:
             since_s + kept * (task.by_s - since_s) - arrival_s,
             since_s + kept * (task.home_by_s - since_s) - self.time_s,
         )
-        # A visit that has just failed to help is not repeated at once.
-        return max(aim_s, task.tried_s - arrival_s + self._retry_s)
+        # A visit that has failed to help is not repeated at once.
+        was_futile = min(task.by_s, task.home_by_s - self.time_s + arrival_s) <= task.tried_s
+        return task.tried_s - arrival_s + self._retry_s if was_futile else aim_s
 
     def _slot_s(self, turn: int) -> float:
         crew = self.planned.first_trips
@@ -99,7 +104,3 @@ class RollingRoute:
         while self._slot_s(turn) < at_s:
             turn += 1
         return turn
-
-
-def _or_last(rank: float) -> float:
-    return math.inf if math.isnan(rank) else rank
