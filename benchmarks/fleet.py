@@ -20,7 +20,8 @@ from dcem_cli.main import app
 from dcem_core import load_scenario, parse_scenario
 from dcem_core.model.evaluator import Evaluator
 from dcem_core.run.folder import RunFolder, RunSettings
-from dcem_planner.supervisor.replanner import Replan, Replanner
+from dcem_planner.supervisor.keepers.keeper import Replan
+from dcem_planner.supervisor.keepers.replanner import Replanner
 from dcem_planner.supervisor.start import first_plan
 from dcem_sim.virtual import VirtualFleet
 
@@ -89,9 +90,9 @@ def replanning(scratch: Path, _: list[Path]) -> None:
 
         def run() -> Any:
             began_s = time.monotonic()
-            schedule = job() if job else None
+            adopt = job() if job else None
             times_s.append(time.monotonic() - began_s)
-            return schedule
+            return adopt
 
         return run if job else None
 

@@ -25,8 +25,9 @@ from cosmic_ray.work_item import TestOutcome, WorkerOutcome, WorkItem, WorkResul
 ROOT = Path(__file__).parents[1]
 PARTS = {
     "mission": (
-        "dcem_mdc_driver/mission/{mission,visit,endurance,leg}.py",
-        "driver/mission/test_{visit,endurance,mission,gauge}.py driver/motion/test_back_ends.py",
+        "dcem_mdc_driver/mission/{mission,approach,turn_back,visit,endurance,leg}.py",
+        "driver/mission/test_{visit,endurance,mission,gauge,approach,recharging}.py "
+        "driver/motion/test_back_ends.py",
     ),
     "custody": (
         "dcem_mdc_driver/storage/cargo.py dcem_sink/store.py dcem_sensor_node/{device,store}.py",

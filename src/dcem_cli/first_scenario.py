@@ -13,7 +13,7 @@ from dcem_core.model import energy
 from dcem_core.model.walk import usable_j
 from dcem_core.scenario.loading import SCENARIO_VERSION
 from dcem_core.scenario.presets import PRESETS
-from dcem_planner.sizing import has_tours, size_fleet
+from dcem_planner.sizing import size_fleet
 from dcem_site.columns import numbers
 from dcem_site.format import some
 
@@ -106,17 +106,11 @@ def _size(scenario: Scenario) -> str:
 
 def _success(out: Path, plan: Plan) -> list[str]:
     scenario, name = plan.scenario, shlex.quote(str(out))
-    lines = [
+    return [
         f"Wrote {out}: preset {scenario.preset}, {_size(scenario)}. A timetable for it is "
         f"feasible, with trips of up to {duration_text(plan.max_tour_time_s)}.",
         f"Next: dcem plan {name} --plot plan.png",
-    ]
-    if has_tours(scenario):
-        return [*lines, f"      dcem up {name} --speed 10"]
-    return [
-        *lines,
-        "A run drives one tour for each collector, for which this fleet is too small. Plan it with "
-        "'planning: tours' to see what a run would take.",
+        f"      dcem up {name} --speed 10 --skip-idle",
     ]
 
 

@@ -22,6 +22,7 @@ class Skipper:
         self._gauge_every_s = scenario.simulation.gauge_every_s
         self._report_every_s = report_every_s
         self._session_s = 0.0
+        self._only_report_s = -1.0
         self._under_way = 0
         self._wakes_s: dict[Onboard, float] = {}
 
@@ -42,7 +43,7 @@ class Skipper:
             return True
         if onboard.mission.navigator.has_news and onboard.mission.is_driving:
             return True
-        if now_s % 1:
+        if now_s % 1 or now_s == self._only_report_s:
             return False
         # Collectors that are out together steer by each other's heartbeats.
         is_watched = self._under_way > 1 and onboard.mission.is_driving
@@ -59,13 +60,19 @@ class Skipper:
         next_second_s = now_s // 1 + 1
         self._wakes_s = {onboard: onboard.wake_s(next_second_s) for onboard in onboards}
         self._under_way = sum([onboard.is_under_way for onboard in onboards])
-        wake_s = min(until_s, math.inf, *self._wakes_s.values())
+        wake_s = min([until_s, *self._wakes_s.values()])
         if self._session_s < wake_s:
             wake_s = min(wake_s, math.ceil(max(next_second_s, self._session_s)))
         if wake_s <= now_s + STEP_S:
             return 1
+        wake_s = min(wake_s, self._world.calm_until_s())
         report_s = (now_s // self._report_every_s + 1) * self._report_every_s
-        wake_s = min(wake_s, report_s, self._world.calm_until_s())
+        is_alone = report_s + self._gauge_every_s < wake_s and not self._under_way
+        if is_alone and report_s % self._gauge_every_s == 0:
+            # No collector need wake for the sensors' report. If it is news, each is read then.
+            self._only_report_s = report_s
+            return round((report_s - now_s) / STEP_S)
+        wake_s = min(wake_s, report_s)
         if self._under_way > 2:
             wake_s = min(wake_s, next_second_s)
         # Whoever wakes then goes by the last heartbeats and the last reading of its battery.

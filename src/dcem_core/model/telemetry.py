@@ -13,7 +13,7 @@ _REPORTS_PER_TOUR = 360
 
 
 def longest_report_gap_s(scenario: Scenario) -> int:
-    """In whole multiples of `REPORT_EVERY_S`. Virtual time sends no more than this asks."""
+    """A round number. Virtual time sends no more than this asks."""
     lives_s = (
         energy.lasts_s(sensor.battery_j - sensor.e_min_j, energy.drain_w(scenario, sensor))
         for sensor in scenario.sensors
@@ -21,4 +21,4 @@ def longest_report_gap_s(scenario: Scenario) -> int:
     gap_s = min(lives_s, default=math.inf) / _REPORTS_PER_CHARGE
     if scenario.planning == "tours":  # A visit then charges for little more than one period.
         gap_s = min(gap_s * _REPORTS_PER_CHARGE, scenario.strictest_deadline_s) / _REPORTS_PER_TOUR
-    return REPORT_EVERY_S * max(1, int(min(gap_s, _LONGEST_GAP_S) // REPORT_EVERY_S))
+    return max(REPORT_EVERY_S, 10 * int(min(gap_s, _LONGEST_GAP_S) // 10))

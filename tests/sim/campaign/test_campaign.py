@@ -37,6 +37,12 @@ def test_a_slice_of_the_campaign(seed):
     assert run_seed(seed).failures == []
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slice_of_the_campaign_of_days(seed):
+    trial = run_seed(seed, season_s=2 * 86_400)
+    assert (trial.failures, trial.summary["records"]["delivered"] > 100) == ([], True)
+
+
 def test_a_drain_that_is_raised_a_hundredfold_is_announced_in_time():
     trial = run_seed(2003)
     assert (trial.failures, trial.summary["e_min_breaches"] > 0) == ([], True)
