@@ -160,7 +160,8 @@ def test_hands_on_counts_swaps_and_rescues_by_the_best_account_that_there_is(tmp
 
     assert by_truth(swaps=0, rescues=[]) == 0
     assert by_truth(swaps=4, rescues=[["mdc1", 5], ["mdc1", 9]]) == 6
-    assert by_truth(swaps=None, stranded=["mdc1"], destroyed=["mdc1", "mdc2"]) == 2 + 2
+    trips = [{"collector": "mdc1", "began_s": 0, "home": home} for home in (True, True, False)]
+    assert by_truth(swaps=None, trips=trips, stranded=["mdc1"], destroyed=["mdc1", "mdc2"]) == 2 + 2
     fleet.folder.truth_file.unlink()
     assert [by_memory(3, 4), by_memory(0, None), by_memory(None, None)] == [7, 0, None]
 

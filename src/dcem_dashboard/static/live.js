@@ -120,9 +120,10 @@ function animate(nowMs) {
   requestAnimationFrame(animate);
 }
 
-/** What a person should know of a collector's dock and battery. Trouble has a sign. */
-function powerWords(power) {
+/** With what a person should know of its dock and battery. Trouble has a sign. */
+function doingWords(doing, power) {
   return [
+    !(doing === "parked" && DOCK_WORDS[power.dock]) && doing,
     DOCK_WORDS[power.dock],
     power.dock === "on_dock" && !power.dock_failed && (power.full ? "full" : "recharging"),
     power.dock_failed && "✕ dock failed",
@@ -154,7 +155,7 @@ function showFleet({ fleet, field, delivered, timetable }) {
       run.glides[index] = { from: placeAt(glide, nowMs) ?? robot, to: robot, beganMs: nowMs, takesMs };
     }
     const dueS = field?.tour_due_s[index] ?? null;
-    const doing = robot.doing === "silent" ? ["✕ silent"] : [robot.doing, ...powerWords(timetable.power[index])];
+    const doing = robot.doing === "silent" ? ["✕ silent"] : doingWords(robot.doing, timetable.power[index]);
     const due = dueS === null ? [] : [`due in ${span(dueS)}`];
     row.querySelector("small").textContent = [...doing, `${robot.records.toLocaleString("en")} aboard`, ...due].join(", ");
     setGauge(row.querySelector(".gauge"), robot.battery_j, battery_j, "J");

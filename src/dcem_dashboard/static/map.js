@@ -121,11 +121,11 @@ class FieldMap {
     pen.globalAlpha = 1;
     this.lines.forEach((line, index) => this.drawLine(pen, line, index));
     pen.setLineDash([]);
+    scene.collectors.forEach(({ dock }, index) => dock && this.drawDock(pen, index));
     for (const index of inView) this.drawSensor(pen, index, inView.length);
     const [x, y] = this.pixel(...scene.sink);
     pen.fillStyle = INK;
     pen.fillRect(x - 7, y - 7, 14, 14);
-    scene.collectors.forEach(({ dock }, index) => dock && this.drawDock(pen, index));
     this.drawScale(pen);
   }
 

@@ -6,12 +6,10 @@ const MOST_SIDE_BY_SIDE = 24;
 
 /** A round time that holds every collector's next trip, and as many more as can be told apart. */
 function horizonOf(rows, nowS) {
-  const reach = (trips, count) => (trips.at(Math.min(count, trips.length) - 1)?.home_s ?? nowS) - nowS;
-  const crowded = rows.filter((trips) => trips.length > MOST_SIDE_BY_SIDE);
-  const clearS = crowded.length
-    ? Math.min(...crowded.map((trips) => reach(trips, MOST_SIDE_BY_SIDE)))
-    : Math.max(...rows.map((trips) => reach(trips, Infinity)));
-  const wantedS = Math.max(clearS, ...rows.map((trips) => reach(trips, 1)));
+  const gapsS = rows.flatMap((trips) => trips.slice(1).map((trip, index) => trip.leave_s - trips[index].leave_s));
+  const clearUntilS = nowS + MOST_SIDE_BY_SIDE * Math.min(...gapsS);
+  const shown = rows.flatMap((trips) => trips.filter((trip, index) => !index || trip.home_s <= clearUntilS));
+  const wantedS = Math.max(...shown.map((trip) => trip.home_s - nowS));
   return SPANS_S.find((spanS) => spanS >= wantedS) ?? DAY_S * Math.ceil(wantedS / DAY_S);
 }
 
