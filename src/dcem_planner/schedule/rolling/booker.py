@@ -157,7 +157,7 @@ class Booker:
     def _walk(self, collector: int, stops: Sequence[list[Task]], at_s: float) -> Walk:
         """From its berth, with a full battery."""
         walker, measured = self.outset.walkers[collector], self.outset.collectors[collector].start
-        start = Start(walker.berth, at_s, walker.robot.battery_j, *measured[3:])
+        start = measured._replace(point=walker.berth, at_s=at_s, battery_j=walker.robot.battery_j)
         return walker.walk(stops_for(stops, at_s), start)
 
     def _follow(self, index: int, standby: Standby) -> Roster | None:

@@ -104,7 +104,13 @@ class Rerouter:
             name = watch.robot.id
             basis.collectors.append(name)
             _keep(basis.paces, last.paces, name, standby.start.pace, _PACE)
-            _keep(basis.consumptions, last.consumptions, name, standby.start[4], _CONSUMPTION)
+            _keep(
+                basis.consumptions,
+                last.consumptions,
+                name,
+                standby.start.consumption_ratio,
+                _CONSUMPTION,
+            )
             if standby.dock_w > 0:
                 _keep(basis.docks, last.docks, name, standby.dock_w / watch.robot.dock_w, _DOCK)
         for sensor in fleet.sensors:

@@ -182,7 +182,9 @@ class TimetableKeeper:
         )
         moved = {(visit.sensor, visit.charge) for visit in first}
         rest = tuple(visit for visit in visits if (visit.sensor, visit.charge) not in moved)
-        yield from {(), first[:1], first, first + rest} - {visits}
+        yield from (
+            way for way in dict.fromkeys([first + rest, first, first[:1], ()]) if way != visits
+        )
 
     def _dispatch(self, booker: Booker) -> None:
         now_s = booker.outset.now_s
