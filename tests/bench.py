@@ -48,6 +48,8 @@ class Bench:
         self.odometry_origin = self.robot.pose
         """Where the wheels' zero truly is. Move it to make them wrong."""
         self.each_tick = []
+        self.autopilot = None
+        """While set, it has the wheels: it gives each step's velocity, or None for no step yet."""
         self.commands, self.feedback, self._answers_seen = [], [], 0
         self.stamp, self._published_s = None, -math.inf
 
@@ -134,9 +136,10 @@ class Bench:
         self.charger.write(self.robot.charger.receive(world.now_s, data))
         self.sensors.take_supplies(world.now_s, world.take_supplies(every_sensor=True))
         self.radio.write(self.sensors.receive(world.now_s, self.radio.read()))
-        if not lockstep or self._answered():
+        velocity = self.velocity if not lockstep or self._answered() else None
+        if velocity := self.autopilot() if self.autopilot else velocity:
             self._answers_seen = len(self._answers)
-            self.robot.command(world.now_s, self.velocity)
+            self.robot.command(world.now_s, velocity)
             world.step()
         elif time.monotonic() - self._published_s < _REPEAT_EVERY_S:
             return

@@ -155,7 +155,8 @@ def _check_options(scenario: Scenario, sim: str, speed: float, gui: bool) -> Non
         if parts.namespace and sim == "gazebo":
             raise InputError(f"{parts.id} is a real robot, and those join sim builtin only")
         if parts.namespace:
-            choices.check(scenario.sink, parts.localisation, parts.navigation)
+            dock = choices.dock_of(scenario, parts.id, simulated=False)
+            choices.check(scenario.sink, parts.localisation, parts.navigation, dock)
     if sim != "none" or any(sensor.port for sensor in hardware.sensors):
         fleet_key(scenario)
     if gui and sim != "gazebo":
@@ -179,6 +180,7 @@ def _simulated_field(
     ]
     for robot in scenario.collectors:
         parts, body = scenario.hardware.of(robot.id), {"use_sim_time": True, **driver_parameters}
+        body["dock"] = "contact"  # The only kind that the simulators have.
         if scenario.simulation.has_fixes:
             body["localisation"] = "amcl"
         if parts.namespace:

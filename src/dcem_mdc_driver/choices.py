@@ -4,7 +4,8 @@ import importlib.util
 from typing import NamedTuple
 
 from dcem_core.errors import InputError
-from dcem_core.scenario.schema import Sink
+from dcem_core.scenario.schema import Scenario, Sink
+from dcem_mdc_driver.safety.hardware import hardware_of
 
 
 class Choice(NamedTuple):
@@ -26,14 +27,37 @@ CMD_VEL_TYPE = Choice(
 LOCALISATION = Choice("localisation", ("odometry", "amcl", "gps"), "What corrects odometry.")
 NAVIGATION = Choice("navigation", ("builtin", "nav2"), "What steers the robot.")
 CHARGER = Choice("charger", ("dcem", "scpi"), "What the charger speaks.")
-ALL = (CMD_VEL_TYPE, LOCALISATION, NAVIGATION, CHARGER)
+DOCK = Choice("dock", ("contact", "create3", "nav2"), "What gets the robot on and off its dock.")
+ALL = (CMD_VEL_TYPE, LOCALISATION, NAVIGATION, CHARGER, DOCK)
+
+_DOCK_PACKAGES = {
+    "create3": ("irobot_create_msgs", "ros-jazzy-irobot-create-msgs"),
+    "nav2": ("nav2_msgs", "ros-jazzy-navigation2"),
+}
 
 
-def check(sink: Sink, localisation: str, navigation: str) -> None:
+def dock_of(scenario: Scenario, collector: str, *, simulated: bool) -> str:
+    """The scenario's choice, or else the dock that such a robot comes with."""
+    if next(robot for robot in scenario.collectors if robot.id == collector).recharge != "dock":
+        return "contact"  # It is never used, and needs nothing.
+    usual = "contact" if simulated else hardware_of(scenario.preset).dock
+    return scenario.hardware.of(collector).dock or usual
+
+
+def check(sink: Sink, localisation: str, navigation: str, dock: str) -> None:
+    check_dock(dock)
     if localisation == "gps":
         check_gps(sink)
     if navigation == "nav2":
         check_nav2()
+
+
+def check_dock(dock: str) -> None:
+    module, package = _DOCK_PACKAGES.get(dock, ("", ""))
+    if module and importlib.util.find_spec(module) is None:
+        raise InputError(
+            f"dock {dock!r} needs {module}; install {package} and source ROS, or set another"
+        )
 
 
 def check_gps(sink: Sink) -> None:

@@ -18,6 +18,13 @@ DELIVER_SERVICE = "/dcem/deliver"
 RUN_TOUR_ACTION = "run_tour"
 RUN_TRIP_ACTION = "run_trip"
 NAVIGATE_ACTION = "navigate_to_pose"
+DOCK_ROBOT_ACTION = "dock_robot"
+UNDOCK_ROBOT_ACTION = "undock_robot"
+# A Create 3's.
+DOCK_ACTION = "dock"
+UNDOCK_ACTION = "undock"
+DOCK_STATUS = "dock_status"
+RESET_POSE_SERVICE = "reset_pose"
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,11 @@ def processes_from(given: Mapping[str, str]) -> list[Process]:
         if values.setdefault(name, getattr(parts, name)) is None:
             raise InputError(f"give {name}, here or under the scenario's hardware.collectors")
     values.setdefault("base_namespace", parts.namespace)
-    choices.check(scenario.sink, values["localisation"], values["navigation"])
+    if "dock" in values and scenario.collectors[fleet.index(collector)].recharge != "dock":
+        raise InputError(f"{collector} has no dock in {path.name}; give it 'recharge: dock'")
+    usual_dock = choices.dock_of(scenario, collector, simulated=values["use_sim_time"])
+    dock = values.setdefault("dock", usual_dock)
+    choices.check(scenario.sink, values["localisation"], values["navigation"], dock)
     fleet_key(scenario)
     store = Path(values.pop("store", f"{STORES}/{collector}.sqlite")).expanduser().resolve()
     return robot_processes(collector, scenario=path, store=store, **values)

@@ -5,6 +5,7 @@ from pathlib import Path
 from dcem_bringup.process import Process, node
 
 _GUARD_PARAMETERS = ("cmd_vel_type", "scan_x_m", "scan_yaw_rad", "use_sim_time")
+_ACTIONS = ("navigate_to_pose", "dock", "undock", "dock_robot", "undock_robot")
 _ACTION_PARTS = ("send_goal", "cancel_goal", "get_result", "feedback", "status")
 _BASE_NAMES = (
     "cmd_vel",
@@ -15,8 +16,10 @@ _BASE_NAMES = (
     "gps/fix",
     "tf",
     "nav2_cmd_vel",
+    "dock_status",
+    "reset_pose",
     # Jazzy cannot remap an action by its own name.
-    *(f"navigate_to_pose/_action/{part}" for part in _ACTION_PARTS),
+    *(f"{action}/_action/{part}" for action in _ACTIONS for part in _ACTION_PARTS),
 )
 
 

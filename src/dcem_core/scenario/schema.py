@@ -203,6 +203,8 @@ class RealCollector:
     namespace: Annotated[str, AfterValidator(check_namespace)] | None = None
     localisation: Literal["odometry", "amcl", "gps"] = "odometry"
     navigation: Literal["builtin", "nav2"] = "builtin"
+    dock: Literal["contact", "create3", "nav2"] | None = None
+    """None: the one that the preset's robot comes with."""
     radio_port: Name | None = None
     charger_port: Name | None = None
     charger_baud: Baud = 57_600

@@ -12,12 +12,12 @@ from dcem_mdc_driver.motion.follower import STILL, Velocity, steer
 from dcem_mdc_driver.motion.navigator import Navigator
 
 CREEP_MPS = (0.02, 0.1)
+CONTACT_WITHIN_S = 15.0
+"""A base may report its battery only every ten seconds."""
 
 _TURNING_S = 3.0
 _AIM_BEYOND_M = 0.3
 """Aiming at the contacts themselves would swing the robot round as it reaches them."""
-_CONTACT_WITHIN_S = 15.0
-"""A base may report its battery only every ten seconds."""
 
 
 class ContactDock:
@@ -48,7 +48,7 @@ class ContactDock:
         self._stopped_s = min(self._stopped_s, now_s)
         if self.contact is not False:
             return True
-        return STILL if now_s - self._stopped_s < _CONTACT_WITHIN_S else False
+        return STILL if now_s - self._stopped_s < CONTACT_WITHIN_S else False
 
     def undock(self, now_s: float, pose: Pose, *, to_retry: bool) -> Velocity | bool:
         back_m = self._run_m or (STAGING_M * 0.75 if to_retry else 0.0)

@@ -382,6 +382,10 @@ class Mission:
         self._velocity, self._stands_at = STILL, None  # At once: the base brakes as hard as it can.
         if self.docking:
             self.docking.halt()
+            if self.activity is Activity.RETURNING and self.docking.back_end.contact:
+                # Restarted on its dock. The guard has to hear that, if the lidar is off there.
+                self._on(MissionEvent.ARRIVED)
+                self.docking.come_home()
         if self.activity is Activity.DELIVERING and self.halt in _NOT_BY_ORDER:
             self._deliver()
 

@@ -91,6 +91,10 @@ class Navigator:
         """How far it is to drive to `spot`, which is a stop or a berth."""
         return self._layout.way_m(here, spot)
 
+    def is_open(self, start: Point, end: Point) -> bool:
+        """Whether no wall is in the way of the straight line."""
+        return self._layout.roadmap is None or self._layout.roadmap.is_clear(start, end)
+
     def see(self, now_s: float, peer: CollectorState) -> None:
         """Notes where a collector is. A silent one stays an obstacle where it was last seen."""
         if self._separation_m and peer.collector != self.robot.id:

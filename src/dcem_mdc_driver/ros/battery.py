@@ -1,10 +1,11 @@
-"""Turns `battery_state` into readings of the battery, and of a contact dock."""
+"""Turns `battery_state` into readings of the battery, and of contact with a dock."""
 
 from typing import Any
 
 from sensor_msgs.msg import BatteryState
 
 from dcem_mdc_driver.docking.contact_dock import ContactDock
+from dcem_mdc_driver.docking.nav2_dock import Nav2Dock
 from dcem_mdc_driver.mission.gauge import FIELD_RESOLUTION, FIELD_WINDOW_S, Gauge
 from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.safety.hardware import Hardware
@@ -53,7 +54,7 @@ class Battery:
 
     def _on_battery(self, message: Any) -> None:
         docking = self._mission.docking
-        if docking and isinstance(docking.back_end, ContactDock):
+        if docking and isinstance(docking.back_end, ContactDock | Nav2Dock):
             docking.back_end.contact = _CONTACT.get(message.power_supply_status)
         self._take(
             self._gauge.read(self._now_s, message.percentage, message.charge, message.capacity)

@@ -9,6 +9,7 @@ from typing import Any
 
 from std_msgs.msg import String
 
+from dcem_core.run.messages import PowerState
 from dcem_mdc_driver.choices import CMD_VEL_TYPE
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_mdc_driver.ros.robot_node import RobotNode
@@ -46,6 +47,7 @@ class GuardNode(RobotNode):
 
         self.subscribe(topics.CMD_VEL_UNGUARDED, self._on_command)
         self.subscribe(topics.SCAN, self._on_scan)
+        self.listen(topics.POWER, PowerState, lambda power: self._guard.hear_dock(power.dock))
         self.subscribe(topics.EMERGENCY_STOP, self._on_emergency_stop)
         self.subscribe(topics.FLEET_EMERGENCY_STOP, self._on_emergency_stop)
         self.every_wall(_WATCH_EVERY_WALL_S, self._watch)

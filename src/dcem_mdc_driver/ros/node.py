@@ -20,6 +20,7 @@ from dcem_mdc_driver.mission.base_watch import CLOCK_TOLERANCE_S, BaseWatch
 from dcem_mdc_driver.mission.bulletin import Bulletin, News
 from dcem_mdc_driver.mission.mission import Inputs, Mission
 from dcem_mdc_driver.ros.battery import Battery
+from dcem_mdc_driver.ros.dock_clients import attach_dock
 from dcem_mdc_driver.ros.handover import Handover
 from dcem_mdc_driver.ros.localisation import Localisation
 from dcem_mdc_driver.ros.nav2_client import Nav2Client
@@ -66,9 +67,9 @@ class DriverNode(RobotNode):
         self._wheels = (
             GuardedWheels(self) if guarded else Wheels(self, topics.CMD_VEL, cmd_vel_type)
         )
-        self._localisation = Localisation(
-            self, self.choose(choices.LOCALISATION), scenario.sink, self._mission.berth
-        )
+        localisation = self.choose(choices.LOCALISATION)
+        self._localisation = Localisation(self, localisation, scenario.sink, self._mission.berth)
+        self._dock = attach_dock(self, self._mission, localisation)
         self._battery = battery = Battery(self, hardware_of(scenario.preset), self._mission)
         self._bulletin = Bulletin(self._mission)
         self._power = self.publisher(topics.POWER)
@@ -114,6 +115,8 @@ class DriverNode(RobotNode):
         self._wheels.stop_for_good(self._stamp if self.simulated_time else None)
         if self._nav2:
             self._nav2.let_go()
+        if self._dock:
+            self._dock.let_go()
         self._devices.switch_off()
         self._orders.end(RunTrip.Result.SHUT_DOWN)
         give_up_s = time.monotonic() + _LAST_WORDS_WALL_S
@@ -214,7 +217,9 @@ class DriverNode(RobotNode):
         self._draw_path()
         if self._nav2:
             self._nav2.follow_pilot(now_s)
-        if not (self._nav2 and self._nav2.has_the_wheels):
+        if self._dock:
+            self._dock.follow(pose)
+        if not any(client and client.has_the_wheels for client in (self._nav2, self._dock)):
             # The base's own stamp: it may drop commands that its clock takes for old.
             self._wheels.command(velocity, self._stamp)
         self._orders.update(state)

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 from dcem_core.errors import InputError
 from dcem_core.model.energy import CONTROL_PERIOD_S
 from dcem_core.scenario.schema import Collector
-from dcem_core.space.geometry import Point
+from dcem_core.space.geometry import Pose
 from dcem_sim.gazebo import bridge, sdf
 from dcem_sim.gazebo.releases import Release
 
@@ -24,7 +24,7 @@ _BODY_COLOUR = (0.0, 0.45, 0.7)
 _TYRE_COLOUR = (0.1, 0.1, 0.1)
 
 
-def robot_model(release: Release, robot: Collector, berth: Point) -> Element:
+def robot_model(release: Release, robot: Collector, berth: Pose) -> Element:
     _require_body(robot)
     name, radius_m = robot.id, robot.radius_m
     mass_kg = _KG_PER_M2 * math.pi * radius_m**2
@@ -57,7 +57,7 @@ def robot_model(release: Release, robot: Collector, berth: Point) -> Element:
             odom_frame="map",
             robot_base_frame=f"{name}/base_link",
         ),
-        pose=sdf.at(*berth, 0.0),
+        pose=sdf.at(berth.x, berth.y, 0.0, yaw_rad=berth.yaw_rad),
     )
 
 

@@ -25,8 +25,10 @@ def nested(path: str, *children: Element, **values: Value) -> Element:
     return element(outer, None, *children, **values)
 
 
-def at(x: float, y: float, z: float, roll_rad: float = 0.0) -> tuple[float, ...]:
-    return (x, y, z, roll_rad, 0.0, 0.0)
+def at(
+    x: float, y: float, z: float, roll_rad: float = 0.0, yaw_rad: float = 0.0
+) -> tuple[float, ...]:
+    return (x, y, z, roll_rad, 0.0, yaw_rad)
 
 
 def box(x_m: float, y_m: float, z_m: float) -> Element:

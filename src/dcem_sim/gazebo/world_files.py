@@ -5,10 +5,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from dcem_core.scenario.schema import Scenario
+from dcem_core.scenario.schema import Collector, Scenario
 from dcem_core.space.floor import load_floor
-from dcem_core.space.geometry import Point
-from dcem_core.space.layout import lay_out
+from dcem_core.space.geometry import Point, Pose, offset
+from dcem_core.space.layout import lay_out, mooring_of
 from dcem_sim.gazebo import bridge, sdf
 from dcem_sim.gazebo.releases import Release
 from dcem_sim.gazebo.robot_model import robot_model
@@ -21,6 +21,7 @@ PHYSICS_STEP_S = 0.02
 _GROUND_MARGIN_M = 20.0
 _WALL_HEIGHT_M = 0.5
 _STAKE_HEIGHT_M = 0.3
+_DOCK_POST_M = 0.04
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,15 @@ class WorldFiles:
 
 
 def _world(scenario: Scenario, release: Release, real_time_factor: float) -> Element:
-    berths = lay_out(scenario).berths
-    robots = [
-        robot_model(release, robot, berth)
-        for robot, berth in zip(scenario.collectors, berths, strict=True)
-    ]
+    layout = lay_out(scenario)
+    robots, docks = [], []
+    for index, robot in enumerate(scenario.collectors):
+        berth = mooring_of(scenario, layout, index).pose
+        robots.append(robot_model(release, robot, berth))
+        docks += _dock(robot, berth) if robot.recharge == "dock" else []
     floor = load_floor(scenario)
     walls = list(walls_of(floor)) if floor else []
-    places = [*berths, *((s.x, s.y) for s in scenario.sensors), *((w.x, w.y) for w in walls)]
+    places = [*layout.berths, *((s.x, s.y) for s in scenario.sensors), *((w.x, w.y) for w in walls)]
     physics = sdf.element(
         "physics", "physics", max_step_size=PHYSICS_STEP_S, real_time_factor=real_time_factor
     )
@@ -71,6 +73,7 @@ def _world(scenario: Scenario, release: Release, real_time_factor: float) -> Ele
         _fixture("walls", [part for item in enumerate(walls) for part in _wall(*item)]),
         _fixture("sink", [_sink(scenario)]),
         _fixture("sensors", _sensors(scenario)),
+        _fixture("docks", docks),
         *robots,
     )
 
@@ -97,6 +100,21 @@ def _wall(index: int, wall: Wall) -> list[Element]:
 def _sink(scenario: Scenario) -> Element:
     centre = sdf.at(scenario.sink.x, scenario.sink.y, 0)
     return sdf.visual("pad", sdf.cylinder(0.2, 0.01), centre, (0.2, 0.2, 0.2))
+
+
+def _dock(robot: Collector, berth: Pose) -> list[Element]:
+    """A plate to stand on and a post ahead of it. Not solid: contact goes by the true pose."""
+    size_m = 2 * robot.radius_m
+    post = offset(berth.point, berth.yaw_rad, robot.radius_m + _DOCK_POST_M)
+    return [
+        sdf.visual(
+            f"{part}_{robot.id}", shape, sdf.at(*place, z_m, yaw_rad=berth.yaw_rad), (0, 0.62, 0.45)
+        )
+        for part, shape, place, z_m in (
+            ("plate", sdf.box(size_m, size_m, 0.012), berth.point, 0.0),
+            ("post", sdf.box(_DOCK_POST_M, size_m, size_m / 2), post, size_m / 4),
+        )
+    ]
 
 
 def _sensors(scenario: Scenario) -> list[Element]:
