@@ -7,7 +7,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.task import Future
 from sensor_msgs.msg import BatteryState
 
-from dcem_core.space.geometry import Pose, bearing_rad, offset, wrapped_rad
+from dcem_core.space.geometry import Pose, bearing_rad, wrapped_rad
 from dcem_mdc_driver.motion.follower import STILL, Velocity, steer
 from dcem_ros import topics
 from dcem_ros.poses import plane_pose
@@ -24,8 +24,10 @@ class PlayedContacts:
     def __init__(self, bench):
         self.bench, self.robot = bench, bench.robot
         self.berth = self.robot.pose
-        self.has_gauge = True
+        self.has_gauge = False
         self.goals, self.endings = [], []
+        """Each goal's action, and how far from the dock the robot then was; how each ended."""
+        self.commands_during_moves = []
         self._battery = bench.publisher(topics.BATTERY, qos_profile_sensor_data)
         bench.each_tick.append(self._report)
 
@@ -52,7 +54,6 @@ class _PlayedServer(PlayedContacts):
         super().__init__(bench)
         self.script = []
         """For each next goal: 'reject', 'hang', or None to behave."""
-        self.commands_during_moves = []
         self._goal = self._move = self._act = None
         self._results = {}
         self._states_heard, self._heard_s = 0, 0.0
@@ -60,7 +61,7 @@ class _PlayedServer(PlayedContacts):
 
     def _serve(self, name, kind):
         def on_goal(_):
-            self.goals.append(name)
+            self.goals.append((name, self.gap_m))
             self._act = self.script.pop(0) if self.script else None
             refuses = self._act == "reject" or self._goal or self._refuses(name)
             if refuses:
@@ -189,8 +190,7 @@ class PlayedNav2(_PlayedServer):
         dock = plane_pose(request.dock_pose.pose)
         if self.gap_m < 0.05:
             return "succeed", {}
-        staging = offset(dock.point, dock.yaw_rad, -0.7)
-        if not self._sees_dock() or math.dist(self.robot.pose.point, staging) > 0.25:
+        if not self._sees_dock():
             return "abort", {
                 "success": False,
                 "error_code": self._kind.Result.FAILED_TO_DETECT_DOCK,

@@ -6,10 +6,35 @@ import sys
 
 from dcem_core.run.folder import RunFolder
 from dcem_sensor_node.device import measurement
-from support import PATIENCE_S, ROOT, dcem, wait_until
+from support import PATIENCE_S, ROOT, dcem, field_keys, wait_until
 
 PLAYED_BASE = [sys.executable, ROOT / "tests/played_base.py"]
 QUICK_ROBOTS = {"speed_mps": 0.5, "turnaround_s": 0, "use_all": True}
+
+BEYOND_ONE_CHARGE = field_keys(
+    (-1, -0.5),
+    (-1, 2),
+    version=2,
+    preset="turtlebot3_burger",
+    deadline_s=150,
+    sensors={"data_rate_bps": 64},
+    collectors={"recharge": "dock", "battery_j": 600, "dock_w": 30, "docking_s": 14},
+)
+BEYOND_ONE_CHARGE["collectors"] |= {"list": [{"berth": {"x": 0.5, "y": 1, "yaw_rad": 0.6}}]}
+del BEYOND_ONE_CHARGE["collectors"]["count"]
+BEYOND_ONE_CHARGE_S = 360
+
+
+def assert_it_recharged_itself(folder):
+    """Of a run of `BEYOND_ONE_CHARGE`."""
+    summary = json.loads((folder / "summary.json").read_text())
+    truth = json.loads((folder / "truth.json").read_text())
+    trips_j = [round(trip["energy_j"]) for trip in truth["trips"] if trip["home"]]
+    print(f"{truth['spent_j']:.0f} J spent, on trips of {trips_j} J")
+    assert sum(trips_j) > BEYOND_ONE_CHARGE["collectors"]["battery_j"]
+    assert (truth["swaps"], truth["rescues"], truth["stranded"]) == (0, [], [])
+    assert (summary["ok"], summary["collisions"]) == (True, 0), summary
+    assert summary["records"]["delivered"] > 0
 
 
 class Run:

@@ -28,9 +28,9 @@ action_docks = pytest.mark.parametrize("kind", ["create3", "nav2"])
 
 
 class Site:
-    """A robot on its dock, with half a battery."""
+    """A robot on its dock."""
 
-    def __init__(self, make_bench, kind, *, serve=True, **parameters):
+    def __init__(self, make_bench, kind, *, serve=True, gauge=True, **parameters):
         if kind in NEEDS:
             pytest.importorskip(NEEDS[kind], reason=f"needs {NEEDS[kind]}, which is not on PyPI")
         from dcem_ros import topics
@@ -38,13 +38,12 @@ class Site:
 
         self.bench = bench = make_bench(FIELD, dock=kind, **parameters)
         self.robot, self.until = bench.robot, bench.drive_until
-        self.robot.battery.level_j /= 2
         self.powers = bench.record(topics.POWER)
         self.played = PLAYED[kind if serve else "contact"](bench)
+        self.played.has_gauge = gauge
         self.until(lambda: self.powers)
         if serve and kind in NEEDS:
-            # The world stands meanwhile, so that slow discovery is not taken for silence.
-            bench.observer.until(lambda: "no server" not in (self.trouble or "no server"))
+            self.until(lambda: self.trouble == "ok")
 
     @property
     def trouble(self):
@@ -81,22 +80,25 @@ def make_site(make_bench):
 
 @every_dock
 def test_it_leaves_once_it_has_a_level_and_comes_back_and_is_seen_to_charge(make_site, kind):
-    site = make_site(kind)
-    site.played.has_gauge = False
-    site.until(lambda: not site.powers[-1].level_known)
+    site = make_site(kind, gauge=False)
     trip = site.bench.send("s1")
     site.run_for(35)
     assert (site.powers[-1].waiting, site.played.gap_m, site.played.goals) == (True, 0, [])
 
     site.played.has_gauge = True
+    site.robot.battery.level_j = 0.3 * ROBOT["battery_j"]
     site.robot.model = dataclasses.replace(site.robot.model, dock_w=2 * ROBOT["dock_w"])
     site.assert_docked_after(trip)
     told_w = site.powers[-1].dock_w
     site.until(lambda: site.powers[-1].dock_w > told_w + 1)
-    assert [state.name for state in site.history[-5:]] == [
-        *("ON_DOCK", "UNDOCKING", "OFF_DOCK", "DOCKING", "ON_DOCK")
-    ]
-    assert getattr(site.played, "commands_during_moves", []) == []
+    states = " ".join(state.name for state in site.history)
+    assert states == "ON_DOCK UNDOCKING OFF_DOCK DOCKING ON_DOCK"
+    assert site.played.commands_during_moves == []
+    asked_from_m = {
+        "create3": {"undock": 0, "dock": 0.4},
+        "nav2": {"undock_robot": 0, "dock_robot": 0.7},
+    }
+    assert dict(site.played.goals) == pytest.approx(asked_from_m.get(kind, {}), abs=0.06)
 
 
 @every_dock

@@ -21,6 +21,11 @@ ERRORS = {
 }
 
 
+def was_declined(goal: DockGoal) -> bool:
+    """Whether Nav2 would not undock since it knows of no docking, as after its own start."""
+    return not goal.docks and goal.ending is Ending.ABORTED and not goal.error_code
+
+
 class Nav2Dock(ActionDock):
     def __init__(self, navigator: Navigator) -> None:
         super().__init__(navigator, _STAGING_M)
@@ -30,7 +35,5 @@ class Nav2Dock(ActionDock):
         return goal.ending is Ending.SUCCEEDED or goal.error_code == _FAILED_TO_CHARGE
 
     def _is_off(self, goal: DockGoal, pose: Pose) -> bool:
-        # It aborts with no code if it knows of no docking, as after its own start. It also fails
-        # at the very end if the battery's last word is still that it charges.
-        declined = goal.ending is Ending.ABORTED and not goal.error_code
-        return declined or self._left_m(pose) <= 0
+        # It fails at the very end if the battery's last word is still that it charges.
+        return was_declined(goal) or self._left_m(pose) <= 0

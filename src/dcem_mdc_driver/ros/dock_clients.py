@@ -12,7 +12,7 @@ from dcem_core.space.geometry import Pose
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.docking.action_dock import ActionDock, DockGoal, Ending
 from dcem_mdc_driver.docking.create3_dock import Create3Dock
-from dcem_mdc_driver.docking.nav2_dock import ERRORS, Nav2Dock
+from dcem_mdc_driver.docking.nav2_dock import ERRORS, Nav2Dock, was_declined
 from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.ros.robot_node import RobotNode
@@ -176,6 +176,11 @@ class Nav2DockClient(DockClient):
 
     def _request(self, goal: DockGoal) -> Any:
         return self._docking if goal.docks else self._undocking
+
+    def _note_ending(self, goal: DockGoal, ending: Ending) -> None:
+        super()._note_ending(goal, ending)
+        if was_declined(goal):
+            self._failure = ""
 
 
 def attach_dock(node: RobotNode, mission: Mission, localisation: str) -> DockClient | None:
