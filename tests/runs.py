@@ -12,17 +12,23 @@ PLAYED_BASE = [sys.executable, ROOT / "tests/played_base.py"]
 QUICK_ROBOTS = {"speed_mps": 0.5, "turnaround_s": 0, "use_all": True}
 
 BEYOND_ONE_CHARGE = field_keys(
-    (-1, -0.5),
-    (-1, 2),
+    (-1.2, -0.5),
+    (-1.2, 1),
     version=2,
     preset="turtlebot3_burger",
-    deadline_s=150,
+    deadline_s=130,
     sensors={"data_rate_bps": 64},
-    collectors={"recharge": "dock", "battery_j": 600, "dock_w": 30, "docking_s": 14},
-)
-BEYOND_ONE_CHARGE["collectors"] |= {"list": [{"berth": {"x": 0.5, "y": 1, "yaw_rad": 0.6}}]}
-del BEYOND_ONE_CHARGE["collectors"]["count"]
-BEYOND_ONE_CHARGE_S = 360
+    radio={"range_m": 0.8},
+) | {
+    "collectors": {
+        "recharge": "dock",
+        "battery_j": 380,
+        "dock_w": 30,
+        "docking_s": 14,
+        "list": [{"berth": {"x": 0.5, "y": 1, "yaw_rad": 0.6}}],
+    }
+}
+BEYOND_ONE_CHARGE_S = 150
 
 
 def assert_it_recharged_itself(folder):

@@ -13,6 +13,7 @@ import pytest
 
 from dcem_core.run.folder import RunFolder
 from dcem_sensor_node.device import measurement
+from runs import BEYOND_ONE_CHARGE, BEYOND_ONE_CHARGE_S, assert_it_recharged_itself
 from support import DCEM, ROOT, dcem, draw_map, field_keys, shared_file, wait_until
 
 pytestmark = pytest.mark.in_gazebo
@@ -116,6 +117,11 @@ def test_two_robots_do_two_rounds_as_planned(tmp_path, site):
             assert float(own[-1]["made_s"]) + every_s > done[-1]["began_s"]
     print(summary["records"])
     assert (summary["records"]["delivered"], summary["records"]["dropped"]) == (len(records), 0)
+
+
+def test_a_robot_recharges_between_trips_and_serves_more_than_one_charge_can(tmp_path):
+    finish(start_up(tmp_path, BEYOND_ONE_CHARGE, "--duration", BEYOND_ONE_CHARGE_S))
+    assert_it_recharged_itself(tmp_path / "run")
 
 
 def test_a_lost_robot_stops_where_it_is_and_the_other_takes_its_sensors(tmp_path):

@@ -81,6 +81,21 @@ def test_everything_stands_where_the_scenario_puts_it(scenario):
     ]
 
 
+def test_a_robot_with_a_dock_starts_on_it_facing_its_post(tmp_path):
+    robots = [{"berth": {"x": 2, "y": 1, "yaw_rad": np.pi / 2}}, {"recharge": "swap"}]
+    keys = field_keys((5, 5), version=2, preset="turtlebot4") | {"collectors": {"list": robots}}
+    scenario = parse_scenario(keys)
+    world = world_of(scenario)
+    on_dock = (2, 1, 0, 0, 0, np.pi / 2)
+    assert numbers(world, "model[@name='collector_mdc1']/pose") == pytest.approx(on_dock)
+    plate, post = world.findall("model[@name='docks']//visual")
+    assert numbers(plate, "pose") == pytest.approx(on_dock)
+    assert numbers(post, "pose")[:2] == pytest.approx((2, 1.21), abs=0.01)
+    WorldFiles.of(scenario, FORTRESS).write(tmp_path)
+    status, output = sdformat_verdict(tmp_path / "world.sdf")
+    assert (status, "Warning" in output) == (0, False), output
+
+
 def test_sensor_ids_stay_text_and_nothing_is_downloaded(scenario):
     text = WorldFiles.of(scenario, HARMONIC).world
     names = [s.get("name") for s in world_of(scenario).findall("model[@name='sensors']//visual")]

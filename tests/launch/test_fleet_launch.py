@@ -10,6 +10,7 @@ import pytest
 
 from dcem_core import load_scenario
 from dcem_core.run.folder import RunFolder, RunSettings
+from runs import BEYOND_ONE_CHARGE, BEYOND_ONE_CHARGE_S, assert_it_recharged_itself
 from support import PATIENCE_S, ROOT, field_keys
 
 pytest.importorskip("launch_testing", reason="needs ROS's own launch, which is not on PyPI")
@@ -54,6 +55,14 @@ def test_a_run_ends_by_itself_and_its_status_says_whether_the_promises_held(
     summary = json.loads((tmp_path / "run/summary.json").read_text())
     assert (summary["rounds"], summary["ok"]) == (1, not status)
     assert result.returncode == status, result.stdout
+
+
+def test_a_robot_recharges_between_trips_and_serves_more_than_one_charge_can(launch, tmp_path):
+    (tmp_path / "scenario.json").write_text(json.dumps(BEYOND_ONE_CHARGE))
+    duration = f"duration:={BEYOND_ONE_CHARGE_S}"
+    result = launch("scenario:=scenario.json", duration, "speed:=20", "out:=run")
+    assert result.returncode == 0, result.stdout
+    assert_it_recharged_itself(tmp_path / "run")
 
 
 @pytest.mark.parametrize(

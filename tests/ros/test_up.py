@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from dcem_core.run.messages import Phase
-from runs import Run
+from runs import BEYOND_ONE_CHARGE, BEYOND_ONE_CHARGE_S, Run, assert_it_recharged_itself
 from support import DCEM, PATIENCE_S, dcem, field_keys, wait_until
 
 PLACES = [(2, 1), (3, -1), (-2, 1.5), (-2.5, -1)]
@@ -230,3 +230,9 @@ def test_with_no_simulator_the_base_station_runs_alone_on_the_wall_clock(up):
     summary = run.summary()
     assert summary["collisions"] is None
     assert {(a["kind"], a["subject"]) for a in summary["alerts"]} >= {("silent", "mdc1")}
+
+
+def test_a_robot_recharges_between_trips_and_serves_more_than_one_charge_can(up):
+    run = up(BEYOND_ONE_CHARGE, "--duration", BEYOND_ONE_CHARGE_S, speed=50)
+    run.assert_export_is_whole(run.summary())
+    assert_it_recharged_itself(run.path)

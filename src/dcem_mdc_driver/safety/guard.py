@@ -41,6 +41,8 @@ class Guard:
         self._stopped_s = math.inf
         self._dock = DockState.NO_DOCK
         self._blind_left_m = self._onto_left_m = 0.0
+        self._blind_mps = self._onto_mps = 0.0
+        """How fast the last command uses up each of those."""
 
     @property
     def has_lidar(self) -> bool:
@@ -54,9 +56,14 @@ class Guard:
         self._dock = state
 
     def command(self, now_s: float, velocity: Velocity) -> None:
-        self._count_creeping(now_s)
+        held_s = min(max(now_s - self._commanded_s, 0.0), COMMAND_TIMEOUT_S)
+        self._blind_left_m -= self._blind_mps * held_s
+        self._onto_left_m -= self._onto_mps * held_s
         self._wanted = velocity if all(map(math.isfinite, velocity)) else STILL
         self._commanded_s = now_s
+        linear_mps, is_blind = self.decide(now_s)[0].linear_mps, self._is_blind(now_s)
+        self._blind_mps = abs(linear_mps) if is_blind else 0.0
+        self._onto_mps = linear_mps if linear_mps > self._safe_mps(self._ahead_m) else 0.0
 
     def see(
         self,
@@ -119,18 +126,6 @@ class Guard:
 
     def _is_blind(self, now_s: float) -> bool:
         return self._scanned_s is not None and now_s - self._scanned_s > SCAN_TIMEOUT_S
-
-    def _count_creeping(self, now_s: float) -> None:
-        """Takes what the last command has moved it by off the allowance that let it through."""
-        until_s = min(now_s, self._commanded_s + COMMAND_TIMEOUT_S)
-        if until_s <= self._commanded_s:
-            return
-        linear_mps = self.decide(self._commanded_s)[0].linear_mps
-        moved_m = abs(linear_mps) * (until_s - self._commanded_s)
-        if self._is_blind(self._commanded_s):
-            self._blind_left_m -= moved_m
-        elif linear_mps > self._safe_mps(self._ahead_m):
-            self._onto_left_m -= moved_m
 
     def _safe_mps(self, gap_m: float) -> float:
         """The top speed from which it can notice, brake and still be clear."""

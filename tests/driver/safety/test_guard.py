@@ -2,10 +2,13 @@ import math
 
 import pytest
 
+from dcem_core.run.messages import DockState
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
 from dcem_mdc_driver.safety.guard import (
+    BLIND_M,
     CLEARANCE_M,
     COMMAND_TIMEOUT_S,
+    ONTO_DOCK_M,
     QUIET_AFTER_S,
     SCAN_TIMEOUT_S,
     Guard,
@@ -103,3 +106,41 @@ def test_a_standing_robot_is_left_to_the_joystick_except_in_an_emergency(guard):
     guard.emergency = True
     assert allowed(guard, now_s=50) == STILL
     assert guard.is_worth_sending(50, STILL)
+
+
+def rolled_m(guard, state, speed_mps, from_s, scan_m=None):
+    """How far it lets the robot go in half a minute, which is never faster than a creep."""
+    speeds_mps = []
+    for step in range(600):
+        now_s = from_s + step * 0.05
+        guard.hear_dock(state)  # The driver says it again every second.
+        if scan_m:
+            see(guard, scan_m, now_s=now_s)
+        speeds_mps.append(abs(allowed(guard, Velocity(speed_mps), now_s).linear_mps))
+    assert max(speeds_mps) <= 0.1
+    return sum(speeds_mps) * 0.05
+
+
+def test_at_its_dock_it_may_creep_so_far_with_a_silent_lidar(guard):
+    see(guard, 0.2, math.pi)  # Whoever stood there when the lidar stopped is long gone.
+    for day_s in (10, 86_400):
+        assert (rolled_m(guard, DockState.ON_DOCK, 0, day_s), guard.ban(day_s + 30)) == (0, "")
+        backed_m = rolled_m(guard, DockState.UNDOCKING, -0.3, day_s + 30)
+        assert backed_m == pytest.approx(BLIND_M, abs=0.011)
+        assert guard.ban(day_s + 60) == "the lidar has fallen silent"
+
+
+@pytest.mark.parametrize("state", DockState)
+def test_a_silent_lidar_is_a_ban_away_from_the_dock_and_the_emergency_stop_anywhere(guard, state):
+    see(guard, 5)
+    guard.hear_dock(state)
+    assert bool(guard.ban(10)) is (state in (DockState.NO_DOCK, DockState.OFF_DOCK))
+    guard.emergency = True
+    assert (allowed(guard, now_s=10), guard.ban(10)) == (STILL, "the emergency stop is on")
+
+
+def test_only_while_docking_may_it_creep_on_at_what_is_ahead_and_only_so_far(guard):
+    for from_s in (0, 100):
+        assert rolled_m(guard, DockState.BACKING_OFF, 0.3, from_s, scan_m=0.2) == 0
+        pushed_m = rolled_m(guard, DockState.DOCKING, 0.3, from_s + 30, scan_m=0.2)
+        assert pushed_m == pytest.approx(ONTO_DOCK_M, abs=0.011)
