@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from dcem_mdc_driver.docking import docking
 from dcem_mdc_driver.mission import states, visit
 from dcem_planner.supervisor import collector_watch
 from support import ROOT
@@ -11,13 +12,14 @@ from support import ROOT
 TABLES = {
     "mission": states.TRANSITIONS,
     "visit": visit.TRANSITIONS,
+    "docking": docking.TRANSITIONS,
     "duty": collector_watch.TRANSITIONS,
 }
 
 
 @pytest.mark.parametrize("name", TABLES)
 def test_the_manuals_diagram_shows_every_change_of_state_and_no_other(name):
-    page = (ROOT / "docs/architecture.md").read_text()
+    page = (ROOT / "docs" / ("docks.md" if name == "docking" else "architecture.md")).read_text()
     (diagram,) = re.findall(rf"stateDiagram-v2\n  %% {name}\n(.*?)```", page, re.DOTALL)
     drawn = {
         (state, event.upper().replace(" ", "_"), following)

@@ -212,12 +212,13 @@ def test_a_create_3_is_zeroed_on_its_dock_unless_a_localiser_goes_by_it(make_sit
         assert site.bench.pose_error_m < 0.05
 
 
-def test_a_lidar_that_is_off_on_the_dock_and_sees_it_as_an_obstacle_holds_nothing_up(make_site):
+@pytest.mark.parametrize("kind", ["contact", "create3"])
+def test_a_lidar_that_is_off_on_the_dock_or_sees_it_ahead_holds_nothing_up(make_site, kind):
     from sensor_msgs.msg import LaserScan
 
     from dcem_ros import topics
 
-    site = make_site("contact", guard=True, scan_x_m=0.0, scan_yaw_rad=0.0)
+    site = make_site(kind, guard=True, scan_x_m=0.0, scan_yaw_rad=0.0)
     bench, robot = site.bench, site.robot
     lidar, bans = bench.publisher(topics.SCAN), bench.record(topics.MOTION_BAN)
     spinning = True
