@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from dcem_core.errors import InputError
 from dcem_core.scenario.schema import Scenario, Sink
-from dcem_mdc_driver.safety.hardware import hardware_of
 
 
 class Choice(NamedTuple):
@@ -40,7 +39,7 @@ def dock_of(scenario: Scenario, collector: str, *, simulated: bool) -> str:
     """The scenario's choice, or else the dock that such a robot comes with."""
     if next(robot for robot in scenario.collectors if robot.id == collector).recharge != "dock":
         return "contact"  # It is never used, and needs nothing.
-    usual = "contact" if simulated else hardware_of(scenario.preset).dock
+    usual = "create3" if scenario.preset == "turtlebot4" and not simulated else "contact"
     return scenario.hardware.of(collector).dock or usual
 
 

@@ -12,16 +12,13 @@ class Hardware:
     """How far the lidar is ahead of the point that the robot turns about."""
     scan_yaw_rad: float = 0.0
     """Where the lidar's zero angle points, anticlockwise from straight ahead."""
-    dock: str = "contact"
 
 
 # A TurtleBot 3 reports 10.5 to 12.3 V as 0 to 100, and cuts its motors at 11.0 V.
 _BY_PRESET = {
     "turtlebot3_burger": Hardware(battery_cutoff=0.28, scan_x_m=-0.032),
     "turtlebot3_waffle": Hardware(battery_cutoff=0.28, scan_x_m=-0.064),
-    "turtlebot4": Hardware(
-        battery_cutoff=0.12, scan_x_m=-0.04, scan_yaw_rad=math.pi / 2, dock="create3"
-    ),
+    "turtlebot4": Hardware(battery_cutoff=0.12, scan_x_m=-0.04, scan_yaw_rad=math.pi / 2),
 }
 
 
