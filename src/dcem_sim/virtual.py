@@ -28,10 +28,9 @@ from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
 from dcem_sim.onboard import Onboard
 from dcem_sim.skipping import Skipper
-from dcem_sim.world.world import STEP_S, World
+from dcem_sim.world.world import World
 from dcem_sink.store import RecordStore
 
-_STEPS_PER_S = round(1 / STEP_S)
 _PROGRESS_EVERY_TURNS = 500
 
 
@@ -53,7 +52,6 @@ class VirtualFleet:
         self._onboard: dict[str, Onboard] = {}
         self._report_every_s = longest_report_gap_s(scenario)
         self._down: set[str] | None = None
-        self._steps = 0
         self._skipper = Skipper(scenario, self.world, self._report_every_s)
         self._has_skipped = False
         self.finished = False
@@ -87,7 +85,7 @@ class VirtualFleet:
         if world.faults.processes_down != self._down:
             self._down = world.faults.processes_down
             self._kill_and_revive(self._down)
-        on_the_second, skipper = self._steps % _STEPS_PER_S == 0, self._skipper
+        on_the_second, skipper = world.now_s % 1 == 0, self._skipper
         if self.supervisor and self.supervisor.fleet.has_news:
             skipper.note_news(self.supervisor)
         self._step_sensors()
@@ -113,7 +111,6 @@ class VirtualFleet:
             if self._has_skipped:
                 steps = skipper.steps(self._onboard.values(), until_s)
             world.step(steps)
-            self._steps += steps
         return alerts
 
     def close(self) -> None:

@@ -18,6 +18,7 @@ _SWAP_SHARE = 0.05
 """A rise of more than this share of the battery is a swap or a recharge, and not noise."""
 _GAUGE_STEPS_TO_LEARN_FROM = 4
 _GAUGE_LOST_AFTER_S = 60.0
+_FRESH_WITHIN_S = 25.0
 
 
 class Ratio:
@@ -58,6 +59,12 @@ class Endurance:
     def is_measured(self) -> bool:
         """Whether `battery_j` rests on a recent reading."""
         return self._reading_j is not None and self._unread_s <= _GAUGE_LOST_AFTER_S
+
+    @property
+    def just_read_j(self) -> float | None:
+        """The level, if a reading is recent enough to show what a dock has added."""
+        is_fresh = self._reading_j is not None and self._unread_s <= _FRESH_WITHIN_S
+        return self.battery_j if is_fresh else None
 
     def start(self, here: Point, now_s: float) -> Start:
         return Start(here, now_s, self.battery_j, self.pace.value, self.consumption.value)

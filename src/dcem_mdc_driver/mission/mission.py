@@ -442,7 +442,7 @@ class Mission:
                 docking.leave()
             elif activity is Activity.DOCKING:
                 docking.come_home()
-            level_j = self.endurance.battery_j if self.endurance.is_measured else None
+            level_j = self.endurance.just_read_j
             velocity = docking.step(now_s, pose, level_j)
         is_moving = docking is not None and docking.state in MOVING
         if activity is Activity.WAITING and self._has_enough():
