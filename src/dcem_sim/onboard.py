@@ -5,7 +5,8 @@ import math
 from dcem_core.scenario.schema import Scenario
 from dcem_mdc_driver.docking.contact_dock import ContactDock
 from dcem_mdc_driver.mission.bulletin import Bulletin
-from dcem_mdc_driver.mission.mission import Inputs, Mission
+from dcem_mdc_driver.mission.mission import Mission
+from dcem_mdc_driver.mission.signals import Inputs
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_mdc_driver.motion.localiser import compose, invert
 from dcem_sim.world.world import World

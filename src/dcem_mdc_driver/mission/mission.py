@@ -9,7 +9,6 @@ A step before `wake_s` decides nothing unless an input has changed, so virtual t
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from dcem_core.errors import InputError
 from dcem_core.model.walk import Walker
@@ -25,7 +24,7 @@ from dcem_core.run.messages import (
     TripOrder,
     TripVisit,
 )
-from dcem_core.scenario.schema import Scenario
+from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_core.space.geometry import Point, Pose
 from dcem_core.space.layout import lay_out
 from dcem_link.charger import Charger, LeasedCharger
@@ -34,8 +33,10 @@ from dcem_link.requester import Requester
 from dcem_mdc_driver.docking.contact_dock import ContactDock
 from dcem_mdc_driver.docking.docking import MOVING, Docking
 from dcem_mdc_driver.mission.approach import Approach
-from dcem_mdc_driver.mission.endurance import Endurance, Ratio
 from dcem_mdc_driver.mission.leg import Leg, Pilot
+from dcem_mdc_driver.mission.meter import Meter
+from dcem_mdc_driver.mission.signals import Inputs, Outputs
+from dcem_mdc_driver.mission.sites import Sites
 from dcem_mdc_driver.mission.states import (
     AT_BERTH,
     PHASES,
@@ -51,37 +52,12 @@ from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import Destination
 from dcem_mdc_driver.storage.cargo import Cargo
-from dcem_mdc_driver.storage.journal import Journal
+from dcem_mdc_driver.storage.journal import SAVE_EVERY_S, Journal
 
-_SAVE_EVERY_S = 5.0
-_FIRST_LEVEL_WITHIN_S = 30.0
 _MOST_BROKEN_VISITS = 5
 _NOT_BY_ORDER = (Halt.NO_ODOMETRY, Halt.BANNED)
 """The halts under which an order can still finish."""
 _RESTING = (Activity.PARKED, Activity.WAITING, Activity.DELIVERING)
-
-
-class Inputs(NamedTuple):
-    now_s: float
-    pose: Pose | None
-    """In the scenario's frame; None while odometry is stale."""
-    radio: bytes = b""
-    charger: bytes = b""
-    radio_ok: bool = True
-    may_move: bool = True
-    """False under the guard's ban, or while the base does not listen."""
-    odometry: Point | None = None
-    """Where the wheels alone put it, if fixes make `pose` jump."""
-    fleet_ahead_s: float = 0.0
-    """How far the fleet's clock is ahead of `now_s`."""
-    has_gauge: bool = False
-    """Whether the base offers readings of its battery, though none may have come yet."""
-
-
-class Outputs(NamedTuple):
-    velocity: Velocity
-    radio: bytes
-    charger: bytes
 
 
 class Mission:
@@ -102,19 +78,11 @@ class Mission:
         self.progress_count = 0
         """It rises with every change of `progress`."""
         self._scenario = scenario
-        self._sensor_index = {sensor.id: index for index, sensor in enumerate(scenario.sensors)}
-        self._layout = layout
+        self._sites = Sites(scenario, layout)
         self._journal = journal = Journal.load(cargo)
         self.clock_error_s = journal.clock_error_s
-        self.endurance = Endurance(
-            scenario,
-            robot,
-            Ratio(journal.pace, journal.pace_evidence_s),
-            Ratio(journal.consumption_ratio, journal.consumption_evidence_s),
-        )
-        self.endurance.swaps = journal.swaps
-        if journal.battery_j is not None:
-            self.endurance.battery_j = journal.battery_j
+        self._meter = Meter(scenario, robot, journal)
+        self.endurance = self._meter.endurance
         self._turn_back = TurnBack(scenario, Walker(scenario, layout, index), self.endurance)
         at_berth = journal.finished or journal.waiting
         self.activity = Activity.PARKED if at_berth else Activity.DRIVING
@@ -133,11 +101,9 @@ class Mission:
         """A visit whose place it could not get to."""
         self._leeway = NO_LEEWAY
         self._velocity = STILL
-        self._measured_mps = 0.0
         self._pose: Pose | None = None
-        self._rolled_to: Point | None = None
         self._inputs: Inputs | None = None
-        self._started_s = self._saved_s = -math.inf
+        self._saved_s = -math.inf
         self._was_told = False
         """Whether it has had an order or a command since its last step."""
         try:
@@ -208,25 +174,19 @@ class Mission:
     def gist(self) -> object:
         """It changes when there is something that the fleet should hear at once."""
         docking = self.docking and (self.docking.state, self.docking.failed)
-        return self.activity, self.halt, self._journal.order.id, docking, self._knows_its_level
+        return self.activity, self.halt, self._journal.order.id, docking, self._meter.knows_level
 
     def waypoints(self) -> list[Point]:
         """From where it is, through the stops that are left, to the berth."""
         here = (self._pose or self.berth).point
-        spots = dict.fromkeys(map(self._spot_of, self.visits_left))
-        return self._layout.path([here, *spots, self._home().spot])
+        return self._sites.path(here, self.visits_left, self._home().spot)
 
     def check(self, order: TripOrder) -> None:
         """Raises `InputError` for an order that cannot be carried out."""
         if order.visits and self.scenario_differs:
             raise InputError("this robot's scenario differs from the base station's")
         for visit in order.visits:
-            if visit.sensor not in self._sensor_index:
-                raise InputError(f"the scenario has no sensor {visit.sensor!r}")
-            if not visit.placed and self._sensor_index[visit.sensor] in self._layout.unreachable:
-                raise InputError(f"the map has no way to sensor {visit.sensor!r}")
-            if not min(visit.stay_s, visit.target_j, visit.expected_s) >= 0:
-                raise InputError(f"stay_s and target_j at {visit.sensor!r} must be 0 or more")
+            self._sites.check(visit)
 
     def accept(self, order: TripOrder) -> None:
         """Takes `order` in place of any other. A visit in hand goes on if it is still first."""
@@ -259,7 +219,13 @@ class Mission:
     def step(self, inputs: Inputs) -> Outputs:
         now_s, pose = inputs.now_s, inputs.pose
         elapsed_s = max(0.0, now_s - self._inputs.now_s) if self._inputs else 0.0
-        self._book_energy(inputs, elapsed_s)
+        self._meter.book(
+            inputs,
+            elapsed_s,
+            resting=self.activity in _RESTING,
+            driving=self._leg is not None,
+            charging=self._charged is not None,
+        )
         self._inputs, self._pose, self._was_told = inputs, pose or self._pose, False
         replies = self.radio.receive(now_s, inputs.radio)
 
@@ -270,8 +236,7 @@ class Mission:
             self._decide(inputs, pose, replies, elapsed_s)
         if now_s >= self._save_due_s - 1e-6:
             self._save()
-        charged = self._approach.charged if self._visit and self._approach else None
-        self.charger.aim(address_of(charged.id) if charged else None)
+        self.charger.aim(address_of(charged.id) if (charged := self._charged) else None)
         charger = self.charger.step(now_s, inputs.charger)
         return Outputs(self._velocity, self.radio.take_outgoing(), charger)
 
@@ -298,7 +263,7 @@ class Mission:
             docking.state if docking else DockState.NO_DOCK,
             dock_failed=bool(docking and docking.failed),
             full=bool(docking and docking.charge.full),
-            level_known=self._knows_its_level,
+            level_known=self._meter.knows_level,
             waiting=self.activity is Activity.WAITING and not self.halt,
             dock_w=docking.charge.dock_w if docking else 0.0,
             swaps=self.endurance.swaps,
@@ -320,24 +285,11 @@ class Mission:
     @property
     def _save_due_s(self) -> float:
         """What it uses while it stands is allowed for at a restart."""
-        return math.inf if self.halt or self.activity in _RESTING else self._saved_s + _SAVE_EVERY_S
+        return math.inf if self.halt or self.activity in _RESTING else self._saved_s + SAVE_EVERY_S
 
     @property
-    def _is_swapped_after_each_trip(self) -> bool:
-        return self.docking is None and self._scenario.planning == "tours"
-
-    @property
-    def _knows_its_level(self) -> bool:
-        """A battery that is swapped after each trip is full, unless a gauge might say otherwise."""
-        if self.endurance.is_measured or math.isinf(self.robot.battery_j):
-            return True
-        if self._inputs is None or not self._is_swapped_after_each_trip:
-            return False
-        return not self._expects_first_level(self._inputs)
-
-    def _expects_first_level(self, inputs: Inputs) -> bool:
-        is_early = inputs.now_s - self._started_s <= _FIRST_LEVEL_WITHIN_S
-        return is_early and inputs.has_gauge and not self.endurance.is_measured
+    def _charged(self) -> Sensor | None:
+        return self._approach.charged if self._visit and self._approach else None
 
     def _on(self, event: MissionEvent) -> None:
         self.activity = TRANSITIONS[self.activity][event]
@@ -356,24 +308,6 @@ class Mission:
         if self._journal.order.hold:
             return Halt.ORDERED_TO_HOLD
         return Halt.BANNED if self._journal.emergency_stop or not inputs.may_move else None
-
-    def _book_energy(self, inputs: Inputs, elapsed_s: float) -> None:
-        """For the time since the last step; at the first step, for the time since the last save."""
-        journal, was_at = self._journal, self._rolled_to
-        if inputs.pose:
-            self._rolled_to = inputs.odometry or inputs.pose.point
-        if self._inputs is None:
-            self._started_s = inputs.now_s
-            if journal.battery_j is not None:
-                away_s = max(0.0, inputs.now_s + inputs.fleet_ahead_s - journal.saved_s)
-                self.endurance.allow_for_absence(away_s, min(away_s, _SAVE_EVERY_S))
-        if self.activity in _RESTING:
-            self.endurance.rest(elapsed_s)
-            return
-        moved_m = math.dist(was_at, self._rolled_to) if was_at and self._rolled_to else 0.0
-        self._measured_mps = moved_m / elapsed_s if elapsed_s else 0.0
-        charging = bool(self._visit and self._approach and self._approach.charged)
-        self.endurance.spend(moved_m, elapsed_s, driving=self._leg is not None, charging=charging)
 
     def _stand_still(self) -> None:
         if self._visit and self._approach:
@@ -409,7 +343,11 @@ class Mission:
         self._velocity = wanted if wanted == last else ramp(self.robot, last, wanted, elapsed_s)
         if is_steady(last, wanted) and is_steady(last, self._velocity):
             self._cruise = Cruise.begin(
-                now_s, pose, wanted.linear_mps, self._measured_mps, self._clear_m(now_s, pose.point)
+                now_s,
+                pose,
+                wanted.linear_mps,
+                self._meter.measured_mps,
+                self._clear_m(now_s, pose.point),
             )
             self._velocity = self._cruise.velocity if self._cruise else self._velocity
 
@@ -429,7 +367,7 @@ class Mission:
             return self._serve(inputs, pose.point, self._approach, self._visit, replies)
         if self.activity is Activity.DRIVING:
             # After a restart, its guess at the level is the worst that it can be.
-            is_unsure = self._expects_first_level(inputs) and not self._knows_its_level
+            is_unsure = self._meter.expects_first_level and not self._meter.knows_level
             return STILL if is_unsure else self._drive_to_visit(inputs, pose)
         if self.activity is Activity.RETURNING:
             return self._drive_home(inputs.now_s, pose)
@@ -442,8 +380,7 @@ class Mission:
                 docking.leave()
             elif activity is Activity.DOCKING:
                 docking.come_home()
-            level_j = self.endurance.just_read_j
-            velocity = docking.step(now_s, pose, level_j)
+            velocity = docking.step(now_s, pose, self.endurance.just_read_j)
         is_moving = docking is not None and docking.state in MOVING
         if activity is Activity.WAITING and self._has_enough():
             self._on(MissionEvent.CHARGED)
@@ -462,18 +399,12 @@ class Mission:
     def _has_enough(self) -> bool:
         """If it cannot have more it goes with what it has, and turns back in time."""
         docking = self.docking
-        if not self._knows_its_level:
+        if not self._meter.knows_level:
             return False
         if docking is None or docking.failed or docking.charge.full:
             return True
-        sensors = self._scenario.sensors
-        stops = (
-            stop_for(self._spot_of(visit), sensors[self._sensor_index[visit.sensor]], visit)
-            for visit in self.visits_left
-        )
-        return self.endurance.battery_j >= min(
-            self._turn_back.needed_j(stops), self.robot.battery_j
-        )
+        needed_j = self._turn_back.needed_j(self._sites.stops(self.visits_left))
+        return self.endurance.battery_j >= min(needed_j, self.robot.battery_j)
 
     def _drive_to_visit(self, inputs: Inputs, pose: Pose) -> Velocity | None:
         now_s, here, journal = inputs.now_s, pose.point, self._journal
@@ -558,20 +489,14 @@ class Mission:
         if not self.cargo.records:
             self._on(MissionEvent.HANDED_OVER)
             self._journal.finished = True
-            if self._is_swapped_after_each_trip:
-                self.endurance.swap_battery()
+            self._meter.end_trip()
             self._note_progress()
 
     def _home(self) -> Destination:
         return self.navigator.home(self.docking.back_end.staging if self.docking else None)
 
-    def _spot_of(self, visit: TripVisit) -> Point:
-        if visit.placed:
-            return visit.x_m, visit.y_m
-        return self._layout.stops[self._sensor_index[visit.sensor]]
-
     def _begin_approach(self) -> Approach:
-        approach = Approach(self._scenario, self._layout, self._sensor_index, self.visits_left)
+        approach = self._sites.approach(self.visits_left)
         if self._no_way_to and approach.asked.shares_stop_with(self._no_way_to):
             approach.leave_the_spot()
         self._approach = approach
@@ -609,16 +534,11 @@ class Mission:
         self._save()
 
     def _save(self) -> None:
-        journal, endurance, inputs = self._journal, self.endurance, self._inputs
+        journal = self._journal
         journal.waiting = self.activity in (Activity.WAITING, Activity.UNDOCKING)
-        journal.pace, journal.pace_evidence_s = endurance.pace.value, endurance.pace.evidence_s
-        journal.consumption_ratio = endurance.consumption.value
-        journal.consumption_evidence_s = endurance.consumption.evidence_s
         journal.dock_w = self.docking.charge.dock_w if self.docking else None
-        journal.swaps, journal.clock_error_s = endurance.swaps, self.clock_error_s
-        # Before its first step it has no time to date a level with, so the saved one stands.
-        if inputs:
-            self._saved_s, journal.saved_s = inputs.now_s, inputs.now_s + inputs.fleet_ahead_s
-            at_rest = journal.finished or journal.waiting
-            journal.battery_j = None if at_rest else endurance.battery_j
+        journal.clock_error_s = self.clock_error_s
+        self._meter.write_up()
+        if self._inputs:
+            self._saved_s = self._inputs.now_s
         journal.save(self.cargo)

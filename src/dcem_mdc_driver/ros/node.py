@@ -18,7 +18,8 @@ from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.mission.base_watch import CLOCK_TOLERANCE_S, BaseWatch
 from dcem_mdc_driver.mission.bulletin import Bulletin, News
-from dcem_mdc_driver.mission.mission import Inputs, Mission
+from dcem_mdc_driver.mission.mission import Mission
+from dcem_mdc_driver.mission.signals import Inputs
 from dcem_mdc_driver.ros.battery import Battery
 from dcem_mdc_driver.ros.dock_clients import attach_dock
 from dcem_mdc_driver.ros.handover import Handover

@@ -11,6 +11,9 @@ from pydantic import ConfigDict, Field, TypeAdapter
 from dcem_core.run.messages import StopReport, TripOrder
 from dcem_mdc_driver.storage.cargo import Cargo
 
+SAVE_EVERY_S = 5.0
+"""On a trip."""
+
 
 @dataclass
 class Journal:

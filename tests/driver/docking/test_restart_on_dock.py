@@ -1,5 +1,6 @@
 from dcem_core.run.messages import DockState, TripOrder
-from dcem_mdc_driver.mission.mission import Inputs, Mission
+from dcem_mdc_driver.mission.mission import Mission
+from dcem_mdc_driver.mission.signals import Inputs
 from dcem_mdc_driver.storage.cargo import Cargo
 from support import field
 

@@ -11,7 +11,8 @@ from dcem_core.space.geometry import Pose
 from dcem_link.frames import address_of
 from dcem_link.requester import MAX_TRIES
 from dcem_mdc_driver.mission.bulletin import Bulletin, News
-from dcem_mdc_driver.mission.mission import Inputs, Mission
+from dcem_mdc_driver.mission.mission import Mission
+from dcem_mdc_driver.mission.signals import Inputs
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_sim.world.world import STEP_S
 from rig import Unsupervised
