@@ -26,8 +26,8 @@ class PlayedNav2(Unsupervised):
         super().__init__(path, scenario)
         self.mission.pilot = self.pilot
 
-    def _step_collector(self, index, mission):
-        super()._step_collector(index, mission)
+    def _step_collector(self, onboard):
+        super()._step_collector(onboard)
         goal = self.pilot.wanted_goal()
         if goal and goal is not self.goal:
             self.goals.append(goal)
