@@ -6,7 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    Shutdown,
+    TimerAction,
+)
 
 from dcem_bringup.examples import DEFAULT_EXAMPLE
 from dcem_bringup.process import Process
@@ -17,6 +23,7 @@ from dcem_core.errors import InputError
 from dcem_dashboard.address import DEFAULT_PORT
 
 T = TypeVar("T")
+_LOOK_EVERY_S = 0.5
 
 ARGUMENTS = {
     "scenario": (DEFAULT_EXAMPLE, "A scenario file, or the name of an example."),
@@ -90,8 +97,8 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         # Raising is the one way to make `ros2 launch` exit with a failure.
         raise RuntimeError(f"{exited.process_name} ended with status {exited.returncode}")
 
-    return [
-        ExecuteProcess(
+    def start(process: Process) -> Any:
+        return ExecuteProcess(
             name=process.name,
             cmd=list(process.command),
             additional_env=bringup.environment_of(process),
@@ -100,5 +107,11 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
             sigterm_timeout=str(process.stop_within_s),
             on_exit=functools.partial(on_exit, process),
         )
-        for process in bringup.processes
-    ]
+
+    def keep_looking() -> Any:
+        return TimerAction(period=_LOOK_EVERY_S, actions=[OpaqueFunction(function=start_newcomers)])
+
+    def start_newcomers(context: LaunchContext) -> list[Any]:
+        return [] if context.is_shutdown else [*map(start, bringup.newcomers()), keep_looking()]
+
+    return [*map(start, bringup.processes), keep_looking()]

@@ -14,6 +14,7 @@ from dcem_audit.custody import count_records
 from dcem_core.durations import duration_text
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.messages import Alert
+from dcem_core.run.revisions import History
 from dcem_core.run.tally import AT_HOME, Tally
 from dcem_core.run.trace import read_tally
 from dcem_core.run.truth import read_truth
@@ -38,11 +39,16 @@ class Judgement(NamedTuple):
 class Audit:
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
-        self.scenario, self.settings = folder.scenario(), folder.settings()
+        self.settings = folder.settings()
         self.truth = read_truth(folder.truth_file)
         memory, self.alerts = read_history(folder.state_file("planner"))
         started_s = self.settings.started_s
         self.memory = memory or Memory(started_s, started_s, [], [])
+        self.history = History(folder, self.memory.revisions)
+        self.scenario = self.history.whole
+        """With every sensor and collector that the run has had, and `memory` in its order."""
+        if memory and memory.revisions:
+            _list_the_whole(memory, self.history)
         self.duration_s = max(0.0, self.memory.saved_s - started_s)
         if self.truth:
             self.duration_s = self.truth.duration_s
@@ -55,9 +61,7 @@ class Audit:
         for track in self.memory.collectors:
             self.memory.cut_short(track)
             self.memory.close_trip(track, started_s + self.duration_s)
-        self.custody = count_records(
-            folder, self.scenario, self.truth, self.memory, self.duration_s
-        )
+        self.custody = count_records(folder, self.history, self.truth, self.memory, self.duration_s)
         self.lowest = self._lowest_levels()
         self.judgements = {
             Promise.HOME: self._home(),
@@ -94,11 +98,15 @@ class Audit:
     @property
     def late_trips(self) -> list[tuple[str, float]]:
         """Each simulated collector that was out past the `tour` deadline, and when that passed."""
-        deadline_s = self.scenario.strictest_deadline_s
         if not self.truth or self.scenario.deadline_applies_to != "tour":
             return []
-        late = (trip for trip in self.truth.trips if trip.time_s > deadline_s + 1e-6)
-        return [(trip.collector, trip.began_s + deadline_s) for trip in late]
+        late = []
+        for trip in self.truth.trips:
+            ends = map(self.history.scenario_at, (trip.began_s, trip.began_s + trip.time_s))
+            deadline_s = max(scenario.strictest_deadline_s for scenario in ends)
+            if trip.time_s > deadline_s + 1e-6:
+                late.append((trip.collector, trip.began_s + deadline_s))
+        return late
 
     @property
     def hands_on(self) -> int | None:
@@ -201,7 +209,7 @@ class Audit:
         promise = "No sensor falls below e_min"
         if not self.lowest:
             return Judgement(promise, None if self.scenario.sensors else True, "No level is known.")
-        below = sum(level_j < sensor.e_min_j for sensor, level_j in self.lowest)
+        below = len(self._fallen())
         unheard = len(self.scenario.sensors) - len(self.lowest)
         sensor, level_j = self.lowest[0]
         evidence = f"Fell below: {below:,}. Nearest: {sensor.id}, at {level_j:.2f} J "
@@ -213,6 +221,16 @@ class Audit:
         evidence += f" Below by forecast alone: {feared:,}." * (feared > below)
         breached = below or (self.truth and self.truth.breaches)
         return Judgement(promise, _held(breached, unheard or feared), evidence)
+
+    def _fallen(self) -> set[str]:
+        """The sensors that were below the `e_min` that they then had."""
+        tracks = zip(self.scenario.sensors, self.memory.sensors, strict=False)
+        fallen = {sensor.id for sensor, track in tracks if track.fell_below}
+        fallen |= {sensor.id for sensor, level_j in self.lowest if level_j < sensor.e_min_j}
+        if self.truth and self.memory.revisions:
+            fallen -= self.truth.lowest_j.keys()
+            fallen |= {name for name, _ in self.truth.breaches}
+        return fallen
 
     def _no_loss(self) -> Judgement:
         unknown = self.custody.unaccounted
@@ -256,9 +274,11 @@ class Audit:
     def _lowest_levels(self) -> list[tuple[Sensor, float]]:
         """Of the sensors that are simulated or were heard from, nearest to `e_min` first."""
         sensors = self.scenario.sensors
+        first = {sensor.id for sensor in self.history.scenarios[0].sensors}
         known_j = dict(self.truth.lowest_j) if self.truth else {}
         for sensor, track in zip(sensors, self.memory.sensors, strict=False):
-            if track.level_at_s > self.settings.started_s:
+            is_heard = math.isfinite(track.lowest_j) or sensor.id in first
+            if is_heard and track.level_at_s > self.settings.started_s:
                 known_j.setdefault(sensor.id, min(track.lowest_j, track.level_j))
         lowest = [(sensor, known_j[sensor.id]) for sensor in sensors if sensor.id in known_j]
         return sorted(lowest, key=lambda each: each[1] - each[0].e_min_j)
@@ -270,6 +290,18 @@ class Audit:
     def _alert(self, alert: Alert) -> dict[str, Any]:
         at_s, shortfall = alert.at_s - self.settings.started_s, alert.shortfall
         return {**asdict(alert), "at_s": _rounded(at_s), "shortfall": _rounded(shortfall)}
+
+
+def _list_the_whole(memory: Memory, history: History) -> None:
+    present, whole = history.present, history.whole
+    sensors = dict(zip((each.id for each in present.sensors), memory.sensors, strict=True))
+    robots = dict(zip((each.id for each in present.collectors), memory.collectors, strict=True))
+    sensors, robots = memory.former_sensors | sensors, memory.former_collectors | robots
+    memory.sensors = [sensors[each.id] for each in whole.sensors]
+    memory.collectors = [robots[each.id] for each in whole.collectors]
+    for track in memory.collectors:
+        if track.trip:
+            track.trip.stops = []  # They go by the present scenario, and nothing here reads them.
 
 
 def span_text(time_s: float) -> str:

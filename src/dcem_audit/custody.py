@@ -15,9 +15,11 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
+from dcem_audit.terms import Terms
 from dcem_core.model import energy
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.messages import RecordBatch
+from dcem_core.run.revisions import History
 from dcem_core.run.truth import Ledger, Truth
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_mdc_driver.storage.cargo import read_cargo
@@ -79,11 +81,11 @@ class Custody:
 
 
 def count_records(
-    folder: RunFolder, scenario: Scenario, truth: Truth | None, memory: Memory, now_s: float
+    folder: RunFolder, history: History, truth: Truth | None, memory: Memory, now_s: float
 ) -> Custody:
-    """`now_s` counts from the start of the run, as the sink's times do."""
+    """`now_s` counts from the start of the run, and `memory` goes by `history.whole`."""
     custody, tracks = Custody(), dict(enumerate(memory.sensors))
-    by_packet = scenario.deadline_applies_to == "packet"
+    scenario, terms = history.whole, Terms.of_each(history)
     # Records only move from sensor to collector to sink, so reading in that order misses none.
     with (
         read_holdings(folder.state_file("sensors")) as (stores, on_sensor),
@@ -96,9 +98,9 @@ def count_records(
             for batch in aboard[sensor.id]:
                 held.update(enumerate(batch.made_s, batch.first_seq))
             awake_s = truth.awake_s.get(sensor.id) if truth else None
-            ledger = None if awake_s is None else Ledger(sensor, awake_s)
-            deadline_s = scenario.deadline_of(sensor) if by_packet else math.inf
-            count = _SensorCount(custody, sensor, ledger, now_s, deadline_s)
+            rates_bps = truth.rates_bps.get(sensor.id, []) if truth else []
+            ledger = None if awake_s is None else Ledger(sensor, awake_s, rates_bps)
+            count = _SensorCount(custody, sensor, ledger, now_s, terms[sensor.id])
             count.at_sink(sink, held)
             if ledger or sensor.id in stores:
                 count.simulated(held, stores.get(sensor.id))
@@ -131,10 +133,10 @@ class _SensorCount:
     """Adds one sensor's records to `custody`."""
 
     def __init__(
-        self, custody: Custody, sensor: Sensor, ledger: Ledger | None, now_s: float, limit_s: float
+        self, custody: Custody, sensor: Sensor, ledger: Ledger | None, now_s: float, terms: Terms
     ) -> None:
         self._custody, self._sensor, self._ledger = custody, sensor, ledger
-        self._now_s, self._limit_s = now_s, limit_s
+        self._now_s, self._terms = min(now_s, terms.gone_s), terms
         self._delivered = 0
         self._seqs = range(0)
         """From the first at the sink to the last."""
@@ -156,6 +158,11 @@ class _SensorCount:
             unsaved = range(max(made, ledger.count(self._now_s - _LAG_S)), ledger.count())
             held |= dict.fromkeys(unsaved, self._now_s)
             made = max(made, ledger.count())
+        if math.isfinite(removed_s := self._terms.removed_s):
+            # What it has made since its removal is owed to nobody, unless it has been fetched.
+            later = (seq for seq in held if self._made_s(seq, held[seq]) > removed_s)
+            made = max(min(later, default=made), self._seqs.stop)
+            held = {seq: at_s for seq, at_s in held.items() if seq < made}
         name, custody = self._sensor.id, self._custody
         self._count_late(self._now_s, held)
         if held:
@@ -167,7 +174,7 @@ class _SensorCount:
 
     def real(self, held: dict[int, float], track: SensorTrack | None, started_s: float) -> None:
         """Its numbers may have begun in another run, so they count from the first that arrived."""
-        sensor, custody = self._sensor, self._custody
+        sensor, custody, terms = self._sensor, self._custody, self._terms
         first_seq = self._seqs.start if self._seqs else min(held, default=0)
         next_seq = first_seq + len(self._seqs)
         made_seq = max(next_seq, track.made.seq if track else 0, max(held, default=-1) + 1)
@@ -175,7 +182,9 @@ class _SensorCount:
         # It has gone on making records since the last that is known to be at the sink.
         since_s = max(self._newest_s, track.delivered.at_s - started_s if track else 0.0)
         every_s = energy.record_every_s(sensor)
-        overdue = int(max(0.0, self._now_s - self._limit_s - since_s) / every_s)
+        overdue = Ledger(sensor, terms.expired(since_s, self._now_s), terms.rates_bps).count()
+        if since_s >= terms.removed_s:
+            made_seq = next_seq
         if overdue:
             self._add_late(overdue, since_s + every_s)
         else:
@@ -189,10 +198,10 @@ class _SensorCount:
         waiting -= int(min(dropped - gaps, max(0, waiting - capacity)))
         custody.made += self._delivered + waiting + dropped
         custody.waiting += waiting
-        may_have_overflowed = self._now_s - since_s > every_s * capacity or (
-            first_seq and self._oldest_s > every_s + _LAG_S
+        may_have_overflowed = min(self._now_s, terms.removed_s) - since_s > every_s * capacity or (
+            first_seq and self._oldest_s > terms.added_s + every_s + _LAG_S
         )
-        if sensor.data_rate_bps and (not since_s or may_have_overflowed):
+        if sensor.data_rate_bps and (since_s <= terms.added_s + 1e-3 or may_have_overflowed):
             custody.unaccounted.append(sensor.id)
 
     def _add_handovers(self, sink: sqlite3.Connection, rows: list[_Handover]) -> None:
@@ -202,16 +211,17 @@ class _SensorCount:
         self._seqs = range(self._seqs.start if self._seqs else min(firsts), max(lasts) + 1)
         self._oldest_s = min(self._oldest_s, *oldests_s)
         self._newest_s = max(self._newest_s, *newests_s)
-        slots = custody.oldest.setdefault(self._limit_s, {})
         slot_s, bits = max(1.0, self._now_s / AGE_SLOTS), energy.record_bits(self._sensor)
         for at_s, collector, count, first, last, oldest_s, newest_s in rows:
             custody.delivered_bits[collector] += count * bits
             if newest_s >= at_s and not self._ledger:
                 custody.undated.add(name)
-            age_s, slot = at_s - self._made_s(first, oldest_s), min(AGE_SLOTS, int(at_s / slot_s))
+            made_s = self._made_s(first, oldest_s)
+            age_s, slot = at_s - made_s, min(AGE_SLOTS, int(at_s / slot_s))
+            slots = custody.oldest.setdefault(self._terms.limit_s(made_s), {})
             if slot not in slots or age_s > slots[slot][0]:
                 slots[slot] = (age_s, at_s)
-            if age_s > self._limit_s:
+            if age_s > self._terms.shortest_limit_s:
                 query = "SELECT seq, made_s FROM records WHERE sensor = ? AND seq BETWEEN ? AND ?"
                 late = sink.execute(f"{query} AND delivered_s = ?", (name, first, last, at_s))
                 self._count_late(at_s, dict(late))
@@ -222,10 +232,10 @@ class _SensorCount:
 
     def _count_late(self, at_s: float, stamps_s: dict[int, float]) -> None:
         made_s = (self._made_s(*record) for record in stamps_s.items())
-        if late_s := [each_s for each_s in made_s if at_s - each_s > self._limit_s]:
+        if late_s := [each_s for each_s in made_s if at_s - each_s > self._terms.limit_s(each_s)]:
             self._add_late(len(late_s), min(late_s))
 
     def _add_late(self, count: int, first_made_s: float) -> None:
         self._custody.late += count
         expired_s = self._custody.expired_s.setdefault(self._sensor.id, array("d"))
-        expired_s.append(first_made_s + self._limit_s)
+        expired_s.append(first_made_s + self._terms.limit_s(first_made_s))

@@ -5,7 +5,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,13 @@ from dcem_bringup.robot.commands import robot_processes
 from dcem_bringup.rviz import find_rviz, rviz_process
 from dcem_core.errors import InputError, suggest
 from dcem_core.run.folder import PARENT_VARIABLE, RunFolder, RunSettings
+from dcem_core.run.revisions import History, RevisionWatch, keep_first, revision_file
 from dcem_core.scenario.loading import load_scenario
 from dcem_core.scenario.schema import Scenario
 from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
+from dcem_planner.change.proposal import check_resume
 
 MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "none": math.inf}
 """By simulator. Discovery on one host finds 32 participants, and the base station and tools need
@@ -36,6 +38,8 @@ class Bringup:
     processes: tuple[Process, ...]
     environment: dict[str, str]
     """To be laid over the launcher's own."""
+    newcomers: Callable[[], list[Process]] = list
+    """Gives the processes that a change of scenario has added since it was last called."""
 
     @property
     def monitor(self) -> Process:
@@ -104,7 +108,9 @@ def prepare(
     )
     if resume and out and (out / "run.json").exists():
         folder = RunFolder.open(out)
-        folder.resume(scenario)
+        if note := check_resume(folder, scenario):
+            print(note, file=sys.stderr)
+        folder.resume()
     else:
         folder = RunFolder.create(out, scenario, settings)
     folder.hold()
@@ -128,17 +134,24 @@ def prepare(
         node("planner", "dcem_planner.ros.node", run=run, use_sim_time=simulated),
         node("sink", "dcem_sink.node", run=run, use_sim_time=simulated),
     ]
+    if simulated:
+        keep_first(folder)
+    revisions = RevisionWatch(folder)
+    processes += _field(folder, revisions.history, sim)
     if gazebo:
-        processes += _simulated_field(folder, scenario, "dcem_sim.gazebo.node", **GAZEBO_DRIVER)
-        processes += gazebo.processes(folder.path / "gazebo", gui=gui)
+        processes += gazebo.processes(folder.gazebo_folder, gui=gui)
         environment |= partition(environment["ROS_DOMAIN_ID"])
-    elif simulated:
-        processes += _simulated_field(folder, scenario, "dcem_sim.ros.node")
-    elif any(sensor.port for sensor in scenario.hardware.sensors):
-        processes.append(node("sensors", "dcem_sensor_node.node", run=run))
     if rviz_program:
         processes.append(rviz_process(rviz_program, folder, scenario, use_sim_time=simulated))
-    return Bringup(folder, tuple(processes), environment)
+    names = {process.name for process in processes}
+
+    def newcomers() -> list[Process]:
+        wanted = _field(folder, revisions.history, sim) if revisions.has_changed() else []
+        added = [process for process in wanted if process.name not in names]
+        names.update(process.name for process in added)
+        return added
+
+    return Bringup(folder, tuple(processes), environment, newcomers)
 
 
 def _check_options(scenario: Scenario, sim: str, speed: float, gui: bool) -> None:
@@ -168,9 +181,20 @@ def _check_options(scenario: Scenario, sim: str, speed: float, gui: bool) -> Non
         )
 
 
+def _field(folder: RunFolder, history: History, sim: str) -> list[Process]:
+    """What this computer runs beside the base station."""
+    if sim == "gazebo":
+        return _simulated_field(folder, history, "dcem_sim.gazebo.node", **GAZEBO_DRIVER)
+    if sim == "builtin":
+        return _simulated_field(folder, history, "dcem_sim.ros.node")
+    has_cables = any(sensor.port for sensor in history.present.hardware.sensors)
+    return [node("sensors", "dcem_sensor_node.node", run=str(folder.path))] * has_cables
+
+
 def _simulated_field(
-    folder: RunFolder, scenario: Scenario, simulator: str, **driver_parameters: Any
+    folder: RunFolder, history: History, simulator: str, **driver_parameters: Any
 ) -> list[Process]:
+    scenario = history.present
     run, sensor_radio = str(folder.path), str(folder.port("sensors", "radio"))
     processes = [
         node("simulator", simulator, essential=True, run=run),
@@ -193,7 +217,8 @@ def _simulated_field(
             }
         processes += robot_processes(
             robot.id,
-            scenario=folder.scenario_file,
+            # One that never changes, so that it gets the later ones as a real robot does.
+            scenario=revision_file(folder, history.revisions[-1].number),
             store=folder.state_file(robot.id),
             radio_port=str(folder.port(robot.id, "radio")),
             charger_port=str(folder.port(robot.id, "charger")),

@@ -26,16 +26,18 @@ class Runner:
         for stop_signal in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(stop_signal, self._interrupt)
         monitor = self._bringup.monitor
-        failure = None
+        failure, others = None, self._bringup.processes[1:]
         try:
             for process in self._bringup.processes:
                 self._start(process)
             while not (self._interrupted or failure) and self._children[monitor].poll() is None:
                 time.sleep(_POLL_EVERY_S)
-                failure = self._tend(self._bringup.processes[1:])
+                for process in self._bringup.newcomers():
+                    others += (process,)
+                    self._start(process)
+                failure = self._tend(others)
         finally:
             # Drivers go first, while their robots can still hear them stop.
-            others = self._bringup.processes[1:]
             self._stop([p for p in others if not p.essential])
             self._stop([p for p in others if p.essential])
             self._stop([monitor])

@@ -6,6 +6,7 @@ import sys
 import typer
 
 from dcem_cli.commands import (
+    apply_command,
     campaign_command,
     compare_command,
     field_commands,
@@ -40,6 +41,7 @@ for command in (
     compare_command.compare,
     world_command.world,
     status_command.status,
+    apply_command.apply,
     operator_commands.pause,
     operator_commands.resume,
     operator_commands.recall,

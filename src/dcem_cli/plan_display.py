@@ -34,6 +34,10 @@ def show_plan(plan: Plan, console: Console) -> None:
     if len(names) > _MOST_ROWS:
         console.print(Text(f"and {len(names) - _MOST_ROWS:,} more; --json has all"))
     console.print()
+    show_verdict(plan, console)
+
+
+def show_verdict(plan: Plan, console: Console) -> None:
     console.print(Text(headline(plan), "bold green" if plan.feasible else "bold red"))
     _show_list(console, "Left out", [f"{left.sensor}: {left.reason}" for left in plan.unserved])
     _show_list(console, "Broken limits", [violation.message for violation in plan.violations])

@@ -1,4 +1,4 @@
-"""A run's faults, rescues, replans and alerts, one by one and in groups."""
+"""A run's faults, rescues, changes, replans and alerts, one by one and in groups."""
 
 import itertools
 from collections import Counter, defaultdict
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dcem_audit.audit import Audit
 from dcem_core.run.trace import TracedPlan
 
-KINDS = ("fault", "rescue", "replan", "alert")
+KINDS = ("fault", "rescue", "change", "replan", "alert")
 _MOST_SUBJECTS = 3
 
 
@@ -51,6 +51,10 @@ def list_events(audit: Audit, plans: Sequence[TracedPlan]) -> list[Event]:
         Event(a.at_s - audit.settings.started_s, "alert", a.message, a.kind, a.subject)
         for a, _ in audit.alerts
     ]
+    for revision in audit.history.revisions[1:]:
+        scenario = audit.history.scenarios[revision.number]
+        counts = f"sensors: {len(scenario.sensors):,}; collectors: {len(scenario.collectors):,}"
+        events.append(Event(revision.at_s, "change", f"revision {revision.number}, with {counts}"))
     if truth := audit.truth:
         for at_s, kind, target in truth.faults:
             events.append(Event(at_s, "fault", f"{kind} {target}".strip(), kind, target))

@@ -51,6 +51,12 @@ class LiveView:
         self._elapsed_s = -1.0
         self._advanced_s = time.monotonic()
 
+    def of(self, scene: Scene) -> "LiveView":
+        """The same run, after a change of scenario."""
+        view = LiveView(scene, self.settings, str(self.scene_json["title"]))
+        view.emergency, view._delivered = self.emergency, self._delivered
+        return view
+
     def hear_fleet(self, state: FleetState) -> None:
         # A planner that repeats itself under a stopped clock is no fresher than a silent one.
         if state.elapsed_s != self._elapsed_s:

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -14,8 +15,8 @@ from dcem_core.durations import DAY_S
 from dcem_core.model import energy
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.tally import AT_HOME
-from dcem_core.run.trace import read_trace
-from dcem_core.scenario.schema import Collector
+from dcem_core.run.trace import Trace, TracedLevels, read_trace
+from dcem_core.scenario.schema import Collector, Scenario
 from dcem_dashboard.events import group_events, list_events
 from dcem_dashboard.first_plan import read_first_plan
 from dcem_dashboard.timescale import Timescale
@@ -46,7 +47,7 @@ class ReportData:
         self.audit = audit = Audit(folder)
         self.scenario, self.summary = audit.scenario, audit.summary()
         self.timescale = Timescale(audit.duration_s)
-        self.trace = read_trace(folder.trace_file)
+        self.trace = _widened(read_trace(folder.trace_file), self.scenario)
         self.uses = list(_USES.values())
         self.energy_j = {robot.id: self._energy_j(robot) for robot in self.scenario.collectors}
         if any(map(energy.parked_w, self.scenario.collectors)):
@@ -192,3 +193,18 @@ class ReportData:
             return modelled_j
         left_j = max(0.0, truth.spent_j - sum(map(sum, self.energy_j.values())))
         return [left_j * each_j / sum(modelled_j) for each_j in modelled_j]
+
+
+def _widened(trace: Trace, whole: Scenario) -> Trace:
+    """Rows from before a sensor or a collector was added are shorter than the later ones."""
+
+    def widened(amounts: Sequence[float]) -> Sequence[float]:
+        missing = len(whole.sensors) - len(amounts)
+        return [*amounts, *[math.inf] * missing] if missing else amounts
+
+    levels = [TracedLevels(row.at_s, *map(widened, row[1:])) for row in trace.levels]
+    plans = [
+        plan._replace(routes=[*plan.routes, *[()] * (len(whole.collectors) - len(plan.routes))])
+        for plan in trace.plans
+    ]
+    return trace._replace(levels=levels, plans=plans)

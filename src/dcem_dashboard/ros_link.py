@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 from dcem_core.errors import InputError, suggest
 from dcem_core.run.folder import RunFolder
 from dcem_core.run.messages import FaultRequest, FieldState, FleetTimetable
-from dcem_core.scenario.schema import Fault
+from dcem_core.scenario.schema import Fault, Scenario
 from dcem_dashboard.address import Address
 from dcem_dashboard.live import LiveView
 from dcem_dashboard.scene import Scene
@@ -37,13 +37,22 @@ class Dashboard:
         self._clients = {name: node.create_client(Trigger, f"/dcem/{name}") for name in _SERVICES}
         self._stop = node.publisher(topics.FLEET_EMERGENCY_STOP)
         self._faults = node.publisher(topics.FAULTS) if view.settings.simulated else None
-        node.listen(topics.FIELD, FieldState, view.hear_field)
-        node.listen(topics.TIMETABLE, FleetTimetable, view.hear_timetable)
+        node.listen(topics.FIELD, FieldState, self._on_field)
+        node.listen(topics.TIMETABLE, FleetTimetable, lambda t: self.view.hear_timetable(t))
         node.subscribe(topics.PLAN, self._on_plan)
         node.subscribe(topics.FLEET_EMERGENCY_STOP, self._on_stop)
         node.every_wall(_OBEY_EVERY_WALL_S, self._obey)
         node.every_wall(_REPEAT_STOP_EVERY_WALL_S, self._repeat_stop)
         self._pressed_here = False
+
+    def show(self, scenario: Scenario) -> None:
+        """An open page takes the new view for another run, and loads itself again."""
+        self._scenario = scenario
+        self.view = self.server.view = self.view.of(Scene(scenario))
+
+    def _on_field(self, state: FieldState) -> None:
+        if len(state.levels_j) == len(self._scenario.sensors):
+            self.view.hear_field(state)
 
     def _ask(self, command: str, fields: dict[str, Any]) -> Future[None]:
         """Called from the server's thread."""

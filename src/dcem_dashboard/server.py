@@ -36,7 +36,7 @@ _HEADERS = {
 class Server:
     def __init__(self, view: LiveView, obey: Obey, address: Address) -> None:
         """Raises `OSError` if this computer has no such address."""
-        self._view, self._obey = view, obey
+        self.view, self._obey = view, obey
         self._token = address.new_token()
         self._listener = address.listen()
         self.url = url_of(self._listener, self._token)
@@ -96,8 +96,8 @@ class Server:
     async def _tell(self, request: web.Request) -> web.Response:
         self._polled_s, what = time.monotonic(), request.match_info["what"]
         if what == "state":
-            return web.json_response(self._view.state_json())
-        return web.json_response(self._view.scene_json if what == "scene" else self._view.tours)
+            return web.json_response(self.view.state_json())
+        return web.json_response(self.view.scene_json if what == "scene" else self.view.tours)
 
     async def _command(self, request: web.Request) -> web.Response:
         # No form, and no other site's script, can send this type without asking first.
@@ -109,7 +109,7 @@ class Server:
             fields = None
         if not isinstance(fields, dict) or not isinstance(fields.get("command"), str):
             return _error(400, 'send an object like {"command": "pause"}')
-        if fields.get("run", self._view.run) != self._view.run:
+        if fields.get("run", self.view.run) != self.view.run:
             return _error(409, "this page shows an earlier run; reload it")
         try:
             done = asyncio.wrap_future(self._obey(fields["command"], fields))

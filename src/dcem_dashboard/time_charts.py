@@ -41,13 +41,14 @@ def levels(figure: Figure, run: ReportData) -> None:
     if samples and sensors:
         times = np.array([sample.at_s for sample in samples]) / run.timescale.unit_s
         levels_j = np.array([sample.levels_j for sample in samples])
+        levels_j[np.isinf(levels_j)] = np.nan  # The sensor was not in the field.
         if len(sensors) <= _MOST_LINES and levels_j.size <= _MOST_LINE_POINTS:
             axes.plot(times, levels_j, color=_GREY, linewidth=0.7)[0].set_label("each sensor")
         else:
             _level_bands(axes, times, levels_j)
         for sensor, _ in run.audit.lowest[:1]:
             own_j = levels_j[:, sensors.index(sensor)]
-            shown = _extremes(times, -own_j)
+            shown = _extremes(times, np.nan_to_num(-own_j, nan=-np.inf))
             axes.plot(times[shown], own_j[shown], COLOURS[0], label=f"lowest: {sensor.id[:20]}")
     limits_j = dict.fromkeys(sensor.e_min_j for sensor, _ in run.audit.lowest)
     for number, e_min_j in enumerate(list(limits_j)[:_MOST_DEADLINES]):
@@ -135,7 +136,7 @@ def timeline(figure: Figure, run: ReportData) -> None:
         slots = {int(event.at_s / slot_s): event.at_s for event in group.events}
         times = np.array(list(slots.values())) / run.timescale.unit_s
         index = KINDS.index(group.kind)
-        marker = "|" if len(slots) > _SLOTS / 10 else "XPD^"[index]
+        marker = "|" if len(slots) > _SLOTS / 10 else "XPsD^"[index]
         axes.plot(times, [row] * len(times), marker, color=COLOURS[index], clip_on=False)
     axes.set_yticks(range(len(groups)), [group.name[:30] for group in groups])
     axes.set_ylim(len(groups) - 0.5, -0.5)
@@ -167,7 +168,7 @@ def _level_bands(axes: Axes, times: Floats, levels_j: Floats) -> None:
     slots = _slots(times)
     middles = [times[slot].mean() for slot in slots]
     least, low, high, most = np.transpose(
-        [np.percentile(levels_j[slot], (0, 25, 75, 100)) for slot in slots]
+        [np.nanpercentile(levels_j[slot], (0, 25, 75, 100)) for slot in slots]
     )
     axes.fill_between(middles, least, most, color="#dde2e9", linewidth=0, label="all sensors")
     axes.fill_between(middles, low, high, color=_GREY, linewidth=0, label="the middle half")

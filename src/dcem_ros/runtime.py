@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.action import ActionClient, ActionServer
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.experimental import EventsExecutor
@@ -41,6 +42,7 @@ class FleetNode(Node):  # type: ignore[misc]
         super().__init__(name)
         self.done = False
         self.exit_status = 0
+        self.starts_again = False
         self._skipped_wall_s: dict[str, float] = {}
         self.simulated_time: bool = self.get_parameter("use_sim_time").value
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
@@ -123,6 +125,12 @@ class FleetNode(Node):  # type: ignore[misc]
         """One turn of the main loop."""
         self.spin_once(_SPIN_TIMEOUT_S)
 
+    def start_again(self, why: str) -> None:
+        """Winds down and begins anew in the same process, so that no launcher sees it end."""
+        if not self.done:
+            self.get_logger().info(f"starting again {why}")
+            self.starts_again = self.done = True
+
     def wind_down(self) -> None:
         """Runs last, however the loop ended, while messages can still be sent."""
 
@@ -141,7 +149,11 @@ def run(make_node: Callable[[], FleetNode]) -> None:
         print(f"dcem: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
 
+    is_stopped = False
+
     def stop(*_: object) -> None:
+        nonlocal is_stopped
+        is_stopped = True
         if not node.done:
             node.done = True
             signal.alarm(node.stop_within_s)
@@ -157,8 +169,18 @@ def run(make_node: Callable[[], FleetNode]) -> None:
     finally:
         node.wind_down()
         executor.shutdown()
+        # Actions outlive `destroy_node`, and would keep this process in the graph until it exits.
+        for action in list(node.waitables) if node.starts_again else ():
+            if isinstance(action, ActionClient | ActionServer):
+                action.destroy()
         node.destroy_node()
         rclpy.try_shutdown()
+    if node.starts_again:
+        for stop_signal in _STOP_SIGNALS:
+            signal.signal(stop_signal, signal.SIG_DFL)
+        if not is_stopped:
+            os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # DDS leaves sockets open.
+            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
     sys.exit(node.exit_status)
 
 

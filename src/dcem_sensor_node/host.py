@@ -4,7 +4,7 @@ Nothing is said about a record before it is on disk, so a restart never reuses a
 """
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from dcem_core.run.messages import SensorState, SensorSupply
@@ -20,8 +20,15 @@ _CLOCK_LAG_S = 5.0
 
 class SensorHost:
     def __init__(
-        self, scenario: Scenario, store: SensorStore, now_s: float, key: bytes | None = None
+        self,
+        scenario: Scenario,
+        store: SensorStore,
+        now_s: float,
+        key: bytes | None = None,
+        fastest_bps: Mapping[str, float] | None = None,
     ) -> None:
+        """`fastest_bps` has the highest data rate of each, if the scenario has ever changed."""
+        self._fastest_bps = fastest_bps or {s.id: s.data_rate_bps for s in scenario.sensors}
         real = {sensor.id for sensor in scenario.hardware.sensors}
         self._store = store
         self._reader = FrameReader()
@@ -58,7 +65,7 @@ class SensorHost:
         for supply in supplies:
             if device := self._devices.get(supply.sensor):
                 self._catch_up(device, now_s)
-                most_bits = device.sensor.data_rate_bps * (now_s + _CLOCK_LAG_S)
+                most_bits = self._fastest_bps[supply.sensor] * (now_s + _CLOCK_LAG_S)
                 device.take_supply(replace(supply, sensed_bits=min(supply.sensed_bits, most_bits)))
 
     def states(self, now_s: float) -> list[SensorState]:

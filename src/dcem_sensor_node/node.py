@@ -6,6 +6,7 @@ import time
 
 from dcem_core.model.telemetry import REPORT_EVERY_S
 from dcem_core.run.messages import SensorStates, WorldState
+from dcem_core.run.revisions import RevisionWatch
 from dcem_link.frames import Frame, FrameReader
 from dcem_link.keys import fleet_key
 from dcem_link.port import Port
@@ -25,13 +26,14 @@ class SensorNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("sensors")
         folder, warn = self.run_folder(), self.get_logger().warning
-        self._scenario = scenario = folder.scenario()
+        self._revisions, self._store_file = RevisionWatch(folder), folder.state_file("sensors")
+        scenario = self._revisions.history.present
         self._simulated = folder.settings().simulated
         self._key = fleet_key(scenario)
         url = self.setting("radio_port", "", "The sensors' radio: a device path or pyserial URL.")
         baud = self.setting("radio_baud", scenario.radio.baud, "Its line rate.")
-        self.lock(folder.state_file("sensors"))
-        self._store = SensorStore(folder.state_file("sensors"))
+        self.lock(self._store_file)
+        self._store = SensorStore(self._store_file)
         self._port = Port(url, baud, warn) if url else None
         self._reader = FrameReader()
         wired = [
@@ -88,15 +90,33 @@ class SensorNode(FleetNode):
     def _on_world(self, world: WorldState) -> None:
         with self._host_lock:
             if self._host and (now_s := self.now_s()) is not None:
+                self._follow(now_s)
                 self._host.take_supplies(now_s, world.supplies)
+
+    def _follow(self, now_s: float) -> None:
+        """Simulated sensors change in place, since they would sense nothing during a restart."""
+        if not self._revisions.has_changed():
+            return
+        if not self._simulated:
+            self.start_again("with a new revision of the scenario")
+        elif self._host:
+            self._host.states(now_s)
+            self._store.close()
+            self._store = SensorStore(self._store_file)
+            self._host = self._new_host(now_s)
+
+    def _new_host(self, now_s: float) -> SensorHost:
+        history = self._revisions.history
+        return SensorHost(history.present, self._store, now_s, self._key, history.fastest_bps)
 
     def _report(self) -> None:
         with self._host_lock:
             now_s = self.now_s()
             if now_s is None or now_s - self._reported_s < REPORT_EVERY_S:
                 return
+            self._follow(now_s)
             if self._simulated and not self._host:
-                self._host = SensorHost(self._scenario, self._store, now_s, self._key)
+                self._host = self._new_host(now_s)
             self._reported_s = now_s
             states = self._host.states(now_s) if self._host else []
         if self._host and self._host.error:

@@ -31,6 +31,10 @@ class Onboard:
     def has_fix(self) -> bool:
         return self._robot.has_fix(self._world.now_s)
 
+    def find_robot(self) -> None:
+        """After the world's list of them has changed."""
+        self._index = self._world.robots.index(self._robot)
+
     def repeat_command(self) -> None:
         self._robot.command(self._world.now_s, self._velocity)
 

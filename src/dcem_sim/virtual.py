@@ -15,11 +15,16 @@ from dcem_core.model.plan import Plan
 from dcem_core.model.telemetry import REPORT_EVERY_S, longest_report_gap_s
 from dcem_core.run.folder import RunFolder, write_json
 from dcem_core.run.messages import Alert, FleetState, TripOrder
+from dcem_core.run.revisions import History
 from dcem_core.run.trace import TraceWriter
+from dcem_core.scenario.digest import fingerprint
 from dcem_core.scenario.schema import Scenario
 from dcem_mdc_driver.mission.bulletin import News
 from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.storage.cargo import Cargo
+from dcem_planner.change.proposal import Proposal
+from dcem_planner.change.request import ChangeRequest
+from dcem_planner.change.reviser import Reviser
 from dcem_planner.supervisor.memory import MemoryStore
 from dcem_planner.supervisor.recorder import Recorder
 from dcem_planner.supervisor.start import first_memory
@@ -44,6 +49,11 @@ class VirtualFleet:
         # Nothing here leaves the process, so the fleet's own key need not be on this computer.
         self._key = os.urandom(32) if scenario.hardware.key_file else None
         self._recorder: Recorder | None = None
+        self._reviser: Reviser | None = None
+        self._history = History(folder, ())
+        self._has_changes = False
+        self._behind: dict[str, Scenario] = {}
+        """The collectors that have yet to get the present scenario, with the one that they have."""
         self.world = World(scenario)
         self.supervisor: Supervisor | None = None
         self.sink: RecordStore | None = None
@@ -106,12 +116,25 @@ class VirtualFleet:
             skipper.note_session(self.supervisor)
         if self.supervisor and self._recorder and on_the_second:
             self._recorder.sample(world.now_s)
+        if on_the_second and self._has_changes:
+            self._revise()
         if not self.finished:
             self._has_skipped, steps = until_s > world.now_s, 1
             if self._has_skipped:
                 steps = skipper.steps(self._onboard.values(), until_s)
             world.step(steps)
         return alerts
+
+    def apply(self, scenario: Scenario) -> Proposal:
+        """As `dcem apply --force` does. The planner takes it in its next second."""
+        if self.supervisor:
+            self.supervisor.save(self.world.now_s)
+            self.supervisor.fleet.has_news = True
+        proposal = Proposal(self._folder, scenario, running=True)
+        if proposal.difference:
+            ChangeRequest.of(proposal.plan).leave_in(self._folder)
+            self._has_changes = True
+        return proposal
 
     def close(self) -> None:
         now_s = self.world.now_s
@@ -121,6 +144,40 @@ class VirtualFleet:
             self.supervisor.save(now_s)
         self._kill_and_revive({"planner", "sink", "sensors", *self.collectors}, revive=False)
         write_json(self._folder.truth_file, dataclasses.asdict(self.world.truth()))
+
+    def _revise(self) -> None:
+        """Starts again each process that has a new scenario, as it would do itself."""
+        down, now_s = self._down or set(), self.world.now_s
+        if self.supervisor and self._reviser and self._reviser.step(self.supervisor, now_s):
+            self._kill_and_revive(down | {"planner"})
+            self._kill_and_revive(down)
+        if self.supervisor and (heard := self._behind.keys() - down - self.world.links_down):
+            for name in heard:
+                del self._behind[name]
+            self._kill_and_revive(down | heard)
+            self._kill_and_revive(down)
+            for name in heard:
+                self.supervisor.fleet.hear_fingerprint(now_s, name, fingerprint(self._scenario))
+
+    def _follow(self, history: History) -> None:
+        """Gives the world the planner's revision."""
+        if len(history.revisions) == len(self._history.revisions):
+            return
+        had = {c.id: self._behind.get(c.id, self._scenario) for c in self._scenario.collectors}
+        self._history, self._scenario = history, history.present
+        self._behind = {c.id: had.pop(c.id, history.present) for c in self._scenario.collectors}
+        for name in had.keys() & self._onboard.keys():
+            self.collectors.pop(name).cargo.close()
+            del self._onboard[name]
+        if self.sensors:
+            self.sensors.states(self.world.now_s)
+            self.sensors.close()
+            self.sensors = None
+        self.world.change(self._scenario)
+        for onboard in self._onboard.values():
+            onboard.find_robot()
+        self._report_every_s = longest_report_gap_s(self._scenario)
+        self._skipper = Skipper(self._scenario, self.world, self._report_every_s)
 
     def _step_sensors(self) -> None:
         world, now_s = self.world, self.world.now_s
@@ -197,7 +254,13 @@ class VirtualFleet:
 
     def _kill_and_revive(self, down: set[str], *, revive: bool = True) -> None:
         # No fsync: nothing here can cut the power, and a kill does not need it.
-        scenario, folder, now_s = self._scenario, self._folder, self.world.now_s
+        folder, now_s, memories, memory = self._folder, self.world.now_s, None, None
+        if "planner" not in down and not self.supervisor:
+            memories = MemoryStore(folder.state_file("planner"), fsync=False)
+            memory = memories.load() or first_memory(self._plan, 0.0)
+            self._reviser = Reviser(folder, memories, memory)
+            self._follow(self._reviser.history)
+        scenario = self._scenario
         before, self._onboard = self._onboard, {}
         for index, name in enumerate(robot.id for robot in scenario.collectors):
             if name in down and name in before:
@@ -206,7 +269,9 @@ class VirtualFleet:
                 self._onboard[name] = before[name]
             elif revive and name not in down:
                 cargo = Cargo(folder.state_file(name), fsync=False)
-                self.collectors[name] = Mission(scenario, name, cargo, self._key)
+                self.collectors[name] = Mission(
+                    self._behind.get(name, scenario), name, cargo, self._key
+                )
                 self._onboard[name] = Onboard(self.collectors[name], self.world, index, scenario)
 
         if "sensors" in down and self.sensors:
@@ -218,7 +283,7 @@ class VirtualFleet:
             self.sensors = None
         elif "sensors" not in down and not self.sensors:
             store = SensorStore(folder.state_file("sensors"), fsync=False)
-            self.sensors = SensorHost(scenario, store, now_s, self._key)
+            self.sensors = SensorHost(scenario, store, now_s, self._key, self._history.fastest_bps)
             self.sensors.take_supplies(now_s, self.world.take_supplies(every_sensor=True))
 
         if "sink" in down and self.sink:
@@ -231,15 +296,12 @@ class VirtualFleet:
             self._recorder.close(now_s)
             self.supervisor.close()
             self.supervisor = None
-        elif "planner" not in down and not self.supervisor:
-            memories = MemoryStore(folder.state_file("planner"), fsync=False)
-            memory = memories.load() or first_memory(self._plan, 0.0)
+        elif memories and memory:
             self.supervisor = Supervisor(
                 scenario, self._settings, memories, memory, now_s, enforce=self._enforce
             )
-            self._recorder = Recorder(
-                self.supervisor, TraceWriter(folder.trace_file, scenario.strictest_deadline_s)
-            )
+            trace = TraceWriter(folder.trace_file, scenario.strictest_deadline_s)
+            self._recorder = Recorder(self.supervisor, trace, self._history.whole)
         if self.supervisor and self.sink:
             self.supervisor.fleet.hear_sink(self.sink.state())
         self._skipper.note_session(self.supervisor)

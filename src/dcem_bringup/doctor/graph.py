@@ -11,6 +11,7 @@ from rclpy.qos import LivelinessPolicy, QoSCompatibility, QoSProfile, qos_check_
 
 from dcem_bringup.doctor.finding import Finding
 from dcem_core.run.messages import Beacon
+from dcem_core.scenario.offer import Offer
 from dcem_core.scenario.schema import Scenario
 from dcem_mdc_driver.mission.base_watch import CLOCK_TOLERANCE_S, BaseWatch
 from dcem_mdc_driver.ros.wheels import TYPES
@@ -46,6 +47,9 @@ def check_robots(scenario: Scenario, collectors: Sequence[str], wait_s: float) -
             lambda message: base.hear(time.time(), from_ros(Beacon, message)),
             topics.BEACON.qos,
         )
+        offers: list[Any] = []
+        topic = topics.SCENARIO
+        node.create_subscription(topic.type, topic.name, offers.append, topic.qos)
         give_up_s = time.monotonic() + wait_s
         while time.monotonic() < give_up_s and [robot for robot in robots if not robot.look()]:
             rclpy.spin_once(node, timeout_sec=0.05)
@@ -56,11 +60,20 @@ def check_robots(scenario: Scenario, collectors: Sequence[str], wait_s: float) -
             yield from robot.findings()
         if base.fleet_ahead_s is not None:
             yield _clock("base station clock", base.fleet_ahead_s)
-            if base.differing:
+            if base.differing and not (offers and _replaces(offers[-1].data, scenario)):
                 detail = f"the running base station's differs in: {', '.join(base.differing)}"
                 yield Finding("scenario", "fail", detail, "give every computer the same file")
     finally:
         rclpy.try_shutdown()
+
+
+def _replaces(text: str, scenario: Scenario) -> bool:
+    """Whether the base station offers a later scenario, which a robot with this one would take."""
+    try:
+        Offer.from_json(text).laid_over(scenario)
+    except ValueError:
+        return False
+    return True
 
 
 class _Robot:

@@ -17,6 +17,7 @@ from dcem_bringup.terminal_output import alert_line, finish_run, progress_line, 
 from dcem_core.run.folder import STOP_WITHIN_S, write_private
 from dcem_core.run.messages import Alert, FieldState, FleetState, FleetTimetable, SinkState
 from dcem_core.run.process_lock import ProcessLock
+from dcem_core.run.revisions import RevisionWatch
 from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_dashboard.ros_link import Dashboard
 from dcem_ros import topics
@@ -36,7 +37,8 @@ class MonitorNode(FleetNode):
         self._json = self.setting("json", False, "Print the summary as JSON, and nothing else.")
         self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
-        self._watch = RunWatch(self._folder.scenario(), self._settings, time.monotonic())
+        self._revisions = RevisionWatch(self._folder)
+        self._watch = RunWatch(self._revisions.history.present, self._settings, time.monotonic())
         urls = notify_urls()
         self._notifier = Notifier(self._folder, urls) if urls else None
         self._failing: tuple[str, ...] = ()
@@ -57,6 +59,15 @@ class MonitorNode(FleetNode):
         self._dashboard = self._serve_page()
         if self._console.is_terminal:
             self._live.start()
+
+    def turn(self) -> None:
+        if self._revisions.has_changed():
+            history = self._revisions.history
+            self._console.print(f"The scenario is now revision {history.revisions[-1].number}.")
+            self._watch.follow(history.present)
+            if self._dashboard:
+                self._dashboard.show(history.present)
+        super().turn()
 
     def wind_down(self) -> None:
         self._live.stop()

@@ -31,6 +31,12 @@ class RunWatch:
         self._began_s = self._fleet_heard_s = self._field_heard_s = steady_s
         self._replayed_until_s = math.inf
 
+    def follow(self, scenario: Scenario) -> None:
+        """The planner's last word on the sensors was in the old scenario's order."""
+        self._scenario = scenario
+        if self._field:
+            self._field = replace(self._field, levels_j=(), sensor_due_s=(), tour_due_s=())
+
     def hear_fleet(self, steady_s: float, fleet: FleetState) -> None:
         # A planner that repeats itself under a stopped clock is no fresher than a silent one.
         if not self._fleet or fleet.elapsed_s != self._fleet.elapsed_s:

@@ -14,7 +14,6 @@ from pathlib import Path
 import yaml
 
 from dcem_core.errors import InputError
-from dcem_core.scenario.digest import digests
 from dcem_core.scenario.loading import dump_scenario, load_scenario
 from dcem_core.scenario.schema import Scenario
 from dcem_core.text_file import read_text
@@ -61,12 +60,8 @@ class RunFolder:
     @classmethod
     def create(cls, out: Path | None, scenario: Scenario, settings: RunSettings) -> "RunFolder":
         """A new run in `out`, or under `runs/`. An old run is never overwritten."""
-        records_per_s = sum(s.data_rate_bps / (8 * s.record_bytes) for s in scenario.sensors)
-        if settings.simulated and records_per_s > MAX_SIMULATED_RECORDS_PER_S:
-            raise InputError(
-                f"the sensors make {records_per_s:,.0f} records a second, and a simulation takes "
-                f"{MAX_SIMULATED_RECORDS_PER_S:,}; lower data_rate_bps or raise record_bytes"
-            )
+        if settings.simulated:
+            check_simulated_load(scenario)
         try:
             if out is None:
                 out = _make_unused_folder(RUNS / time.strftime("%Y%m%d-%H%M%S"))
@@ -99,16 +94,8 @@ class RunFolder:
             raise InputError(f"{path}: not a run's folder; {hint}")
         return cls(path.resolve())
 
-    def resume(self, scenario: Scenario) -> None:
+    def resume(self) -> None:
         """Makes a real fleet's run ready to go on, as after a power cut at the base station."""
-        if self.settings().simulated:
-            raise InputError(f"{self.path}: a simulated run cannot be resumed")
-        then, now = digests(self.scenario()), digests(scenario)
-        if changed := [part for part in now if now[part] != then[part]]:
-            raise InputError(
-                f"{self.path}: its run has another scenario, in: {', '.join(changed)}; "
-                "name a new folder"
-            )
         self.summary_file.unlink(missing_ok=True)
         self._abort_file.unlink(missing_ok=True)
 
@@ -151,6 +138,18 @@ class RunFolder:
     @property
     def scenario_file(self) -> Path:
         return self.path / "scenario.json"
+
+    @property
+    def change_file(self) -> Path:
+        return self.path / "change.json"
+
+    @property
+    def revisions_file(self) -> Path:
+        return self.path / "revisions.json"
+
+    @property
+    def gazebo_folder(self) -> Path:
+        return self.path / "gazebo"
 
     @property
     def plan_file(self) -> Path:
@@ -201,11 +200,37 @@ class RunFolder:
         return self.path / name
 
 
-def write_json(path: Path, data: object) -> None:
-    """Replaces `path` in one step, so that no reader sees half a file."""
+def check_simulated_load(scenario: Scenario) -> None:
+    records_per_s = sum(s.data_rate_bps / (8 * s.record_bytes) for s in scenario.sensors)
+    if records_per_s > MAX_SIMULATED_RECORDS_PER_S:
+        raise InputError(
+            f"the sensors make {records_per_s:,.0f} records a second, and a simulation takes "
+            f"{MAX_SIMULATED_RECORDS_PER_S:,}; lower data_rate_bps or raise record_bytes"
+        )
+
+
+def write_json(path: Path, data: object, *, fsync: bool = False) -> None:
+    write_text(path, json.dumps(data, indent=1, allow_nan=False) + "\n", fsync=fsync)
+
+
+def write_text(path: Path, text: str, *, fsync: bool) -> None:
+    """Replaces `path` in one step, so that no reader sees half a file.
+
+    With `fsync` it also survives a power cut.
+    """
     draft = path.with_suffix(".draft")
-    draft.write_text(json.dumps(data, indent=1, allow_nan=False) + "\n")
+    with draft.open("w", encoding="utf-8") as file:
+        file.write(text)
+        if fsync:
+            file.flush()
+            os.fsync(file.fileno())
     draft.replace(path)
+    if fsync:
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def write_private(path: Path, text: str) -> None:

@@ -1,5 +1,6 @@
 """Running totals of what the supervisor saw. A run with no simulator is judged by them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -74,7 +75,8 @@ class Tally:
             self.tours_past_deadline += time_s > self.deadline_s
 
     def add_levels(self, levels_j: Sequence[float]) -> None:
-        self.lowest_j = list(map(min, self.lowest_j or levels_j, levels_j))
+        pairs = itertools.zip_longest(self.lowest_j, levels_j, fillvalue=math.inf)
+        self.lowest_j = list(map(min, pairs))
 
     def late_tours(self, now_s: float) -> int:
         """With those that are still out."""

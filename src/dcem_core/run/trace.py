@@ -43,7 +43,7 @@ _TALLY = TypeAdapter(Tally)
 
 
 class TracedLevels(NamedTuple):
-    """Of every sensor, in the scenario's order."""
+    """Of every sensor that the run has had so far, in the order that they came; inf once gone."""
 
     at_s: float
     levels_j: Sequence[float]
@@ -83,6 +83,7 @@ class TraceWriter:
     def __init__(self, path: Path, deadline_s: float) -> None:
         self._database = open_for_writing(path, _SCHEMA, fsync=False)
         self._tally = _tally(self._database, deadline_s)
+        self._tally.deadline_s = deadline_s
         self._rows: dict[str, list[tuple[object, ...]]] = {}
         self._days: dict[tuple[str, int], tuple[float, ...]] = {}
         self._room = dict.fromkeys(_MOST_ROWS, 0)

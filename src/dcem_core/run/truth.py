@@ -1,6 +1,8 @@
 """What the simulator saw, as it leaves it in a run's folder."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -57,6 +59,8 @@ class Truth:
     """Batteries that a person put in. None from a release that swapped after every trip."""
     rescues: list[tuple[str, float]] = field(default_factory=list)
     """Each collector that could not go on without a person, and since when."""
+    rates_bps: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    """For the `Ledger` of each sensor whose data rate was changed."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,8 @@ class Ledger:
 
     sensor: Sensor
     awake_s: list[Span]
+    rates_bps: list[tuple[float, float]] = field(default_factory=list)
+    """Each data rate that it has had, after the time that it began. None: the sensor's."""
 
     def note_awake(self, from_s: float, until_s: float) -> None:
         if self.awake_s and self.awake_s[-1][1] == from_s:
@@ -72,6 +78,10 @@ class Ledger:
         self.awake_s.append((from_s, until_s))
 
     def sensed_bits(self, by_s: float = math.inf) -> float:
+        if self.rates_bps:
+            return sum(
+                bps * max(0.0, min(end_s, by_s) - at_s) for at_s, end_s, bps in self._spans()
+            )
         awake_s = sum(max(0.0, min(until_s, by_s) - from_s) for from_s, until_s in self.awake_s)
         return awake_s * self.sensor.data_rate_bps
 
@@ -80,12 +90,20 @@ class Ledger:
 
     def made_s(self, seq: int) -> float | None:
         """None if that record was never made."""
-        needed_s = (seq + 1) * energy.record_every_s(self.sensor)
-        for from_s, until_s in self.awake_s:
-            if needed_s <= until_s - from_s + 1e-9:
-                return from_s + needed_s
-            needed_s -= until_s - from_s
+        needed_bits: float = (seq + 1) * energy.record_bits(self.sensor)
+        for from_s, until_s, rate_bps in self._spans():
+            if rate_bps and needed_bits / rate_bps <= until_s - from_s + 1e-9:
+                return from_s + needed_bits / rate_bps
+            needed_bits -= rate_bps * (until_s - from_s)
         return None
+
+    def _spans(self) -> Iterator[tuple[float, float, float]]:
+        """Each time that it was awake at one rate, and that rate."""
+        rates = [*(self.rates_bps or [(0.0, self.sensor.data_rate_bps)]), (math.inf, 0.0)]
+        for (began_s, rate_bps), (ended_s, _) in itertools.pairwise(rates):
+            for from_s, until_s in self.awake_s:
+                if from_s < ended_s and until_s > began_s:
+                    yield max(from_s, began_s), min(until_s, ended_s), rate_bps
 
 
 def read_truth(path: Path) -> Truth | None:

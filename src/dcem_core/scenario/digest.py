@@ -42,6 +42,11 @@ def digests(scenario: Scenario) -> dict[str, str]:
     return {part: _digest(json.dumps(keys[part]).encode()) for part in _SHARED_PARTS}
 
 
+def fingerprint(scenario: Scenario) -> str:
+    """All of its digests in one."""
+    return _digest(json.dumps(digests(scenario)).encode())
+
+
 def _map_content(path: Path) -> dict[str, object]:
     from dcem_core.space.floor import read_map_keys
 

@@ -52,6 +52,11 @@ def parse_scenario(data: Mapping[str, Any], folder: str | os.PathLike[str] = "."
     return _resolve(Document.of(data), Path(folder))
 
 
+def parse_checked(keys: Mapping[str, Any], map_path: str | None) -> Scenario:
+    """For keys that dcem has checked on that map and dumped. Checking again takes seconds."""
+    return dataclasses.replace(parse_scenario({**keys, "map": None}), map=map_path)
+
+
 def dump_scenario(scenario: Scenario) -> dict[str, Any]:
     """JSON-ready keys that parse back to the same scenario. They name no file but map and key."""
 

@@ -156,6 +156,7 @@ class FieldMap {
     const sensor = this.scene.sensors[index];
     const [x, y] = this.pixel(sensor.x, sensor.y);
     const standing = this.field?.standings[index] ?? "fine";
+    if (standing === "absent") return;
     pen.fillStyle = pen.strokeStyle = STANDINGS[standing];
     pen.beginPath();
     if (standing === "failing") {

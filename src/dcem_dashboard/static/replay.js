@@ -43,7 +43,8 @@ function frame(nowMs) {
   if (plan && plan !== shown.plan) map.update({ lines: plan[1] });
   if (levelsNow && levelsNow !== shown.levels) {
     const [, levels_j, backlog_bytes] = levelsNow;
-    const standings = scene.sensors.map((sensor, index) => (levels_j[index] < sensor.e_min_j ? "failing" : "fine"));
+    const standings = scene.sensors.map((sensor, index) =>
+      levels_j[index] === null ? "absent" : levels_j[index] < sensor.e_min_j ? "failing" : "fine");
     map.update({ field: { levels_j, backlog_bytes, standings } });
   }
   Object.assign(shown, { levels: levelsNow, plan });

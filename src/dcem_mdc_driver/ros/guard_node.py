@@ -20,6 +20,7 @@ from dcem_ros import topics
 from dcem_ros.runtime import run
 
 _WATCH_EVERY_WALL_S = 0.05
+_RETUNE_EVERY_WALL_S = 0.5
 
 
 class GuardNode(RobotNode):
@@ -38,6 +39,7 @@ class GuardNode(RobotNode):
                 "stop_file", f"{self.robot.id}.stop", "Exists while the emergency stop is on."
             )
         )
+        self._kept = self.use_kept_scenario(self._stop_file)
         self._guard = Guard(self.robot, hardware)
         self._guard.emergency = self._stop_file.exists()
         self._wheels = Wheels(self, topics.CMD_VEL, self.choose(CMD_VEL_TYPE))
@@ -51,6 +53,7 @@ class GuardNode(RobotNode):
         self.subscribe(topics.EMERGENCY_STOP, self._on_emergency_stop)
         self.subscribe(topics.FLEET_EMERGENCY_STOP, self._on_emergency_stop)
         self.every_wall(_WATCH_EVERY_WALL_S, self._watch)
+        self.every_wall(_RETUNE_EVERY_WALL_S, self._retune)
         self.health.watch("motion", lambda: self._ban or "", stops_robot=True)
         self.health.watch("commands", lambda: self._guard.decide(self._now_s)[1])
         self.health.watch(
@@ -99,6 +102,12 @@ class GuardNode(RobotNode):
         if ban != self._ban:
             self._ban = ban
             self._ban_publisher.publish(String(data=ban))
+
+    def _retune(self) -> None:
+        """In place, since the base must not be without its guard."""
+        if self._kept.has_changed():
+            self.reload(self._kept)
+            self._guard.retune(self.robot)
 
     def _pass_on(self, stamp: Any = None) -> None:
         now_s = self._now_s

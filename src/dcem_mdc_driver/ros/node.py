@@ -27,6 +27,7 @@ from dcem_mdc_driver.ros.localisation import Localisation
 from dcem_mdc_driver.ros.nav2_client import Nav2Client
 from dcem_mdc_driver.ros.order_server import OrderServer
 from dcem_mdc_driver.ros.robot_node import RobotNode
+from dcem_mdc_driver.ros.scenario_updates import ScenarioUpdates
 from dcem_mdc_driver.ros.serial_devices import Devices
 from dcem_mdc_driver.ros.wheels import GuardedWheels, Wheels
 from dcem_mdc_driver.safety.hardware import hardware_of
@@ -47,8 +48,10 @@ _SHORTEST_STEP_WALL_S = 0.045
 class DriverNode(RobotNode):
     def __init__(self) -> None:
         super().__init__("driver")
-        scenario, name = self.scenario, self.robot.id
+        name = self.robot.id
         store = Path(self.setting("store", f"{name}.sqlite", "Where records on board are kept."))
+        self._updates = ScenarioUpdates(self, store)
+        scenario = self.scenario
         self._devices, key = Devices(self), fleet_key(scenario)
         self.lock(store)
         self._mission = Mission(scenario, name, Cargo(store), key)
@@ -92,7 +95,7 @@ class DriverNode(RobotNode):
         self.health.watch("odometry", self._odometry_trouble, stops_robot=True)
         self.health.watch("localisation", lambda: self._localisation.trouble)
         self.health.watch("battery", lambda: battery.trouble)
-        self.health.watch("scenario", lambda: self._base.trouble, stops_robot=True)
+        self.health.watch("scenario", self._scenario_trouble, stops_robot=True)
         self.health.watch("clock", self._clock_trouble)
         self._devices.watch(self._mission)
         self._nav2 = Nav2Client(self) if self.choose(choices.NAVIGATION) == "nav2" else None
@@ -134,6 +137,9 @@ class DriverNode(RobotNode):
             self._mission.clock_error_s = date_ahead_s - heard_s
         return date_ahead_s - self._mission.clock_error_s
 
+    def _scenario_trouble(self) -> str:
+        return "" if self.starts_again else self._updates.trouble or self._base.trouble
+
     def _clock_trouble(self) -> str:
         error_s = self._mission.clock_error_s
         if abs(error_s) <= CLOCK_TOLERANCE_S or self._base.is_simulated:
@@ -164,6 +170,7 @@ class DriverNode(RobotNode):
             self._state.publish(to_ros(self._mission.state(pose)))
         else:
             self._step(now_s, pose)
+            self._updates.announce()
 
     def _watch_odometry(self) -> None:
         now_s = self.steady_s()

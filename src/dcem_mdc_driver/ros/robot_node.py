@@ -1,9 +1,12 @@
 """What the nodes on a collector's own computer share."""
 
+from pathlib import Path
+
 from dcem_core.errors import InputError, suggest
 from dcem_core.scenario.loading import load_scenario
 from dcem_mdc_driver.choices import Choice
 from dcem_mdc_driver.ros.health import Health
+from dcem_mdc_driver.storage.kept_scenario import KeptScenario
 from dcem_ros.runtime import FleetNode
 
 
@@ -19,6 +22,16 @@ class RobotNode(FleetNode):
             raise InputError(f"the namespace /{own} names no collector; {suggest(own, fleet)}")
         self.robot = fleet[own]
         self.health = Health(self)
+
+    def use_kept_scenario(self, store: Path) -> KeptScenario:
+        """Goes by what the base station last gave, if that is kept beside `store`."""
+        kept = KeptScenario(store, self.scenario, self.robot.id)
+        self.reload(kept)
+        return kept
+
+    def reload(self, kept: KeptScenario) -> None:
+        self.scenario = kept.read(self.get_logger().warning)
+        self.robot = next(each for each in self.scenario.collectors if each.id == self.robot.id)
 
     def choose(self, choice: Choice, default: str = "") -> str:
         value = self.setting(choice.name, default or choice.values[0], choice.description)

@@ -91,6 +91,9 @@ class Guard:
         self._behind_m = float(gaps.min(where=x < 0, initial=math.inf))
         self._scanned_s, self._blind_left_m = now_s, BLIND_M
 
+    def retune(self, robot: Collector) -> None:
+        self._robot = robot
+
     def ban(self, now_s: float) -> str:
         """Why the robot may not move at all, if it may not."""
         if self.emergency:

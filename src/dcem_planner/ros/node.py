@@ -9,6 +9,7 @@ from typing import Any
 from dcem.action import RunTour, RunTrip
 from dcem.srv import SetInService
 from rclpy.action import ActionClient
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from dcem_core.errors import InputError
@@ -24,7 +25,8 @@ from dcem_core.run.messages import (
     TripOrder,
 )
 from dcem_core.run.trace import TraceWriter
-from dcem_core.scenario.digest import digests
+from dcem_core.scenario.offer import Offer
+from dcem_planner.change.reviser import Reviser
 from dcem_planner.ros import display
 from dcem_planner.supervisor.alerts import Concern, Trouble
 from dcem_planner.supervisor.keepers.keeper import Adopt
@@ -51,10 +53,13 @@ class PlannerNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("planner")
         folder = self.run_folder()
-        self._scenario, self._settings = folder.scenario(), folder.settings()
+        self._settings = folder.settings()
         self.lock(folder.state_file("planner"))
         self._store = MemoryStore(folder.state_file("planner"))
-        self._memory = self._store.load() or first_memory(
+        memory = self._store.load()
+        self._reviser = Reviser(folder, self._store, memory)
+        self._scenario = self._reviser.history.present
+        self._memory = memory or first_memory(
             first_plan(self._scenario, folder), self._settings.started_s
         )
         self._links = Links(self, simulated=self._settings.simulated)
@@ -68,7 +73,9 @@ class PlannerNode(FleetNode):
         self._recorder: Recorder | None = None
         self._trace = TraceWriter(folder.trace_file, self._scenario.strictest_deadline_s)
         self._sampled_s = -math.inf
-        self._digests = digests(self._scenario)
+        offer = Offer.of(self._scenario, len(self._memory.revisions))
+        self._digests = offer.digests
+        self.publisher(topics.SCENARIO).publish(String(data=offer.to_json()))
 
         self._plan = self.publisher(topics.PLAN)
         self._markers = self.publisher(topics.MARKERS)
@@ -92,6 +99,13 @@ class PlannerNode(FleetNode):
         if self._pending:
             self.create_timer(_STEP_EVERY_SIMULATED_S, self._step)
 
+    def turn(self) -> None:
+        super().turn()
+        # Not in a callback, since none may run once the store is ahead of the supervisor.
+        if self._supervisor and self._reviser.step(self._supervisor, self._now_s):
+            self._supervisor = None
+            self.start_again("with a new revision of the scenario")
+
     def wind_down(self) -> None:
         if self._supervisor:
             self._supervisor.save(self._now_s)
@@ -113,7 +127,8 @@ class PlannerNode(FleetNode):
     def _begin(self, now_s: float) -> Supervisor:
         """Starts listening, which has to wait for the clock."""
         supervisor = Supervisor(self._scenario, self._settings, self._store, self._memory, now_s)
-        fleet, self._recorder = supervisor.fleet, Recorder(supervisor, self._trace)
+        fleet = supervisor.fleet
+        self._recorder = Recorder(supervisor, self._trace, self._reviser.history.whole)
 
         def linked(hear: Callable[[Any], None]) -> Callable[[Any], None]:
             return lambda message: None if message.collector in self._links.down else hear(message)
@@ -124,6 +139,9 @@ class PlannerNode(FleetNode):
         def hear_progress(progress: TourProgress) -> None:
             fleet.hear_progress(self._now_s, progress)
 
+        def hear_fingerprint(collector: str, message: Any) -> None:
+            fleet.hear_fingerprint(self._now_s, collector, message.data)
+
         def hear_sensors(states: SensorStates) -> None:
             # A time still to come would shut out every reading until then.
             fleet.hear_sensors(min(states.at_s, self._now_s), states.sensors)
@@ -133,6 +151,7 @@ class PlannerNode(FleetNode):
             self.listen(topics.PROGRESS.of(name), TourProgress, linked(hear_progress))
             self.listen(topics.POWER.of(name), PowerState, linked(fleet.hear_power))
             self.listen(topics.REACHES.of(name), SensorReaches, linked(fleet.hear_reaches))
+            self.subscribe(topics.FINGERPRINT.of(name), functools.partial(hear_fingerprint, name))
         self.listen(topics.SINK, SinkState, fleet.hear_sink)
         self.listen(topics.SENSORS, SensorStates, hear_sensors)
 

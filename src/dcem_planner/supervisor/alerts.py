@@ -52,6 +52,7 @@ class Trouble(StrEnum):
     SINK = auto()
     DISK = auto()
     BAD_MESSAGE = auto()
+    CHANGE = auto()
     STALLED = auto()
 
 

@@ -13,6 +13,7 @@ Each wait has a limit:
 
     for any word               10 s; it is then `SILENT`.
     for an order to be taken   12 s of being heard; it is then `UNRESPONSIVE`.
+    for a new scenario         30 s, in which nothing else is its trouble; then `SCENARIO` is.
     for a fault to pass        10 s; the fault is then its trouble.
     for a level                35 s at its berth; its trouble is then `GAUGE`.
     for it to move             a minute; it is then `STUCK`.
@@ -67,6 +68,7 @@ TRANSITIONS: dict[Duty, dict[DutyEvent, Duty]] = {
 }
 
 SILENCE_S = 10.0
+UPDATE_WITHIN_S = 30.0
 _ORDER_TAKEN_WITHIN_S = 12.0
 """Time for three tries."""
 _STUCK_S = 60.0 - SILENCE_S
@@ -158,8 +160,14 @@ class CollectorWatch:
     def dock_failed(self) -> bool:
         return bool(self.track.power and self.track.power.dock_failed)
 
+    def is_updating(self, now_s: float) -> bool:
+        """Whether it is starting again with a new scenario, and so is to be left alone."""
+        return self.track.update_by_s is not None and now_s <= self.track.update_by_s
+
     def wake_s(self, now_s: float) -> float:
         """When one of its waits may next run out, if it goes on saying the same."""
+        if self.is_updating(now_s):
+            return now_s
         track, unheard_s = self.track, now_s - self._heard_s
         if unheard_s > 1:
             return now_s if unheard_s <= SILENCE_S else math.inf
@@ -183,6 +191,8 @@ class CollectorWatch:
         self._on(now_s, DutyEvent.ORDER_SENT)
 
     def hear(self, now_s: float, state: CollectorState) -> None:
+        if self._memory.revisions:
+            self._note_update(now_s, state)
         if state.phase is not self.phase:
             self.phase_since_s = now_s
         if now_s - self._heard_s > SILENCE_S / 2:
@@ -191,6 +201,14 @@ class CollectorWatch:
         if event := self._event_in(state):
             self._on(now_s, event)
         self._note_faults(now_s, state)
+
+    def hear_scenario(self, now_s: float, *, is_present: bool) -> None:
+        """This and its state come in either order, and a simulated clock waits for both."""
+        track = self.track
+        track.has_scenario = is_present
+        if self.greeted and track.state and (self.is_updating(now_s) or not is_present):
+            self._note_update(now_s, track.state)
+            self._heard_s = now_s
 
     def hear_power(self, power: PowerState) -> bool:
         """Whether that is news."""
@@ -214,9 +232,12 @@ class CollectorWatch:
     def trouble(self, now_s: float) -> Trouble | None:
         """Why it cannot take work, if it cannot."""
         track = self.track
+        if self.is_updating(now_s):
+            return None
         if now_s - self._heard_s > SILENCE_S:
             return Trouble.SILENT
-        if track.state and track.state.scenario_differs:
+        is_behind = self.greeted and not track.has_scenario
+        if is_behind or (track.state and track.state.scenario_differs):
             return Trouble.SCENARIO
         if track.duty is Duty.ORDERED and self._heard_s - self._ordered_s > _ORDER_TAKEN_WITHIN_S:
             return Trouble.UNRESPONSIVE
@@ -239,6 +260,7 @@ class CollectorWatch:
         return (
             self.greeted
             and self.track.duty is Duty.IDLE
+            and not self.is_updating(now_s)
             and self.available(now_s)
             and now_s - self._heard_s < SILENCE_S / 4
             and not self.faulty
@@ -364,6 +386,15 @@ class CollectorWatch:
 
     def _has_been(self, phase: Phase, for_s: float) -> bool:
         return self.phase is phase and self._heard_s - self.phase_since_s > for_s
+
+    def _note_update(self, now_s: float, state: CollectorState) -> None:
+        track, is_back = self.track, not self.greeted or now_s - self._heard_s > SILENCE_S
+        if self.is_updating(now_s):
+            self._ordered_s = now_s
+        if track.has_scenario and not state.scenario_differs:
+            track.update_by_s = None
+        elif track.update_by_s is None or is_back:
+            track.update_by_s = now_s + UPDATE_WITHIN_S
 
     def _note_faults(self, now_s: float, state: CollectorState) -> None:
         track, point = self.track, (state.x_m, state.y_m)

@@ -67,6 +67,8 @@ class Dispatcher:
     def orders_due(self, now_s: float) -> list[tuple[str, TripOrder]]:
         orders = []
         for index, watch in enumerate(self._fleet.collectors):
+            if watch.is_updating(now_s) and watch.track.order.visits:
+                continue  # It would read the visits by its old scenario.
             if watch.track.duty is Duty.ORDERED and now_s - self._sent_s[index] >= _RESEND_S:
                 self._sent_s[index] = now_s
                 orders.append((watch.robot.id, watch.track.order))

@@ -21,6 +21,7 @@ from dcem_core.run.messages import (
     TourProgress,
     TripVisit,
 )
+from dcem_core.scenario.digest import fingerprint
 from dcem_core.scenario.schema import Scenario
 from dcem_planner.routing.distances import Distances
 from dcem_planner.schedule.forecast import Schedule, Situation
@@ -110,15 +111,24 @@ class Fleet:
         )
         self._incidents: list[Concern] = []
         self._sink_error = ""
+        self._fingerprint = fingerprint(scenario) if memory.revisions else None
         self._record_bytes = max((sensor.record_bytes for sensor in scenario.sensors), default=0)
 
     def hear_collector(self, now_s: float, state: CollectorState) -> None:
         if (index := self.collector_index.get(state.collector)) is not None:
             watch = self.collectors[index]
             was_faulty, duty = watch.faulty, watch.track.duty
+            update_by_s = watch.track.update_by_s
             watch.hear(now_s, state)
             ended = watch.track.duty is not duty and watch.track.trip is None
             self.has_news |= ended or (was_faulty and not watch.faulty)
+            self.has_news |= watch.track.update_by_s != update_by_s
+
+    def hear_fingerprint(self, now_s: float, collector: str, its_own: str) -> None:
+        """Of the scenario that a collector has started with."""
+        if self._fingerprint and (index := self.collector_index.get(collector)) is not None:
+            self.collectors[index].hear_scenario(now_s, is_present=its_own == self._fingerprint)
+            self.has_news = True
 
     def hear_power(self, power: PowerState) -> None:
         if (index := self.collector_index.get(power.collector)) is not None:
@@ -243,7 +253,8 @@ class Fleet:
             name, deadline_s = watch.sensor.id, scenario.deadline_of(watch.sensor)
             pull = () if (name, False) in routed else (name,)
             runs_down = watch.headroom_s < 365 * DAY_S and energy.received_w(scenario)
-            charge = name if runs_down and (name, True) not in routed else None
+            stays = watch.track.leaving_s is None
+            charge = name if runs_down and stays and (name, True) not in routed else None
             if (pull or charge) and self._within_reach(index):
                 wait_s = min(deadline_s, patience.buffer_s) if pull else math.inf
                 wait_s = min(wait_s, patience.battery_s if charge else math.inf, 365 * DAY_S)

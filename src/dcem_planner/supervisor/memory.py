@@ -13,9 +13,12 @@ from pathlib import Path
 from pydantic import ConfigDict, TypeAdapter
 
 from dcem_core.errors import InputError
+from dcem_core.model import energy
 from dcem_core.model.timetable import PlannedRoute
 from dcem_core.run.database import open_for_reading, open_for_writing
 from dcem_core.run.messages import Alert, CollectorState, PowerState, TripOrder, TripVisit
+from dcem_core.run.revisions import Revision
+from dcem_core.scenario.schema import Sensor
 
 _MEMORY_VERSION = 3
 _SCHEMA = """
@@ -83,6 +86,18 @@ class SensorTrack:
     doubt: tuple[int, float] | None = None
     """The order on which it last had to be gone closer to, and from how far it then answered."""
     in_service: bool = True
+    leaving_s: float | None = None
+    """When it was removed from the scenario."""
+    earliest_due_s: float = -math.inf
+    """Of the records that it had made before its deadline was shortened."""
+    fell_below: bool = False
+    """An `e_min` that it has since been relieved of."""
+
+    def records_held(self, sensor: Sensor, at_s: float) -> int:
+        """About how many of those that it has made by then are not at the sink."""
+        since = max(0.0, at_s - self.made.at_s) / energy.record_every_s(sensor)
+        held = self.made.seq + since - max(self.delivered.seq, self.receipt_seq)
+        return int(max(0, min(held, energy.buffer_records(sensor))))
 
 
 @dataclass(slots=True)
@@ -116,6 +131,12 @@ class CollectorTrack:
     charge_failed_s: float = -math.inf
     benched_until_s: float = -math.inf
     in_service: bool = True
+    leaving_s: float | None = None
+    """When it was removed from the scenario."""
+    has_scenario: bool = True
+    """Whether it has said that it has the present revision."""
+    update_by_s: float | None = None
+    """Until when it may take to do so, and to be heard again."""
 
     @property
     def visits_left(self) -> tuple[TripVisit, ...]:
@@ -159,6 +180,12 @@ class Memory:
     basis: Basis | None = None
     first_routes: list[PlannedRoute] = field(default_factory=list)
     """Kept while `routes` are for another `basis` than the scenario."""
+    revisions: list[Revision] = field(default_factory=list)
+    """From 1 on. `sensors` and `collectors` are in the order of the last one's scenario."""
+    request_id: str = ""
+    """Of the last change that it has taken."""
+    former_sensors: dict[str, SensorTrack] = field(default_factory=dict)
+    former_collectors: dict[str, CollectorTrack] = field(default_factory=dict)
     version: int = _MEMORY_VERSION
 
     def new_order_id(self) -> int:

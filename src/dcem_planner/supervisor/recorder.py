@@ -1,9 +1,11 @@
 """Samples the supervisor's picture of the field, for the live page and into the run's trace."""
 
 import math
+from collections.abc import Sequence
 
 from dcem_core.run.messages import CollectorState, FieldState
 from dcem_core.run.trace import TracedLevels, TracedPlan, TraceWriter
+from dcem_core.scenario.schema import Scenario
 from dcem_planner.supervisor.supervisor import Supervisor
 
 _LEVELS_PER_PERIOD = 20
@@ -37,7 +39,10 @@ def field_state(supervisor: Supervisor, now_s: float) -> FieldState:
 
 
 class Recorder:
-    def __init__(self, supervisor: Supervisor, trace: TraceWriter) -> None:
+    def __init__(self, supervisor: Supervisor, trace: TraceWriter, whole: Scenario) -> None:
+        """The trace goes by the order of `whole`, which has all that the run has ever had."""
+        self._columns = {sensor.id: column for column, sensor in enumerate(whole.sensors)}
+        self._rows = [robot.id for robot in whole.collectors]
         self._supervisor = supervisor
         self._trace = trace
         self._poses: dict[str, tuple[float, CollectorState]] = {}
@@ -63,13 +68,18 @@ class Recorder:
                 _SHORTEST_LEVEL_GAP_S, period_s / _LEVELS_PER_PERIOD, at_s / _LEVELS_PER_RUN
             )
             self._levels_due_s, field = now_s + gap_s, field_state(self._supervisor, now_s)
-            self._trace.add_levels(TracedLevels(at_s, field.levels_j, field.backlog_bytes))
+            amounts = map(self._by_column, (field.levels_j, field.backlog_bytes))
+            self._trace.add_levels(TracedLevels(at_s, *amounts))
             self._trace.flush()
 
     def close(self, now_s: float) -> None:
         self._levels_due_s = -math.inf
         self.sample(now_s)
         self._trace.close()
+
+    def _by_column(self, amounts: Sequence[float]) -> list[float]:
+        index_of = self._supervisor.fleet.sensor_index
+        return [amounts[index_of[name]] if name in index_of else math.inf for name in self._columns]
 
     def _shares(self) -> list[tuple[int, ...]]:
         """The sensors that each collector serves."""
@@ -80,7 +90,9 @@ class Recorder:
             shares[fleet.collector_index[trip.collector]] |= {
                 fleet.sensor_index[n]: None for n in names
             }
-        return list(map(tuple, shares))
+        columns = [self._columns[sensor.id] for sensor in fleet.scenario.sensors]
+        by_id = dict(zip(fleet.collector_index, shares, strict=True))
+        return [tuple(columns[index] for index in by_id.get(name, ())) for name in self._rows]
 
     def _sample_pose(self, at_s: float, state: CollectorState) -> None:
         """A robot that stands is noted now and then, and again just before it moves."""

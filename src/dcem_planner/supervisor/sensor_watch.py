@@ -142,7 +142,7 @@ class SensorWatch:
     @property
     def cargo_due_s(self) -> float:
         """When the oldest record that is not at the sink expires."""
-        return self.track.delivered.at_s + self._age_limit_s
+        return max(self.track.delivered.at_s + self._age_limit_s, self.track.earliest_due_s)
 
     def condition(self, now_s: float, in_contact: Collection[str]) -> Condition:
         """Records on a collector that is not `in_contact` count as still to be fetched."""
@@ -156,7 +156,7 @@ class SensorWatch:
             backlog_bits,
             track.level_at_s + self.headroom_s,
             now_s + energy.lasts_s(self._buffer_bits - backlog_bits, bits_per_s),
-            safe.at_s + self._age_limit_s,
+            max(safe.at_s + self._age_limit_s, track.earliest_due_s),
             track.pull_tried_s,
             track.charge_tried_s,
             track.failures < MAX_FAILURES,

@@ -132,14 +132,15 @@ class Supervisor:
         return {
             watch.robot.id: watch.track.order
             for watch in self.fleet.collectors
-            if watch.track.duty is Duty.ORDERED
+            if watch.track.duty is Duty.ORDERED and not watch.is_updating(self._stepped_s)
         }
 
     def pending(self, now_s: float) -> PendingWork:
+        updating = (w.robot.id for w in self.fleet.collectors if w.is_updating(now_s))
         return PendingWork(
             now_s,
             replanning=self._keeper.is_replanning,
-            ordered=tuple(self.orders_not_taken()),
+            ordered=tuple(dict.fromkeys([*self.orders_not_taken(), *updating])),
             delivering=tuple(
                 w.robot.id for w in self.fleet.collectors if w.phase is Phase.DELIVERING
             ),

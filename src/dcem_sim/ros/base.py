@@ -60,6 +60,14 @@ class RosBase:
         self._odometry_publisher.publish(message)
         self._transforms.send(stamp, message.header.frame_id, message.child_frame_id, pose)
 
+    def publish_place(self) -> None:
+        """Replaces the latched pose of a robot that has been carried, as its person would."""
+        if self.robot.drift:
+            self._fix, placed = None, map_pose(self.robot.pose)
+            fix = PoseWithCovarianceStamped(header=placed.header)
+            fix.header.stamp, fix.pose.pose = self._odometry.header.stamp, placed.pose
+            self._fix_publisher.publish(fix)
+
     def publish_hold(self) -> None:
         """Plays `held_on_dock` as an emergency stop, once there is a driver to hear it."""
         if self.driven and self._held != self._world.is_held(self.robot):

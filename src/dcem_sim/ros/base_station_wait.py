@@ -13,6 +13,7 @@ LEAD_S = 1.0
 """How far the clock may get ahead of the planner."""
 PATIENCE_WALL_S = 10.0
 """For each piece of work, since some never end: a sink with a full disk takes no records."""
+_RESTART_PATIENCE_WALL_S = 60.0
 
 
 class BaseStationWait:
@@ -20,6 +21,11 @@ class BaseStationWait:
         self._wall_s = wall_s
         self._pending = PendingWork(0.0, False, (), ())
         self._since_wall_s: dict[tuple[str, str], float] = {}
+        self._patient_until_wall_s = 0.0
+
+    def expect_restarts(self) -> None:
+        """The planner and the drivers all start again for a new scenario."""
+        self._patient_until_wall_s = self._wall_s() + _RESTART_PATIENCE_WALL_S
 
     @property
     def idle_until_s(self) -> float:
@@ -36,6 +42,8 @@ class BaseStationWait:
             for work in self._unfinished(now_s)
             if down.isdisjoint({"planner", *work})
         }
+        if self._since_wall_s and wall_s < self._patient_until_wall_s:
+            return True
         return any(wall_s - since_s < PATIENCE_WALL_S for since_s in self._since_wall_s.values())
 
     def _unfinished(self, now_s: float) -> list[tuple[str, str]]:

@@ -25,6 +25,7 @@ from dcem_core.run.messages import (
     WorldState,
 )
 from dcem_core.run.process_lock import ProcessLock
+from dcem_core.run.revisions import RevisionWatch
 from dcem_core.scenario.schema import Fault, FaultKind
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_ros import topics
@@ -59,7 +60,8 @@ class SimulatorNode(FleetNode):
         self._folder = self.run_folder()
         self._settings = self._folder.settings()
         self.lock(self._folder.state_file("simulator"))
-        self._scenario = scenario = self._folder.scenario()
+        self._revisions = RevisionWatch(self._folder)
+        self._scenario = scenario = self._revisions.history.present
         self._world = world = World(scenario, self.robot_kind)
         self._has_hardware = scenario.hardware.in_the_loop
         self._bases: list[RosBase] = []
@@ -68,10 +70,7 @@ class SimulatorNode(FleetNode):
                 self.listen(topics.STATE.of(robot.model.id), CollectorState, robot.follow)
             else:
                 self._bases.append(self.base_kind(self, world, robot))
-        self._ports = [
-            CollectorPorts(self._folder, scenario, world, index, self.get_logger().warning)
-            for index in range(len(world.robots))
-        ]
+        self._ports = {robot: self._open_ports(robot) for robot in world.robots}
         self._sensor_radio = Terminal(self._folder.port("sensors", "radio"))
         self._clock_publisher = self.publisher(topics.CLOCK)
         self._world_publisher = self.publisher(topics.WORLD)
@@ -94,6 +93,8 @@ class SimulatorNode(FleetNode):
         self.listen(topics.FAULTS, FaultRequest, self._on_fault)
 
     def turn(self) -> None:
+        if self._revisions.has_changed():
+            self._change_world()
         now_s = time.monotonic()
         self._unready -= {base.name for base in self._bases if base.driven}
         starting = self._unready - self._held.keys() and now_s < self._restart_by_s
@@ -125,8 +126,28 @@ class SimulatorNode(FleetNode):
     def wind_down(self) -> None:
         self._finish()
         self._sensor_radio.plug(False)
-        for ports in self._ports:
+        for ports in self._ports.values():
             ports.close()
+
+    def _open_ports(self, robot: Robot) -> CollectorPorts:
+        index, warn = self._world.robots.index(robot), self.get_logger().warning
+        return CollectorPorts(self._folder, self._scenario, self._world, index, warn)
+
+    def _change_world(self) -> None:
+        world, self._scenario = self._world, self._revisions.history.present
+        set_down = world.change(self._scenario)
+        for robot in self._ports.keys() - set(world.robots):
+            self._ports.pop(robot).close()
+            self._unready.discard(robot.model.id)
+        self._bases = [base for base in self._bases if base.robot in self._ports]
+        for robot in world.robots:
+            if robot not in self._ports:
+                self._ports[robot] = self._open_ports(robot)
+                self._bases.append(self.base_kind(self, world, robot))
+        for base in self._bases:
+            if base.robot in set_down:
+                base.publish_place()
+        self._base_station.expect_restarts()
 
     def _base_station_is_behind(self) -> bool:
         down = self._held.keys() | self._world.links_down | self._world.orders_lost
@@ -180,7 +201,7 @@ class SimulatorNode(FleetNode):
         for steps in [leap] if leap else [1] * self._move_bodies():
             world.step(steps)
         self._hold_down(world.faults.processes_down)
-        for ports in self._ports:
+        for ports in self._ports.values():
             ports.deliver()
         self._publish()
         self._stepped_s = time.monotonic()
@@ -209,7 +230,7 @@ class SimulatorNode(FleetNode):
 
     def _exchange_bytes(self) -> None:
         air, now_s = self._world.air, self._world.now_s
-        for ports in self._ports:
+        for ports in self._ports.values():
             self._sensor_radio.write(ports.take_requests())
         air.from_sensors(now_s, self._sensor_radio.read())
         give_up_s = time.monotonic() + (0 if "sensors" in self._held else _PATIENCE_S)

@@ -18,7 +18,7 @@ class CollectorPorts:
         index: int,
         report: Callable[[str], object],
     ) -> None:
-        self._world, self._index, self._robot = world, index, world.robots[index]
+        self._world, self._robot = world, world.robots[index]
         name = self._robot.model.id
         self._radio = Terminal(folder.port(name, "radio"))
         self._charger = Terminal(folder.port(name, "charger"))
@@ -28,6 +28,10 @@ class CollectorPorts:
             self._real_radio = RealRadio(scenario, parts.radio_port, report)
         if parts.charger_port:
             self._real_charger = RealCharger(scenario, name, parts.charger_port, report)
+
+    @property
+    def _index(self) -> int:
+        return self._world.robots.index(self._robot)
 
     def take_requests(self) -> bytes:
         """Answers the driver's charger, and gives what the sensors hear of its radio."""

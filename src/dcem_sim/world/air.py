@@ -73,6 +73,11 @@ class Air:
         self.unanswered: set[tuple[bytes, int]] = set()
         """The exchanges that reached a simulated sensor whole and have no full reply yet."""
 
+    def keep_modems_of(self, other: "Air") -> None:
+        """With what is on its way to them."""
+        modems = {modem.robot: modem for modem in other._modems}
+        self._modems = [modems.get(modem.robot, modem) for modem in self._modems]
+
     def from_collector(self, now_s: float, index: int, data: bytes) -> bytes:
         """What the sensors hear of `data`."""
         modem, heard = self._modems[index], b""

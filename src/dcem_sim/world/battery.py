@@ -25,6 +25,12 @@ class Battery:
             return self.level_j
         return self._new_j * self.level_j / self.capacity_j
 
+    def resize(self, new_j: float) -> None:
+        """It stays as full as it was, by its gauge."""
+        if new_j != self._new_j:
+            share = self.level_j / self.capacity_j if math.isfinite(self.capacity_j) else 1.0
+            self.level_j, self.capacity_j, self._new_j = share and share * new_j, new_j, new_j
+
     def draw(self, wanted_j: float) -> float:
         """Gives as much of that as it has."""
         used_j = min(self.level_j, wanted_j)

@@ -25,21 +25,9 @@ class Robot:
     def __init__(self, scenario: Scenario, model: Collector, mooring: Mooring) -> None:
         simulation = scenario.simulation
         self.model = model
-        self.pose = mooring.pose
         self.velocity = STILL
         self.battery = Battery(model.battery_j, simulation)
-        self.berth: Point = mooring.staging
-        self.home_m = max(0.1, model.speed_mps * energy.CONTROL_PERIOD_S / 2)
-        """Standing this near to its berth counts as parked."""
-        self.dock: Dock | None = None
-        if model.recharge == "dock":
-            seed = f"{simulation.seed}:{model.id}"
-            self.dock = Dock(mooring, self.home_m, simulation.dock_miss, seed)
-            self.berth, self.home_m = mooring.pose.point, max(self.home_m, 1.3 * CAPTURE_M)
-        self.drift: Drift | None = None
-        if simulation.has_fixes:
-            every_s = _FIX_AMONG_WALLS_EVERY_S if scenario.map else _FIX_EVERY_S
-            self.drift = Drift(simulation, model.id, every_s)
+        self.set_down(scenario, mooring)
         self.spent_j = 0.0
         self.used = dict.fromkeys(("distance_m", "time_s", "charging_s", "received_bits"), 0.0)
         self.charger = ChargerSwitch()
@@ -52,12 +40,33 @@ class Robot:
         """Whether a person has been asked for one. Under tours they come after every trip."""
         self.swaps = 0
         self._scenario = scenario
-        self._odometry_frame = invert(mooring.pose)
         self._command = STILL
         self._commanded_s = -math.inf
         self._waited_s = 0.0
         self._has_toured = False
         self._rests_at: Pose | None = None
+
+    def set_down(self, scenario: Scenario, mooring: Mooring) -> None:
+        """On its berth, with its odometry at zero."""
+        model, simulation = self.model, scenario.simulation
+        self.pose = self.moored_at = mooring.pose
+        self.berth: Point = mooring.staging
+        self.home_m = max(0.1, model.speed_mps * energy.CONTROL_PERIOD_S / 2)
+        """Standing this near to its berth counts as parked."""
+        self.dock: Dock | None = None
+        if model.recharge == "dock":
+            seed = f"{simulation.seed}:{model.id}"
+            self.dock = Dock(mooring, self.home_m, simulation.dock_miss, seed)
+            self.berth, self.home_m = mooring.pose.point, max(self.home_m, 1.3 * CAPTURE_M)
+        self.drift: Drift | None = None
+        if simulation.has_fixes:
+            every_s = _FIX_AMONG_WALLS_EVERY_S if scenario.map else _FIX_EVERY_S
+            self.drift = Drift(simulation, model.id, every_s)
+        self._odometry_frame = invert(mooring.pose)
+
+    def retune(self, scenario: Scenario, model: Collector) -> None:
+        self._scenario, self.model = scenario, model
+        self.battery.resize(model.battery_j)
 
     @property
     def odometry(self) -> Pose:

@@ -9,7 +9,7 @@ from dcem_core.scenario.schema import Scenario, Sensor
 
 
 class WorldSensor:
-    def __init__(self, scenario: Scenario, sensor: Sensor) -> None:
+    def __init__(self, scenario: Scenario, sensor: Sensor, now_s: float = 0.0) -> None:
         self.sensor = sensor
         self.point = (sensor.x, sensor.y)
         self.radio_range_m = scenario.radio_range_of(sensor)
@@ -21,13 +21,27 @@ class WorldSensor:
         self.holds_j = sensor.battery_j
         """The level up to which it takes charge."""
         self.ledger = Ledger(sensor, [])
-        self.breaches_s = [0.0] if sensor.initial_j < sensor.e_min_j else []
+        self.breaches_s = [now_s] if sensor.initial_j < sensor.e_min_j else []
         """When the level went below `e_min`."""
         self._sensing_w = energy.sensing_w(sensor)
         self._transmit_j_per_bit = energy.transmit_j_per_bit(scenario)
         self._received_j = 0.0
         self._leaked_j = 0.0
-        self._now_s = 0.0
+        self._now_s = now_s
+
+    def retune(self, scenario: Scenario, sensor: Sensor, now_s: float) -> None:
+        """It has been off since it last ran."""
+        was, self.sensor, self.point, self._now_s = self.sensor, sensor, (sensor.x, sensor.y), now_s
+        if sensor.data_rate_bps != was.data_rate_bps:
+            rates_bps = self.ledger.rates_bps or [(0.0, was.data_rate_bps)]
+            self.ledger = Ledger(
+                sensor, self.ledger.awake_s, [*rates_bps, (now_s, sensor.data_rate_bps)]
+            )
+        self.level_j = min(self.level_j, sensor.battery_j)
+        if was.e_min_j <= self.level_j < sensor.e_min_j:
+            self.breaches_s.append(now_s)
+        self._sensing_w = energy.sensing_w(sensor)
+        self._transmit_j_per_bit = energy.transmit_j_per_bit(scenario)
 
     def supply(self) -> SensorSupply:
         return SensorSupply(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from dcem_core.model import energy
 from dcem_core.run.messages import SensorSupply
 from dcem_core.run.truth import DrivenTrip, Truth
+from dcem_core.scenario.difference import is_another_berth
 from dcem_core.scenario.schema import FaultKind, Scenario
 from dcem_core.space.geometry import Pose, distance_to_segment_m
 from dcem_core.space.layout import berth_reach_m, lay_out, mooring_of
@@ -66,7 +67,47 @@ class World:
         self._against_wall: set[str] = set()
         self._collisions = 0
         self._trips: dict[int, DrivenTrip] = {}
+        self._former_sensors: dict[bytes, WorldSensor] = {}
+        self._former_robots: list[Robot] = []
+        self._held_up: set[Robot] = set()
+        """A person does not set a robot down until those that are passing have gone."""
         self._apply_faults()
+
+    def change(self, scenario: Scenario) -> list[Robot]:
+        """Does what a person would do in the field. Gives the robots that are set down anew."""
+        for sensor in self.sensors.values():
+            sensor.run_until(self.now_s)
+        self._scenario, self._layout = scenario, lay_out(scenario)
+        self._former_sensors |= self.sensors
+        former, self.sensors = self._former_sensors, {}
+        for each in scenario.sensors:
+            address = address_of(each.id)
+            former.setdefault(address, WorldSensor(scenario, each, self.now_s))
+            self.sensors[address] = former.pop(address)
+            self.sensors[address].retune(scenario, each, self.now_s)
+
+        known, self.robots, set_down = {r.model.id: r for r in self.robots}, [], []
+        for index, model in enumerate(scenario.collectors):
+            mooring = mooring_of(scenario, self._layout, index)
+            robot = known.pop(model.id, None) or Robot(scenario, model, mooring)
+            was = robot.model
+            robot.retune(scenario, model)
+            if was.recharge != model.recharge or is_another_berth(robot.moored_at, mooring.pose):
+                robot.set_down(scenario, mooring)
+                set_down.append(robot)
+            if robot in set_down or robot not in self._charging_s:
+                self._held_up.add(robot)
+            self._charging_s.setdefault(robot, 0.0)
+            self.robots.append(robot)
+        self._former_robots += known.values()
+
+        roadmap, air = self._layout.roadmap, self.air
+        self.air = Air(scenario, roadmap.floor if roadmap else None, self.robots, self.sensors)
+        self.air.keep_modems_of(air)
+        self._changed.clear()
+        self._apply_faults(anew=True)
+        self.is_restless = self.is_unsettled = self.has_supplies = True
+        return set_down
 
     def calm_until_s(self) -> float:
         """Until then, many steps can be taken as one, if the robots' commands are kept up."""
@@ -137,20 +178,19 @@ class World:
         return any(sensor.drain_factor != 1 for sensor in self.sensors.values())
 
     def truth(self) -> Truth:
-        simulated = [sensor for sensor in self.sensors.values() if not sensor.is_real]
-        for sensor in simulated:
+        for sensor in self.sensors.values():
             sensor.run_until(self.now_s)
+        simulated = [s for s in (self._former_sensors | self.sensors).values() if not s.is_real]
+        robots = self._former_robots + self.robots
         return Truth(
             duration_s=self.now_s,
-            spent_j=sum(robot.spent_j for robot in self.robots),
+            spent_j=sum(robot.spent_j for robot in robots),
             collisions=self._collisions,
-            stranded=[
-                r.model.id for r in self.robots if r.battery.level_j <= 0 and not r.is_near_berth
-            ],
-            destroyed=[robot.model.id for robot in self.robots if robot.lost],
+            stranded=[r.model.id for r in robots if r.battery.level_j <= 0 and not r.is_near_berth],
+            destroyed=[robot.model.id for robot in robots if robot.lost],
             breaches=[(s.sensor.id, at_s) for s in simulated for at_s in s.breaches_s],
             trips=list(self._trips.values()),
-            used={robot.model.id: robot.used for robot in self.robots},
+            used={robot.model.id: robot.used for robot in robots},
             lowest_j={sensor.sensor.id: sensor.lowest_j for sensor in simulated},
             faults=[(f.at_s, f.kind, f.target or "") for f in self.faults.begun_by(self.now_s)],
             awake_s={sensor.sensor.id: sensor.ledger.awake_s for sensor in simulated},
@@ -158,8 +198,9 @@ class World:
             if math.isfinite(least_m := self._least_separation_m)
             else None,
             longest_charge_s=self._longest_charge_s,
-            swaps=sum(robot.swaps for robot in self.robots),
+            swaps=sum(robot.swaps for robot in robots),
             rescues=[(robot.model.id, at_s) for robot, at_s in self._helpless_s.items()],
+            rates_bps={s.sensor.id: s.ledger.rates_bps for s in simulated if s.ledger.rates_bps},
         )
 
     def _step_robot(self, robot: Robot, aim: bytes | None, began_s: float, step_s: float) -> None:
@@ -212,8 +253,12 @@ class World:
 
     def _count_collisions(self, were_at: list[Pose]) -> None:
         touching = set()
+        if self._held_up:
+            self._held_up = set(filter(self._is_being_passed, self._held_up))
         pairs = itertools.combinations(zip(self.robots, were_at, strict=True), 2)
         for (one, one_was), (other, other_was) in pairs:
+            if one in self._held_up or other in self._held_up:
+                continue
             before = (one_was.x - other_was.x, one_was.y - other_was.y)
             after = (one.pose.x - other.pose.x, one.pose.y - other.pose.y)
             apart_m = distance_to_segment_m((0.0, 0.0), before, after)
@@ -223,9 +268,17 @@ class World:
         self._collisions += len(touching - self._touching)
         self._touching = touching
 
-    def _apply_faults(self) -> None:
+    def _is_being_passed(self, robot: Robot) -> bool:
+        return any(
+            other is not robot
+            and other.trip
+            and math.dist(other.pose.point, robot.berth) < self._layout.separation_m
+            for other in self.robots
+        )
+
+    def _apply_faults(self, *, anew: bool = False) -> None:
         faults = self.faults
-        if not faults.advance(self.now_s):
+        if not (faults.advance(self.now_s) or anew):
             return
         blackout = {r.model.id for r in self.robots if faults.targets(FaultKind.POWER_CUT)}
         self.links_down = faults.targets(FaultKind.LINK_DOWN) | blackout

@@ -89,7 +89,7 @@ class Rerouter:
         self._not_before_s, fleet.has_news = now_s + self._gap_s, True
 
     def _nominal(self) -> Basis:
-        return Basis([robot.id for robot in self._fleet.scenario.collectors])
+        return Basis([w.robot.id for w in self._fleet.collectors if w.track.leaving_s is None])
 
     def _present_basis(self) -> Basis:
         return self._fleet.memory.basis or self._nominal()
@@ -154,7 +154,8 @@ class Rerouter:
             level_j = sensor.battery_j if math.isfinite(sensor.battery_j) else sensor.initial_j
             return replace(sensor, idle_w=max(0.0, sensor.idle_w + more_w), initial_j=level_j)
 
-        sensors = tuple(map(as_measured, scenario.sensors))
+        staying = (w.sensor for w in self._fleet.sensors if w.track.leaving_s is None)
+        sensors = tuple(map(as_measured, staying))
         return replace(scenario, sensors=sensors, collectors=tuple(collectors))
 
 
