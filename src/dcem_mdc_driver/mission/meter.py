@@ -9,9 +9,12 @@ from dcem_core.scenario.schema import Collector, Scenario
 from dcem_core.space.geometry import Point
 from dcem_mdc_driver.mission.endurance import Endurance, Ratio
 from dcem_mdc_driver.mission.signals import Inputs
-from dcem_mdc_driver.storage.journal import SAVE_EVERY_S, Journal
+from dcem_mdc_driver.storage.journal import Journal
 
 _FIRST_LEVEL_WITHIN_S = 30.0
+_SAVE_MODELLED_EVERY_S = 5.0
+_SAVE_MEASURED_EVERY_S = 60.0
+"""After a restart, the gauge will say more than the journal can."""
 
 
 class Meter:
@@ -26,6 +29,8 @@ class Meter:
         if journal.battery_j is not None:
             self.endurance.battery_j = journal.battery_j
         self.measured_mps = 0.0
+        self.save_due_s = -math.inf
+        """While it is out on a trip."""
         self._robot = robot
         self._journal = journal
         self._is_swapped_after_each_trip = robot.recharge != "dock" and scenario.planning == "tours"
@@ -59,7 +64,7 @@ class Meter:
             self._started_s = inputs.now_s
             if journal.battery_j is not None:
                 away_s = max(0.0, inputs.now_s + inputs.fleet_ahead_s - journal.saved_s)
-                self.endurance.allow_for_absence(away_s, min(away_s, SAVE_EVERY_S))
+                self.endurance.allow_for_absence(away_s, min(away_s, journal.saved_again_within_s))
         self._inputs = inputs
         if resting:
             self.endurance.rest(elapsed_s)
@@ -80,5 +85,7 @@ class Meter:
         journal.swaps = endurance.swaps
         # Before its first step it has no time to date a level with, so the saved one stands.
         if inputs := self._inputs:
+            gap_s = _SAVE_MEASURED_EVERY_S if endurance.is_measured else _SAVE_MODELLED_EVERY_S
+            self.save_due_s, journal.saved_again_within_s = inputs.now_s + gap_s, gap_s
             journal.saved_s = inputs.now_s + inputs.fleet_ahead_s
             journal.battery_j = None if journal.finished or journal.waiting else endurance.battery_j

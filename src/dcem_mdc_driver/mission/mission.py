@@ -52,7 +52,7 @@ from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import Destination
 from dcem_mdc_driver.storage.cargo import Cargo
-from dcem_mdc_driver.storage.journal import SAVE_EVERY_S, Journal
+from dcem_mdc_driver.storage.journal import Journal
 
 _MOST_BROKEN_VISITS = 5
 _NOT_BY_ORDER = (Halt.NO_ODOMETRY, Halt.BANNED)
@@ -103,7 +103,6 @@ class Mission:
         self._velocity = STILL
         self._pose: Pose | None = None
         self._inputs: Inputs | None = None
-        self._saved_s = -math.inf
         self._was_told = False
         """Whether it has had an order or a command since its last step."""
         try:
@@ -285,7 +284,7 @@ class Mission:
     @property
     def _save_due_s(self) -> float:
         """What it uses while it stands is allowed for at a restart."""
-        return math.inf if self.halt or self.activity in _RESTING else self._saved_s + SAVE_EVERY_S
+        return math.inf if self.halt or self.activity in _RESTING else self._meter.save_due_s
 
     @property
     def _charged(self) -> Sensor | None:
@@ -539,6 +538,4 @@ class Mission:
         journal.dock_w = self.docking.charge.dock_w if self.docking else None
         journal.clock_error_s = self.clock_error_s
         self._meter.write_up()
-        if self._inputs:
-            self._saved_s = self._inputs.now_s
         journal.save(self.cargo)

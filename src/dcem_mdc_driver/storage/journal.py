@@ -11,9 +11,6 @@ from pydantic import ConfigDict, Field, TypeAdapter
 from dcem_core.run.messages import StopReport, TripOrder
 from dcem_mdc_driver.storage.cargo import Cargo
 
-SAVE_EVERY_S = 5.0
-"""On a trip."""
-
 
 @dataclass
 class Journal:
@@ -39,6 +36,8 @@ class Journal:
     swaps: int = 0
     saved_s: float = 0.0
     """On the fleet's clock."""
+    saved_again_within_s: float = 5.0
+    """So it may have driven for that long since."""
     clock_error_s: float = 0.0
     """How far this computer's date is ahead of the fleet's, for a restart out of contact."""
 
