@@ -67,6 +67,8 @@ def random_season(seed: int, duration_s: float) -> dict[str, Any]:
     on_contact = chance.random() < 0.2
     scenario["telemetry"] = "on_contact" if on_contact else "live"
     # Neither a new drain nor a wrong model can be known of without the means to measure it.
+    if on_contact:
+        simulation["drain_factor"] = 1
     unfair = {
         FaultKind.SENSOR_DRAIN: on_contact,
         FaultKind.GAUGE_DEAD: simulation["drain_factor"] != 1,
