@@ -38,7 +38,7 @@ def main(path, namespace, rate_hz="10"):
         nonlocal stepped_s
         step_s, stepped_s = time.monotonic() - stepped_s, time.monotonic()
         # A computer that stalls does not make a real robot jump.
-        robot.step(0, min(step_s, 0.2), charging=False, dock_m=0.1)
+        robot.step(0, min(step_s, 0.2), charging=False, home_m=0.1)
         message = Odometry()
         message.header.stamp = node.get_clock().now().to_msg()
         message.pose.pose = map_pose(robot.pose).pose
