@@ -94,6 +94,6 @@ class Board:
             if not line:
                 return False
             if "Traceback" in line:
-                pytest.fail(line + self.process.communicate()[0])
+                pytest.fail(line + self.process.stdout.read())
             self.printed.append(line)
         return True

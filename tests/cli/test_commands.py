@@ -66,16 +66,18 @@ def test_a_duration_may_carry_a_unit(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("keys", "count"),
-    [("", 1), ("preset: turtlebot4, planning: tours,", 1), ("planning: tours,", 0)],
-    ids=["timetable", "dock", "neither"],
+    ("keys", "swaps"),
+    [("planning: tours,", 0), ("", 0), ("planning: tours, collectors: {recharge: swap},", 1)],
+    ids=["tours", "timetable", "swap"],
 )
-def test_a_run_says_once_that_it_drives_tours_and_swaps(tmp_path, keys, count):
+def test_a_run_on_docks_needs_nobody(tmp_path, keys, swaps):
     path = tmp_path / "field.yaml"
-    path.write_text(f"{{version: 2, {keys} sensors: {{random: {{count: 2, radius_m: 2}}}}}}")
-    result = dcem("simulate", path, cwd=tmp_path)
-    assert result.returncode == 0
-    assert result.stderr.count("one tour for each robot and swaps batteries") == count
+    sensors = "sensors: {list: [{x: 3, y: 0}], radio_range_m: 1.5}, sink: {x: 0, y: 0}"
+    path.write_text(f"{{version: 2, preset: turtlebot4, deadline_s: 1 h, {keys} {sensors}}}")
+    result = dcem("simulate", path, "--duration", "50 min", "--json", cwd=tmp_path)
+    summary = json.loads(result.stdout)
+    assert (summary["ok"], summary["hands_on"]) == (True, swaps)
+    assert summary["distance_m"] > 2
 
 
 def test_a_broken_promise_exits_1_and_people_get_a_summary(tmp_path):

@@ -18,8 +18,9 @@ def apply(
     force: Annotated[bool, typer.Option("--force", help="Apply it even if not feasible.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Add, move, remove or retune sensors and collectors in a fleet that runs, or will resume.
+    """Change the field of a fleet that runs, or will resume.
 
+    It adds, moves, removes or retunes sensors and collectors, and shows the difference first.
     Exits 1 if the change is not feasible, or if the planner has not taken it.
 
     Example: dcem apply field.yaml --dry-run

@@ -341,6 +341,8 @@ class CollectorWatch:
 
     @property
     def _dock_w(self) -> float:
+        if self.robot.recharge != "dock":
+            return 0.0
         if self.dock_failed:
             return -max(self.robot.idle_w, _LEAST_DOCK_W)
         return (

@@ -83,9 +83,15 @@ def exported(fleet):
     return made_s
 
 
-def assert_all_held(fleet, alerts=()):
+def assert_all_held(fleet, alerts=(), *, may_be_close=False):
+    """`may_be_close` allows a warning that a deadline will be met with little to spare."""
     summary = fleet.finish()
-    assert {(each["kind"], each["subject"]) for each in summary["alerts"]} == set(alerts)
+    raised = [
+        (each["kind"], each["subject"])
+        for each in summary["alerts"]
+        if not (may_be_close and each["kind"] == "deadline" and each["shortfall"] < 0)
+    ]
+    assert set(raised) == set(alerts)
     assert (summary["ok"], set(summary["promises"].values())) == (True, {"held"})
     assert summary["records"]["dropped"] == 0
     return exported(fleet)
@@ -107,7 +113,8 @@ def test_everything_changes_in_mid_trip_and_every_promise_holds(tmp_path, planni
     changed_s = fleet.world.now_s
     assert fleet.apply(yard(planning, places, ("three", stayer), own)).plan.feasible
 
-    made_s = assert_all_held(fleet)
+    # A sensor that is moved lengthens the tour that is under way.
+    made_s = assert_all_held(fleet, may_be_close=planning == "tours")
     present = load_scenario(fleet.folder.scenario_file)
     assert (ids(present.sensors), ids(present.collectors)) == (list("ebcd"), ["three", stayer])
     assert lay_out(present).berths[1] == berth.point

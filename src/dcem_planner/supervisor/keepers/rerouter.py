@@ -27,6 +27,7 @@ _LASTS_PERIODS = 2
 """Of the fastest route: how long a change has to last, unless a promise is at risk."""
 _LEAST_GAP_S = 60.0
 _WORTHWHILE = 0.5
+_LEAST_RATIO = 0.01
 
 
 class Rerouter:
@@ -175,4 +176,4 @@ def _keep(
     ):
         ratios[name] = last[name]
     elif not low <= ratio <= high:
-        ratios[name] = round(ratio, 2)
+        ratios[name] = max(round(ratio, 2), _LEAST_RATIO)
