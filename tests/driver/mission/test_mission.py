@@ -355,13 +355,18 @@ def test_its_state_has_a_goal_only_while_it_drives_and_it_is_idle_only_when_park
     ]
 
 
-def test_it_writes_its_journal_every_five_seconds_of_a_trip_and_not_while_parked(rig):
-    fleet, saves_s = rig((100, 0)), []
+@pytest.mark.parametrize(
+    ("keys", "expected_s"),
+    [({}, [20, 20, 80]), (fault("gauge_dead", "mdc1"), [20, 20, *range(25, 85, 5)])],
+    ids=["with a gauge", "with none"],
+)
+def test_it_writes_its_journal_now_and_then_on_a_trip_and_not_while_parked(rig, keys, expected_s):
+    fleet, saves_s = rig((1000, 0), simulation=keys), []
     fleet.mission.cargo.write_journal = lambda _: saves_s.append(fleet.world.now_s)
     fleet.wait(19.8)
     fleet.send("s1")
-    fleet.wait(15)
-    assert saves_s == pytest.approx([20, 20, 25, 30], abs=0.5)
+    fleet.wait(63)
+    assert saves_s == pytest.approx(expected_s, abs=0.5)
 
 
 def test_its_waypoints_lead_from_where_it_is_through_the_visits_left_to_its_berth(rig):
