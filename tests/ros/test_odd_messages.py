@@ -18,13 +18,17 @@ def test_no_node_dies_of_odd_messages(tmp_path, observe, start, ground):
     from dcem.msg import PlannedTour
 
     fleet = Target(tmp_path, observe, start, ground)
-    state = fleet.publishers["/mdc1/state"]
+
+    def is_reported(topic, node, **fields):
+        """It is sent until then, since the node may not have met this publisher yet."""
+        publisher = fleet.publishers[topic]
+        publisher.publish(publisher.msg_type(**fields))
+        return f"skipped a message on {topic}" in fleet.log(node)
+
     # By itself, as a robot with a newer release would send it.
-    state.publish(state.msg_type(collector="mdc1", phase=8))
-    fleet.until(lambda: "skipped a message on /mdc1/state" in fleet.log("planner"))
-    plan = fleet.publishers["/dcem/plan"]
-    plan.publish(plan.msg_type(tours=[PlannedTour(collector="mdc1", stops=["nobody"])]))
-    fleet.until(lambda: "skipped a message on /dcem/plan" in fleet.log("monitor"))
+    fleet.until(lambda: is_reported("/mdc1/state", "planner", collector="mdc1", phase=8))
+    tours = [PlannedTour(collector="mdc1", stops=["nobody"])]
+    fleet.until(lambda: is_reported("/dcem/plan", "monitor", tours=tours))
     fleet.send_everything()
     fleet.assert_it_ends_well()
 

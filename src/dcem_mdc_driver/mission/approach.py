@@ -33,7 +33,8 @@ class Approach:
         self.asked = asked = visits[0]
         self._index = index_of[asked.sensor]
         self.sensor: Sensor = scenario.sensors[self._index]
-        self.went_closer = False
+        self.was_silent_in_range = False
+        """If so, where it does answer shows its real reach."""
         self.broken_visits = 0
         """How many halts have cut its visits short."""
         self.near_enough_m = 0.0
@@ -81,7 +82,7 @@ class Approach:
         if outcome is not Outcome.NO_ANSWER or not (from_afar and self.asked.go_closer):
             return False
         self._silences += 1
-        self.went_closer = True
+        self.was_silent_in_range |= self.gap_m(here) <= self._scenario.radio_range_of(self.sensor)
         if self._silences > _MOST_TRIES_FROM_AFAR:
             return False
         is_last = self._silences == _MOST_TRIES_FROM_AFAR

@@ -517,7 +517,7 @@ class Mission:
                 replace(report, began_s=report.began_s + ahead_s, ended_s=report.ended_s + ahead_s)
             )
             # One that had run flat was silent for another reason than distance.
-            if approach.went_closer and report.level_before_j >= approach.sensor.e_min_j:
+            if approach.was_silent_in_range and report.level_before_j >= approach.sensor.e_min_j:
                 self._journal.reaches_m[report.sensor] = approach.gap_m(here)
             # A stop may have dozens of short pulls, and a restart would only repeat a few.
             left = self.visits_left

@@ -135,6 +135,10 @@ class Fleet:
             self.has_news |= self.collectors[index].hear_power(power)
 
     def hear_reaches(self, reaches: SensorReaches) -> None:
+        """A collector repeats those of its last trip while it is parked, and they are no news."""
+        collector = self.collector_index.get(reaches.collector)
+        if collector is None or not self.collectors[collector].track.trip:
+            return
         for name, reach_m in zip(reaches.sensors, reaches.reaches_m, strict=True):
             if (index := self.sensor_index.get(name)) is not None:
                 self.has_news |= self.sensors[index].take_reach(reaches.order_id, reach_m)
@@ -179,6 +183,7 @@ class Fleet:
             for sensor in self.sensors:
                 if sensor.track.carried and sensor.take_delivery(progress.collector):
                     self._count_visit(now_s, sensor.track)
+                    sensor.drop_doubt_unless(progress.order_id)
 
     def note(self, incident: Concern) -> None:
         """Has it announced at once."""

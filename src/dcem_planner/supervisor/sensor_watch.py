@@ -132,6 +132,11 @@ class SensorWatch:
         track.reach_m = min(max(doubt[1], reach_m), track.reach_m or math.inf)
         return True
 
+    def drop_doubt_unless(self, order_id: int) -> None:
+        """After a pull on that order. Two misses that are weeks apart say nothing of its reach."""
+        if self.track.doubt and self.track.doubt[0] != order_id:
+            self.track.doubt = None
+
     def take_delivery(self, collector: str) -> bool:
         """Notes that `collector` has handed over all it had. Whether any of it was from here."""
         pull = self.track.carried.pop(collector, None)

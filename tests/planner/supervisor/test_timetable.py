@@ -92,7 +92,7 @@ def test_a_dock_with_no_power_is_announced_in_time_and_its_robots_work_goes_to_t
 
 
 def test_the_only_robot_goes_on_while_its_battery_lasts_though_its_dock_is_dead(rig):
-    fleet = rig(season(deadline_s="1 h", faults=[fault(600, "dock_dead", "mdc1")]), days=1 / 12)
+    fleet = rig(season(deadline_s="1 h", faults=[fault(600, "dock_dead", "mdc1")]), days=0.11)
     summary = fleet.finish()
     assert (summary["ok"], kinds(summary)) == (True, {"dock", "deadline"}), "it sees the end coming"
     assert len(trips_of(fleet, "mdc1", after_s=600)) >= 2
@@ -113,10 +113,18 @@ def test_the_fleet_learns_a_sensors_real_reach_and_stops_trying_from_too_far(rig
     fleet.skip_until(lambda: fleet.supervisor.fleet.memory.basis, DAY_S)
     assert 1 < fleet.supervisor.fleet.memory.basis.reaches_m["s1"] <= 2
     fleet.skip_until(lambda: fleet.collectors["mdc1"].finished, HOUR_S)
-    doubt = fleet.supervisor.fleet.memory.sensors[0].doubt
     summary = fleet.finish()
     assert (summary["ok"], summary["alerts"]) == (True, [])
-    assert fleet.audit.memory.sensors[0].doubt == doubt
+    assert fleet.audit.memory.sensors[0].doubt is None, "it has since answered at the first try"
+
+
+def test_two_silences_with_good_pulls_between_do_not_shorten_a_reach(rig):
+    times_s = (0, 14 * HOUR_S)
+    faults = [fault(at_s, "sensor_muffled", "s1", factor=2.5, for_s=4 * HOUR_S) for at_s in times_s]
+    fleet = rig(season(faults=faults), days=1)
+    fleet.skip(18 * HOUR_S)
+    track = fleet.supervisor.fleet.memory.sensors[0]
+    assert (track.doubt is not None, track.reach_m) == (True, None)
 
 
 def test_a_battery_is_asked_for_in_good_time_and_as_often_as_planned(rig):
