@@ -136,7 +136,9 @@ def test_a_battery_is_asked_for_in_good_time_and_as_often_as_planned(rig):
     assert summary["hands_on"] == fleet.audit.memory.collectors[0].power.swaps
     assert summary["hands_on"] == pytest.approx(swaps, abs=1)
     asked_s = fleet.alerted("swap")[0].at_s
-    assert trips_of(fleet, "mdc1", after_s=asked_s)[0].began_s > asked_s + HOUR_S
+    last_on_the_old, first_on_the_new, *_ = trips_of(fleet, "mdc1", after_s=asked_s)
+    assert last_on_the_old.began_s == pytest.approx(asked_s, abs=1)
+    assert first_on_the_new.began_s > asked_s + HOUR_S
 
 
 def test_a_robot_with_no_level_is_not_sent_out(rig):
