@@ -9,7 +9,8 @@ import pytest
 
 from dcem_core.run.messages import Phase
 from runs import BEYOND_ONE_CHARGE, BEYOND_ONE_CHARGE_S, Run, assert_it_recharged_itself
-from support import DCEM, PATIENCE_S, dcem, field_keys, wait_until
+from seasons import season_keys
+from support import DCEM, PATIENCE_S, dcem, fault, field_keys, wait_until
 
 PLACES = [(2, 1), (3, -1), (-2, 1.5), (-2.5, -1)]
 GARDEN = field_keys(
@@ -236,3 +237,16 @@ def test_a_robot_recharges_between_trips_and_serves_more_than_one_charge_can(up)
     run = up(BEYOND_ONE_CHARGE, "--duration", BEYOND_ONE_CHARGE_S, speed=50)
     run.assert_export_is_whole(run.summary())
     assert_it_recharged_itself(run.path)
+
+
+def test_skipping_idle_time_silences_no_robot_not_even_a_flat_one(up):
+    keys = season_keys(
+        [(2, 0)],
+        deadline_s="20 min",
+        collectors={"count": 2, "battery_j": 1000},
+        faults=[fault(100, "dock_dead", "mdc1")],
+    )
+    summary = up(keys, "--duration", "10 min", "--skip-idle", speed=25).summary()
+    alerts = {(alert["kind"], alert["subject"]) for alert in summary["alerts"]}
+    assert alerts == {("dock", "mdc1"), ("no_odometry", "mdc1")}
+    assert (summary["ok"], summary["hands_on"]) == (True, 1)

@@ -16,6 +16,8 @@ from dcem_ros.runtime import FleetNode
 from dcem_sim.world.robot import Robot
 from dcem_sim.world.world import World
 
+_LONGEST_UNHEARD_S = 2.0
+
 
 class RosBase:
     def __init__(self, node: FleetNode, world: World, robot: Robot) -> None:
@@ -27,6 +29,7 @@ class RosBase:
         self._odometry = Odometry(child_frame_id=f"{self.name}/base_link")
         self._odometry.header.frame_id = f"{self.name}/odom"
         self._answered = False
+        self._heard_s = world.now_s
         self._odometry_publisher = node.publisher(topics.ODOM.of(self.name))
         self._battery_publisher = node.publisher(topics.BATTERY.of(self.name))
         self._stop_publisher = node.publisher(topics.EMERGENCY_STOP.of(self.name))
@@ -39,7 +42,11 @@ class RosBase:
 
     @property
     def awaited(self) -> bool:
-        return self.driven and self.robot.powered and not self._answered
+        if self.robot.powered:
+            return self.driven and not self._answered
+        # With no odometry its driver goes by a wall timer, which a fast clock would outrun.
+        unheard_s = self._world.now_s - self._heard_s
+        return self.driven and not self.robot.lost and unheard_s > _LONGEST_UNHEARD_S
 
     def publish_odometry(self, stamp: Any) -> None:
         if not self.robot.powered:
@@ -103,5 +110,5 @@ class RosBase:
         self._note_answer(message)
 
     def _note_answer(self, message: Any) -> None:
-        self.driven = True
+        self.driven, self._heard_s = True, self._world.now_s
         self._answered |= message.header.stamp == self._odometry.header.stamp
