@@ -21,7 +21,11 @@ def grid(tmp_path, gap_m, side=5):
 
 @pytest.mark.parametrize(
     ("gap_m", "preset", "grows"),
-    [(2, "turtlebot3_burger", False), (70, "turtlebot3_burger", True), (400, "paper", True)],
+    [
+        (2, "turtlebot3_burger", False),
+        (70, "turtlebot3_burger", True),
+        pytest.param(400, "paper", True, marks=pytest.mark.long),
+    ],
 )
 def test_the_scenario_is_feasible_as_written(tmp_path, gap_m, preset, grows):
     (tmp_path / "out").mkdir()

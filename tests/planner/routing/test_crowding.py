@@ -57,7 +57,7 @@ def halves(scenario):
     return evaluate(scenario, {"mdc1": names[: len(names) // 2], "mdc2": names[len(names) // 2 :]})
 
 
-@pytest.mark.parametrize("case", ["e32", "xbee", "aisle"])
+@pytest.mark.parametrize("case", ["e32", pytest.param("xbee", marks=pytest.mark.long), "aisle"])
 def test_three_robots_run_on_time_with_no_alert_and_do_no_worse_than_one(tmp_path, case):
     scenario = in_aisles(tmp_path, *LOWER) if case == "aisle" else one_channel(case)
     fleet = Rig(tmp_path / "run", scenario, rounds=2)

@@ -12,6 +12,7 @@ from dcem_planner.supervisor.alerts import AlertBoard
 from dcem_sensor_node.device import SensorDevice
 from dcem_sim.campaign.trial import run_seed, run_trial
 from dcem_sink import store as sink_store
+from planner.timetable.draws import seeds
 from support import field
 
 TWO_SIDES = [(150, 0), (-150, 0)]
@@ -32,7 +33,7 @@ def kinds_of_failure(tmp_path_factory):
     return run
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(0, always=8, long=12))
 def test_a_slice_of_the_campaign(seed):
     assert run_seed(seed).failures == []
 
