@@ -89,11 +89,18 @@ class Board:
         history = self.folder / f"pin{_SWITCH_PIN[self._kind]}"
         return history.read_text() if history.exists() else ""
 
+    def _rest_of_traceback(self):
+        """Up to the exception's own line, since the process does not end with it."""
+        lines = [self.process.stdout.readline()]
+        while lines[-1].startswith(" "):
+            lines.append(self.process.stdout.readline())
+        return "".join(lines)
+
     def _wait_until_idle(self):
         while (line := self.process.stdout.readline()) != "idle\n":
             if not line:
                 return False
             if "Traceback" in line:
-                pytest.fail(line + self.process.stdout.read())
+                pytest.fail(line + self._rest_of_traceback())
             self.printed.append(line)
         return True
