@@ -56,9 +56,7 @@ class RosBase:
             self._fix_publisher.publish(self._fix)
             self._fix = None
         if fix := self._take_fix():
-            placed = map_pose(fix)
-            self._fix = PoseWithCovarianceStamped(header=placed.header)
-            self._fix.header.stamp, self._fix.pose.pose = stamp, placed.pose
+            self._fix = _fix_message(fix, stamp)
         message, pose = self._odometry, self.robot.odometry
         self._answered &= message.header.stamp == stamp
         message.header.stamp = stamp
@@ -70,10 +68,8 @@ class RosBase:
     def publish_place(self) -> None:
         """Replaces the latched pose of a robot that has been carried, as its person would."""
         if self.robot.drift:
-            self._fix, placed = None, map_pose(self.robot.pose)
-            fix = PoseWithCovarianceStamped(header=placed.header)
-            fix.header.stamp, fix.pose.pose = self._odometry.header.stamp, placed.pose
-            self._fix_publisher.publish(fix)
+            self._fix = None
+            self._fix_publisher.publish(_fix_message(self.robot.pose, self._odometry.header.stamp))
 
     def publish_hold(self) -> None:
         """Plays `held_on_dock` as an emergency stop, once there is a driver to hear it."""
@@ -112,3 +108,10 @@ class RosBase:
     def _note_answer(self, message: Any) -> None:
         self.driven, self._heard_s = True, self._world.now_s
         self._answered |= message.header.stamp == self._odometry.header.stamp
+
+
+def _fix_message(pose: Pose, stamp: Any) -> Any:
+    placed = map_pose(pose)
+    fix = PoseWithCovarianceStamped(header=placed.header)
+    fix.header.stamp, fix.pose.pose = stamp, placed.pose
+    return fix
