@@ -198,6 +198,7 @@ def chunk_room(frame_bytes: int, *, sealed: bool) -> int:
     return frame_bytes - _FRAMING_BYTES - _HEADER.size - Chunk.LAYOUT.size - check_bytes
 
 
+@functools.lru_cache(maxsize=64)  # In a simulation, every radio in earshot reads the same frame.
 def _decode(piece: bytes) -> Frame | None:
     if len(piece) > MAX_FRAME_BYTES - 2:
         return None

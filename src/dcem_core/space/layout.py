@@ -70,17 +70,18 @@ class PointGrid:
 
     def __init__(self, points: Iterable[Point], reach_m: float) -> None:
         self._reach_m = reach_m
-        self._cells: dict[tuple[int, int], list[tuple[int, Point]]] = defaultdict(list)
-        for index, point in enumerate(points):
-            self._cells[self._cell(point)].append((index, point))
+        self._around: dict[tuple[int, int], list[tuple[int, Point]]] = defaultdict(list)
+        """By cell, the points in it and in its eight neighbours."""
+        in_cells = sorted((self._cell(point), index, point) for index, point in enumerate(points))
+        for (column, row), index, point in in_cells:
+            for cell in itertools.product(range(column - 1, column + 2), range(row - 1, row + 2)):
+                self._around[cell].append((index, point))
 
     def near(self, place: Point) -> Iterator[int]:
         """The indices of the points within reach of `place`."""
-        column, row = self._cell(place)
-        for cell in itertools.product(range(column - 1, column + 2), range(row - 1, row + 2)):
-            for index, point in self._cells.get(cell, ()):
-                if math.dist(point, place) <= self._reach_m:
-                    yield index
+        for index, point in self._around.get(self._cell(place), ()):
+            if math.dist(point, place) <= self._reach_m:
+                yield index
 
     def is_clear(self, place: Point) -> bool:
         return next(self.near(place), None) is None
