@@ -111,7 +111,14 @@ class Refused:
     has_key: bool
 
 
-Body = Poll | Status | Read | Chunk | Switch | Switched | Hello | Welcome | Refused
+@dataclass(frozen=True, slots=True)
+class Wake:
+    """Calls a sensor that sleeps. It has no reply and no seal, and older boards drop it."""
+
+    LAYOUT: ClassVar = struct.Struct("")
+
+
+Body = Poll | Status | Read | Chunk | Switch | Switched | Hello | Welcome | Refused | Wake
 SENSOR_REQUESTS = (Poll, Read, Hello)
 _BODIES: tuple[type[Body], ...] = (
     Poll,
@@ -123,6 +130,7 @@ _BODIES: tuple[type[Body], ...] = (
     Hello,
     Welcome,
     Refused,
+    Wake,
 )
 
 

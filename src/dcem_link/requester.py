@@ -2,13 +2,16 @@
 
 The channel is shared. While other traffic is heard, silence from the sensor is not held against
 it; and a radio that does not listen before it talks is kept quiet until that traffic has ended.
+
+A sensor that may be asleep is called first, and again whenever it may have gone back to sleep.
 """
 
 import math
 import os
 import random
 
-from dcem_core.model import radios
+from dcem_core.model import radios, waking
+from dcem_core.parts.boards import WakesBy
 from dcem_core.scenario.schema import Radio
 from dcem_link import batches
 from dcem_link.frames import (
@@ -21,6 +24,7 @@ from dcem_link.frames import (
     Read,
     Refused,
     Seal,
+    Wake,
     Welcome,
     chunk_room,
 )
@@ -29,7 +33,6 @@ from dcem_link.keys import sensor_key
 MAX_TRIES = 12
 """In a row with no reply. A link that loses a quarter of its frames fails this 1 time in 20,000."""
 
-_TURNAROUND_S = 0.5
 _MAX_IDLE_SESSIONS = 4
 _YIELD_S = 60.0
 _YIELD_REPLIES = 6
@@ -47,8 +50,9 @@ class Requester:
         """The sensor's latest reply, if that was a refusal."""
         self._radio = radio
         self._fleet_key = key
-        self._timeout_s = _TURNAROUND_S + 2 * (radio.latency_s + packet_s)
+        self._timeout_s = radios.timeout_s(radio)
         self._yield_s = _YIELD_S + _YIELD_REPLIES * radios.CHUNKS_PER_REPLY * packet_s
+        self._still_awake_s = waking.linger_s(radio) - self._timeout_s
         self._chance = random.Random(name)
         self._reader = FrameReader()
         self._exchange = self._chance.getrandbits(16)
@@ -65,14 +69,19 @@ class Requester:
     @property
     def ready(self) -> bool:
         """Whether the last request is answered in full or timed out, and the channel is clear."""
+        if self._now_s < self._listens_from_s:
+            return False
         if self._request is None and self._radio.carrier_sense:
             return True
         clear_s = min(self._busy_until_s, self._answered_s + self._yield_s)
         return self._now_s >= max(clear_s, self._reply_by_s)
 
-    def call(self, address: bytes) -> None:
+    def call(
+        self, address: bytes, wakes_by: WakesBy = WakesBy.ALWAYS_ON, wake_s: float = 0.0
+    ) -> None:
         """Turns to the sensor at `address`, forgetting the last one."""
-        self._address = address
+        self._address, self._wakes_by, self._wake_s = address, wakes_by, wake_s
+        self._listens_from_s = self._listens_until_s = self._called_s = -math.inf
         self._key = self._fleet_key and sensor_key(self._fleet_key, address)
         self._seal: Seal | None = None
         self._request: Frame | None = None
@@ -81,7 +90,10 @@ class Requester:
         self.refusal = None
 
     def send(self, body: Body) -> None:
-        """With a key but no session yet, it sends a hello instead; send `body` again when ready."""
+        """If it has to wake the sensor or send a hello instead, send `body` again when ready."""
+        if self._wakes_by is not WakesBy.ALWAYS_ON and self._now_s >= self._listens_until_s:
+            self._wake()
+            return
         seal = self._seal
         if self._key and (seal is None or isinstance(body, Hello)):
             body, seal = new_hello(), Seal(self._key)
@@ -99,6 +111,9 @@ class Requester:
     def receive(self, now_s: float, data: bytes) -> list[Body]:
         """The authentic replies in `data` to the request in flight."""
         self._now_s = now_s
+        is_calling = self._wakes_by is WakesBy.WINDOW and now_s < self._listens_from_s
+        if is_calling and now_s - self._called_s >= waking.CALL_EVERY_S - 1e-6:
+            self._call_out()
         replies: list[Body] = []
         for frame in self._reader.feed(data):
             request = self._request
@@ -106,6 +121,8 @@ class Requester:
                 request.address,
                 request.exchange,
             )
+            if isinstance(frame.body, Wake) and frame.address == self._address:
+                continue  # An echo.
             if not (request and ours):
                 self._busy_until_s = self._after_a_wait_s(back_off=True)
             elif isinstance(frame.body, Refused):
@@ -121,6 +138,17 @@ class Requester:
         data, self._outgoing = self._outgoing, b""
         return data
 
+    def _wake(self) -> None:
+        self._seal = self._request = None  # A session does not outlast a sleep.
+        self._listens_from_s = self._now_s + self._wake_s - 1e-6
+        self._listens_until_s = self._listens_from_s + self._still_awake_s
+        if self._wakes_by is not WakesBy.CHARGE:
+            self._call_out()
+
+    def _call_out(self) -> None:
+        self._outgoing += Frame(self._address, self._exchange, Wake()).encode()
+        self._called_s = self._now_s
+
     def _is_authentic(self, reply: Frame, request: Frame) -> bool:
         if not self._key:
             return not reply.sealed
@@ -135,6 +163,9 @@ class Requester:
         self._idle_sessions = self._idle_sessions + 1 if isinstance(reply.body, Welcome) else 0
         self._tries, self._answered_s, self.refusal = 0, self._now_s, None
         self._replies += 1
+        self._listens_until_s = self._now_s + self._still_awake_s
+        if self._wakes_by is WakesBy.CHARGE:
+            self._listens_until_s = math.inf
         # The count ends a reply that someone keeps replaying.
         if reply.ends_reply or self._replies >= radios.CHUNKS_PER_REPLY:
             self._end_exchange()

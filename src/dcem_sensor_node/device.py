@@ -9,6 +9,8 @@ it and corrects the records stamped since the last.
 
 import hashlib
 import itertools
+import math
+import random
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -65,6 +67,9 @@ class SensorDevice:
         self._capacity = energy.buffer_records(sensor)
         self._sensing_w = energy.sensing_w(sensor)
         self._transmit_j_per_bit = energy.transmit_j_per_bit(scenario)
+        has_gauge = math.isfinite(sensor.battery_j)
+        self._noise_j = scenario.simulation.level_noise * sensor.battery_j if has_gauge else 0.0
+        self._chance = random.Random(f"{scenario.simulation.seed}:{sensor.id}")
         self._working = True
         self._unsaved_seq = memory.next_seq
         self._uncorrected_seq = memory.next_seq
@@ -187,7 +192,10 @@ class SensorDevice:
         if poll.stored_seq <= memory.next_seq:
             memory.pulled_seq = max(memory.pulled_seq, poll.stored_seq)
         self._batch = b""
-        return Status(memory.level_j, memory.first_seq, memory.next_seq)
+        level_j = memory.level_j + (self._noise_j and self._chance.gauss(0, self._noise_j))
+        return Status(
+            min(max(level_j, 0.0), self.sensor.battery_j), memory.first_seq, memory.next_seq
+        )
 
     def _set_clock(self, time_s: float) -> None:
         memory = self.memory

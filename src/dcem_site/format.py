@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic.dataclasses import dataclass
 
-from dcem_core.scenario.schema import STRICT, Name
+from dcem_core.quantities import STRICT
+from dcem_core.scenario.schema import Name
 
 LOCAL = "local"
 NO_COLUMN = "none"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dcem_core.errors import InputError
 from dcem_core.scenario.document import Document
-from dcem_core.scenario.schema import OWN_LIMITS, Sink
+from dcem_core.scenario.schema import OWN_LIMITS, SINCE_VERSION_2, Sink
 from dcem_core.space import geo
 from dcem_core.text_file import Text, read_bytes
 from dcem_site import survey
@@ -92,7 +92,7 @@ def _key_columns(columns: Columns, version: int, notes: list[str]) -> dict[str, 
     """Those that are named after a sensor's keys."""
     keys: dict[str, int] = {}
     for index, key in enumerate(map(names.key_of, columns.header)):
-        if version == 1 and key in OWN_LIMITS:
+        if version == 1 and key in SINCE_VERSION_2:
             notes.append(f"a scenario with 'version: 2' would read the column {key}")
         elif key and keys.setdefault(key, index) != index:
             raise InputError(f"two columns are called {key!r}; keep one")
@@ -103,7 +103,7 @@ def _own_values(entry: Entry, keys: dict[str, int], mark: str) -> dict[str, floa
     def read(key: str, cell: str) -> float | str:
         if amounts := _time_amounts(key, cell):  # The scenario's loader knows the units.
             return " ".join(f"{value(entry.source, key, n, mark):.15g} {u}" for n, u in amounts)
-        return value(entry.source, key, cell, mark)
+        return cell.strip() if key == "wakes_by" else value(entry.source, key, cell, mark)
 
     cells = {key: entry.row.at(index) for key, index in keys.items()}
     return {key: read(key, cell) for key, cell in cells.items() if not numbers.is_blank(cell)}

@@ -16,7 +16,8 @@ def transmit_j_per_bit(scenario: Scenario) -> float:
 
 def sensing_w(sensor: Sensor) -> float:
     """A sensor's steady drain between visits."""
-    return sensor.idle_w + sensor.data_rate_bps * sensor.sense_j_per_bit
+    j_per_bit = sensor.sense_j_per_bit + sensor.record_j / record_bits(sensor)
+    return sensor.idle_w + sensor.data_rate_bps * j_per_bit
 
 
 def drain_w(scenario: Scenario, sensor: Sensor) -> float:
@@ -26,7 +27,7 @@ def drain_w(scenario: Scenario, sensor: Sensor) -> float:
 
 def received_w(scenario: Scenario) -> float:
     """What reaches a sensor's battery while it is charged: the first term of (5), per second."""
-    return scenario.charging.power_w * scenario.charging.efficiency
+    return scenario.charging.dependable_w(scenario.charging.best_gap_m)
 
 
 def pull_time_s(scenario: Scenario, bits: float) -> float:

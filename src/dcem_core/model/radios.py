@@ -10,6 +10,7 @@ CHUNK_OVERHEAD_BYTES = 25
 """Of an authenticated frame that carries records."""
 CHUNKS_PER_REPLY = 32
 
+_TURNAROUND_S = 0.5
 _SHORT_FRAME_BYTES = 42
 _EXCHANGES_PER_VISIT = 4
 _SHARE_NOT_RESENT = 0.95
@@ -35,6 +36,11 @@ def packet_time_s(radio: Radio) -> float:
 def round_trip_s(radio: Radio) -> float:
     """Of a short request and a short reply."""
     return 2 * (radio.latency_s + 8 * _SHORT_FRAME_BYTES / radio.rate_bps)
+
+
+def timeout_s(radio: Radio) -> float:
+    """How long a collector waits for the next frame of a reply."""
+    return _TURNAROUND_S + 2 * (radio.latency_s + packet_time_s(radio))
 
 
 def allowances(radio: Radio, record_bytes: int) -> dict[str, float]:

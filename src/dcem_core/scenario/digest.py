@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import math
 from pathlib import Path
 
 from dcem_core.scenario.loading import dump_scenario
@@ -28,6 +29,13 @@ _AS_IN_VERSION_1 = {
     "position_error_m": 0,
     "wall_factor": 1,
     "berth": None,
+    "wakes_by": "always_on",
+    "wake_s": 0,
+    "awake_w": 0,
+    "record_j": 0,
+    "fields": (),
+    "table": (),
+    "half_power_rad": math.pi / 4,
 }
 """Left out, so that a robot on a release without these keys still agrees on a version 1 file."""
 
@@ -35,7 +43,12 @@ _AS_IN_VERSION_1 = {
 def digests(scenario: Scenario) -> dict[str, str]:
     keys = dump_scenario(scenario)
     keys["map"] = scenario.map and _map_content(Path(scenario.map))
-    for section in (keys["radio"], *keys["collectors"]["list"]):
+    for section in (
+        keys["radio"],
+        keys["charging"],
+        *keys["collectors"]["list"],
+        *keys["sensors"]["list"],
+    ):
         for key, value in _AS_IN_VERSION_1.items():
             if section.get(key) == value:
                 section.pop(key, None)

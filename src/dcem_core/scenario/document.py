@@ -81,6 +81,12 @@ class Document:
             raise self.error(key, "expected a list, like [{...}, {...}]")
         return [(self, (*key, index), item) for index, item in enumerate(value)]
 
+    def preset(self, key: Key, name: object, known: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+        """The keys that the `preset` of the section at `key` stands for, if it names one."""
+        if name is not None and str(name) not in known:
+            raise self.error((*key, "preset"), f"{name!r} is unknown; {suggest(str(name), known)}")
+        return known.get(str(name), {})
+
     def file(self, key: Key, name: object, folder: Path) -> Path:
         if not isinstance(name, str) or not os.path.isfile(folder / name):
             raise self.error(key, f"no file {name!r}; paths are relative to {folder.resolve()}")

@@ -12,13 +12,15 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from dcem_core.scenario.document import Document, field_names, require_unique_ids, take
+from dcem_core.parts.boards import BOARDS
+from dcem_core.parts.record_fields import RecordField
+from dcem_core.quantities import Amount, Positive
+from dcem_core.scenario.document import Document, Key, field_names, require_unique_ids, take
 from dcem_core.scenario.presets import Preset
 from dcem_core.scenario.schema import (
     MAX_SENSORS,
     MAX_SENSORS_ON_A_MAP,
     OWN_LIMITS,
-    Amount,
     Collector,
     Seed,
     Sensor,
@@ -37,6 +39,11 @@ class _RandomField:
     count: Annotated[int, Field(ge=0, le=MAX_SENSORS)]
     radius_m: Annotated[Amount, Field(le=1e7)]
     seed: Seed
+
+
+@dataclass(frozen=True)
+class _Pace:
+    record_every_s: Positive
 
 
 class Ground(NamedTuple):
@@ -83,15 +90,15 @@ def read_sensors(
 ) -> tuple[tuple[Sensor, ...], Sink, str | None]:
     """The sensors, the sink, and the coordinate system of the site file."""
     key = ("sensors",)
-    section = document.mapping(key, value, [*_SOURCES, "format", *field_names(SensorModel)])
+    known = [*_SOURCES, "format", "preset", "record_every_s", *field_names(SensorModel)]
+    section = document.mapping(key, value, known)
     if section.get("format") and "file" not in section:
         raise document.error((*key, "format"), "says how to read sensors.file, and there is none")
     site_format = document.build(SiteFormat, (*key, "format"), section.pop("format", None), {})
     sources = take(section, list(_SOURCES)) or {"random": None}
     if len(sources) > 1:
         raise document.error(key, f"has {' and '.join(sources)}; keep one of them")
-    model = document.build(SensorModel, key, _null_unlimited(section), preset["sensors"])
-    shared = dataclasses.asdict(model)
+    shared = _shared_keys(document, key, section, preset)
 
     middle, sink, crs = None, ground.sink, None
     if "list" in sources:
@@ -126,8 +133,8 @@ def read_sensors(
 
     sensors = []
     for number, (source, at, item) in enumerate(entries, start=1):
-        own = _null_unlimited(source.mapping(at, item, field_names(Sensor)))
-        defaults = {**shared, "id": f"s{number}"}
+        own = _null_unlimited(source.mapping(at, item, ["preset", *field_names(Sensor)]))
+        defaults = shared | _take_parts(source, at, own) | {"id": f"s{number}"}
         if "initial_j" in own or "initial_j" in section:
             sensors.append(source.build(Sensor, at, own, defaults))
             continue
@@ -141,6 +148,36 @@ def read_sensors(
         middle = (fmean(sensor.x for sensor in sensors), fmean(sensor.y for sensor in sensors))
     x, y = ground.nearest(middle)
     return tuple(sensors), sink or Sink(x=round(x, 3), y=round(y, 3)), crs
+
+
+def _shared_keys(
+    document: Document, key: Key, section: dict[str, Any], preset: Preset
+) -> dict[str, Any]:
+    given = _null_unlimited(section)
+    defaults, pace = (
+        preset["sensors"] | _take_parts(document, key, given),
+        take(given, field_names(_Pace)),
+    )
+    shared = dict(vars(document.build(SensorModel, key, given, defaults)))
+    if pace and "data_rate_bps" in given:
+        raise document.error(key, "has record_every_s and data_rate_bps; keep one of them")
+    if pace:
+        every_s = document.build(_Pace, key, pace, {}).record_every_s
+        shared["data_rate_bps"] = 8 * shared["record_bytes"] / every_s
+    return shared
+
+
+def _take_parts(document: Document, key: Key, keys: dict[str, Any]) -> dict[str, Any]:
+    """Takes `preset` and `fields` out of `keys`, and gives the values that they stand for."""
+    values = dict(document.preset(key, keys.pop("preset", None), BOARDS))
+    if "fields" in keys:
+        fields: dict[str, RecordField] = {}
+        for _, at, item in document.entries((*key, "fields"), keys.pop("fields") or []):
+            field = document.build(RecordField, at, item, {})
+            if fields.setdefault(field.name, field) is not field:
+                raise document.error((*at, "name"), f"{field.name!r} is used twice; rename one")
+        values["fields"] = tuple(fields.values())
+    return values
 
 
 def _null_unlimited(keys: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The sections of a scenario file on the collectors, their radio, and what is real or simulated."""
+"""The sections of a scenario on the collectors, their devices, and what is real or simulated."""
 
 import dataclasses
 import math
@@ -11,6 +11,7 @@ from pydantic.dataclasses import dataclass
 
 from dcem_core.errors import suggest
 from dcem_core.model.radios import RADIOS, allowances
+from dcem_core.parts.chargers import CHARGERS, Charging, PowerAtGap
 from dcem_core.scenario.document import Document, field_names, require_unique_ids, take
 from dcem_core.scenario.presets import Preset
 from dcem_core.scenario.schema import (
@@ -68,20 +69,36 @@ def _berths_overlap(one: Collector, other: Collector) -> bool:
     return apart_m < one.radius_m + other.radius_m
 
 
+def read_charging(document: Document, value: object, preset: Preset) -> Charging:
+    key = ("charging",)
+    section = document.mapping(key, value, ["preset", *field_names(Charging)])
+    flat = dict(preset["charging"])
+    usual = flat.pop("preset", None)
+    named = section.pop("preset", None)
+    if rows := section.pop("table", None):
+        entries = document.entries((*key, "table"), rows)
+        rows = [document.build(PowerAtGap, at, row, {}) for _, at, row in entries]
+    is_flat = section.get("efficiency") is not None or section.get("power_w") in ("0", "0.0")
+    charger = document.preset(key, named or (None if is_flat else usual), CHARGERS)
+    if rows or (charger and not is_flat):
+        defaults = flat | {"efficiency": None} | charger | ({"table": rows} if rows else {})
+    else:
+        defaults = flat | charger | {"table": ()}
+    return document.build(Charging, key, section, defaults)
+
+
 def read_radio(
     document: Document, value: object, preset: Preset, sensors: tuple[Sensor, ...]
 ) -> Radio:
     key = ("radio",)
     section = document.mapping(key, value, ["preset", *field_names(Radio)])
     describes_modem = not section.keys().isdisjoint(("preset", "packet_bytes", "latency_s"))
-    name = section.pop("preset", None)
-    if name is not None and str(name) not in RADIOS:
-        raise document.error((*key, "preset"), f"{name!r} is unknown; {suggest(str(name), RADIOS)}")
-    defaults = preset["radio"] | RADIOS.get(name, {})
+    modem = document.preset(key, section.pop("preset", None), RADIOS)
+    defaults = preset["radio"] | modem
     radio = document.build(Radio, key, section, defaults)
     if "baud" in section and "rate_bps" not in section:
         # Below a preset's own rate, the line is the limit. With no preset, it is all there is.
-        air_bps = RADIOS[name]["rate_bps"] if name else math.inf
+        air_bps = modem.get("rate_bps", math.inf)
         defaults["rate_bps"] = min(air_bps, 0.8 * radio.baud)
         radio = document.build(Radio, key, section, defaults)
     if describes_modem:

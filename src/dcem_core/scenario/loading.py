@@ -11,9 +11,11 @@ from typing import Any, Literal
 from pydantic.dataclasses import dataclass
 
 from dcem_core.errors import InputError, suggest
+from dcem_core.quantities import Limit
 from dcem_core.scenario.document import Document, field_names, take
 from dcem_core.scenario.field_sections import ground_of, read_sensors, read_sink
 from dcem_core.scenario.fleet_sections import (
+    read_charging,
     read_collectors,
     read_hardware,
     read_radio,
@@ -22,8 +24,6 @@ from dcem_core.scenario.fleet_sections import (
 from dcem_core.scenario.presets import DEFAULT_PRESET, PRESETS, preset_of
 from dcem_core.scenario.schema import (
     OWN_LIMITS,
-    Charging,
-    Limit,
     Scenario,
 )
 from dcem_core.space.layout import lay_out
@@ -108,7 +108,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         sensors=sensors,
         collectors=collectors,
         use_all=use_all,
-        charging=document.build(Charging, ("charging",), top.get("charging"), preset["charging"]),
+        charging=read_charging(document, top.get("charging"), preset),
         radio=read_radio(document, top.get("radio"), preset, sensors),
         simulation=read_simulation(document, top.get("simulation"), preset, sensors, collectors),
         hardware=read_hardware(document, top.get("hardware"), folder, sensors, collectors),

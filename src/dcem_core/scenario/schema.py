@@ -9,27 +9,26 @@ import dataclasses
 import functools
 import math
 import re
+import struct
 from collections.abc import Sequence
 from enum import StrEnum
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, Field
 from pydantic.dataclasses import dataclass
 
 from dcem_core.errors import suggest
+from dcem_core.parts.boards import WakesBy
+from dcem_core.parts.chargers import Charging
+from dcem_core.parts.record_fields import RecordField, struct_format
+from dcem_core.quantities import STRICT, Amount, Coordinate, Efficiency, Limit, Positive, Share
 
 MAX_SENSORS = 50_000
 MAX_SENSORS_ON_A_MAP = 500
 MAX_COLLECTORS = 1_000
 MAX_RECORD_BYTES = 4096
-# Far beyond any field, and small enough that no product of three values overflows.
-_LARGEST = 1e15
 _NOT_TEXT = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
 _RESERVED_NAMESPACES = ("dcem", "fleet", "monitor", "planner", "sensors", "simulator", "sink")
-
-
-def _null_is_unlimited(value: object) -> object:
-    return math.inf if value is None else value
 
 
 def _check_collector_id(name: str) -> str:
@@ -55,19 +54,11 @@ def _check_sensor_id(name: str) -> str:
     return name
 
 
-Coordinate = Annotated[float, Field(allow_inf_nan=False, ge=-1e8, le=1e8)]
-Amount = Annotated[float, Field(allow_inf_nan=False, ge=0, le=_LARGEST)]
-Positive = Annotated[float, Field(allow_inf_nan=False, ge=1e-9, le=_LARGEST)]
-Limit = Annotated[float, Field(ge=1e-9), BeforeValidator(_null_is_unlimited)]
 OwnLimit = Annotated[float, Field(ge=1e-9)] | None
 """A sensor's own, or None for the scenario's."""
-Share = Annotated[float, Field(ge=0, lt=1)]
-Efficiency = Annotated[float, Field(ge=1e-9, le=1)]
 Seed = Annotated[int, Field(ge=0)]
 Baud = Annotated[int, Field(ge=50, le=4_000_000)]
 Name = Annotated[str, Field(min_length=1, max_length=4096)]
-
-STRICT = ConfigDict(extra="forbid")
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -95,9 +86,17 @@ class SensorModel:
     dwell_s: Amount
     deadline_s: OwnLimit = None
     radio_range_m: OwnLimit = None
+    wakes_by: WakesBy = WakesBy.ALWAYS_ON
+    wake_s: Annotated[float, Field(ge=0, le=60)] = 0.0
+    awake_w: Amount = 0.0
+    """What being woken adds to `idle_w`."""
+    record_j: Amount = 0.0
+    fields: tuple[RecordField, ...] = ()
 
 
 OWN_LIMITS = ("deadline_s", "radio_range_m")
+SINCE_VERSION_2 = (*OWN_LIMITS, "wakes_by", "wake_s", "awake_w", "record_j")
+"""Of a sensor's keys, those that a site file's column sets only under version 2."""
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -119,6 +118,14 @@ class Sensor(SensorModel):
             raise ValueError(
                 f"buffer_bytes ({self.buffer_bytes:g}) must be at least "
                 f"record_bytes ({self.record_bytes})"
+            )
+        if self.wakes_by is not WakesBy.ALWAYS_ON and not (self.wake_s and self.awake_w):
+            raise ValueError(
+                f"'wakes_by: {self.wakes_by}' needs wake_s and awake_w; a sensors.preset gives both"
+            )
+        if (needed := struct.calcsize(struct_format(self.fields))) > self.record_bytes:
+            raise ValueError(
+                f"its fields take {needed} bytes, and record_bytes is {self.record_bytes}"
             )
 
 
@@ -163,13 +170,6 @@ class Collector(CollectorModel):
     def __post_init__(self) -> None:
         if self.recharge == "dock" and not self.dock_w:
             raise ValueError("'recharge: dock' needs dock_w, the power that the dock gives")
-
-
-@dataclass(frozen=True, kw_only=True, config=STRICT)
-class Charging:
-    power_w: Amount
-    efficiency: Efficiency
-    range_m: Positive
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -288,12 +288,18 @@ class Simulation:
     radio_corruption: Annotated[float, Field(ge=0, le=1)] = 0.0
     drain_factor: Positive = 1.0
     speed_factor: Annotated[float, Field(ge=0.1, le=1.5)] = 1.0
+    move_factor: Positive = 1.0
+    dock_factor: Positive = 1.0
+    charge_factor: Positive = 1.0
+    radio_factor: Positive = 1.0
     odometry_drift: Annotated[float, Field(ge=0, le=0.2)] = 0.0
     fix_error_m: Annotated[float, Field(ge=0, le=1)] = 0.0
     radio_fade: Annotated[float, Field(ge=0, le=1)] = 0.0
     battery_taper: Share = 0.0
     battery_wear: Annotated[float, Field(ge=0, le=0.1)] = 0.0
     dock_miss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    level_noise: Annotated[float, Field(ge=0, le=0.05)] = 0.0
+    placement_error_m: Annotated[float, Field(ge=0, le=1)] = 0.0
     gauge_every_s: Annotated[int, Field(ge=1, le=20)] = 1
     faults: tuple[Fault, ...] = ()
 
@@ -335,7 +341,8 @@ class Scenario:
         return self.strictest_deadline_s if self.planning == "tours" else self.deadline_of(sensor)
 
     def radio_range_of(self, sensor: Sensor) -> float:
-        return sensor.radio_range_m or self.radio.range_m
+        range_m = sensor.radio_range_m or self.radio.range_m
+        return min(range_m, self.charging.range_m) if sensor.wakes_by is WakesBy.CHARGE else range_m
 
     @functools.cached_property
     def strictest_deadline_s(self) -> float:

@@ -15,8 +15,9 @@ from pydantic.dataclasses import dataclass
 from scipy.ndimage import distance_transform_edt
 
 from dcem_core.errors import InputError
+from dcem_core.quantities import Coordinate
 from dcem_core.scenario.document import Document, field_names
-from dcem_core.scenario.schema import Coordinate, Scenario
+from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point
 
 MAX_CELLS = 25_000_000

@@ -110,7 +110,7 @@ class Visit:
         self._fleet_ahead_s = 0.0
         self.wake_s = now_s
         """When it next has something to do, if nothing is heard."""
-        radio.call(address_of(sensor.id))
+        radio.call(address_of(sensor.id), sensor.wakes_by, sensor.wake_s)
 
     def step(self, now_s: float, fleet_ahead_s: float, replies: list[Body]) -> Outcome | None:
         """Takes the sensor's replies and sends what is due. Gives the outcome once it is over."""

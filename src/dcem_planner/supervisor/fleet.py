@@ -1,7 +1,7 @@
 """The supervisor's picture of the field: messages go in, a situation to forecast comes out."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from dcem_core.durations import DAY_S, duration_text
 from dcem_core.model import energy
@@ -109,6 +109,8 @@ class Fleet:
         self._notice_s = min(
             _LONGEST_NOTICE_S, _NOTICE_SHARE * min(scenario.strictest_deadline_s, tightest_s)
         )
+        self.on_visit: Callable[[str, StopReport, TripVisit], None] = lambda *_: None
+        """Called once with each report, its collector, and what that was asked to do."""
         self._incidents: list[Concern] = []
         self._sink_error = ""
         self._fingerprint = fingerprint(scenario) if memory.revisions else None
@@ -334,6 +336,7 @@ class Fleet:
         collector, index = progress.collector, self.sensor_index.get(report.sensor)
         if index is None:
             return
+        self.on_visit(collector, report, asked)
         if trip and index in trip.stops:
             trip.stops.remove(index)
         watch, drain_w = self.sensors[index], self.sensors[index].track.drain_w

@@ -61,6 +61,7 @@ class Air:
         walls_count = floor is not None and scenario.radio.wall_factor < 1
         self._unhindered_m = scenario.charging.range_m if walls_count else math.inf
         self._radio = scenario.radio
+        self._rate_bps = scenario.radio.rate_bps * scenario.simulation.radio_factor
         self._simulation = scenario.simulation
         self._modems = [_Modem(robot, scenario.simulation.seed) for robot in robots]
         self._sensors = sensors
@@ -157,7 +158,7 @@ class Air:
     def _emit(
         self, point: Point, sensor: WorldSensor | None, began_s: float, frame: bytes
     ) -> _Burst:
-        burst = _Burst(point, sensor, began_s, began_s + 8 * len(frame) / self._radio.rate_bps)
+        burst = _Burst(point, sensor, began_s, began_s + 8 * len(frame) / self._rate_bps)
         if not self._radio.carrier_sense:
             self._bursts.append(burst)
         return burst

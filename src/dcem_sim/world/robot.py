@@ -120,7 +120,8 @@ class Robot:
             return now_s if self.dock and self.dock.charges and not self.lost else until_s
         draw_w = model.parked_w if self.dock is None else model.idle_w * (not self.dock.charges)
         if self.trip:
-            draw_w = 2 * energy.driving_w(model) + self._scenario.charging.power_w
+            draw_w = 2 * energy.driving_w(model) * max(1.0, self._scenario.simulation.move_factor)
+            draw_w += self._scenario.charging.power_w
             until_s = min(until_s, _next_s(now_s, self._scenario.simulation.gauge_every_s))
         if self.drift and (self.drift.wants_fix or self.trip):
             until_s = min(until_s, _next_s(now_s, self.drift.fix_every_s))
@@ -168,7 +169,7 @@ class Robot:
             energy.collector_energy_j(
                 self._scenario,
                 self.model,
-                distance_m=distance_m,
+                distance_m=distance_m * self._scenario.simulation.move_factor,
                 time_s=time_s,
                 charging_s=charging_s,
                 received_bits=received_bits,
@@ -189,7 +190,7 @@ class Robot:
     def _park(self, step_s: float) -> None:
         model, battery = self.model, self.battery
         if self.dock and self.dock.charges:
-            battery.charge(model.dock_w, step_s)
+            battery.charge(model.dock_w * self._scenario.simulation.dock_factor, step_s)
         elif self.dock and self.powered:
             self.spend(time_s=step_s)
         elif self.dock is None:

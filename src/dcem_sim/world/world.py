@@ -229,7 +229,8 @@ class World:
         if sensor is None or robot.model.id in self._dud_chargers or not robot.charger_works:
             return
         if math.dist(robot.pose.point, sensor.point) <= self._scenario.charging.range_m:
-            sensor.charge(self.now_s, energy.received_w(self._scenario) * step_s)
+            received_w = energy.received_w(self._scenario) * self._scenario.simulation.charge_factor
+            sensor.charge(self.now_s, received_w * step_s)
             self._changed[sensor.sensor.id] = sensor
 
     def _home_m(self, robot: Robot) -> float:

@@ -68,7 +68,7 @@ def words(name: str) -> list[str]:
 def key_of(name: str) -> str | None:
     """The key of a scenario's sensors that such a column sets."""
     key = "_".join(words(name))
-    return key if key in field_names(SensorModel) else None
+    return key if key in field_names(SensorModel) and key != "fields" else None
 
 
 def role_of(name: str) -> str:

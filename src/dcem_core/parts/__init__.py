@@ -1,0 +1,1 @@
+"""The parts that a scenario can name, with their figures. Internal."""
