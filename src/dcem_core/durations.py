@@ -6,6 +6,8 @@ import re
 from dcem_core.errors import InputError
 
 DAY_S = 86_400
+CONTROL_PERIOD_S = 0.2
+"""The longest gap between odometry messages that the driver is tuned for."""
 
 _UNITS_S = {
     name: size_s

@@ -2,10 +2,12 @@
 
 import math
 
+from dcem_core.model import waking
+from dcem_core.parts.boards import WakesBy
 from dcem_core.scenario.schema import Collector, Scenario, Sensor
 
-CONTROL_PERIOD_S = 0.2
-"""The longest gap between odometry messages that the driver is tuned for."""
+_PULLS_PER_WAIT = 2
+"""A timetable may pull a sensor this often in the time that it could wait."""
 
 
 def transmit_j_per_bit(scenario: Scenario) -> float:
@@ -21,13 +23,14 @@ def sensing_w(sensor: Sensor) -> float:
 
 
 def drain_w(scenario: Scenario, sensor: Sensor) -> float:
-    """A sensor's mean drain, sending included: the last two terms of (5), per second."""
-    return sensing_w(sensor) + sensor.data_rate_bps * transmit_j_per_bit(scenario)
-
-
-def received_w(scenario: Scenario) -> float:
-    """What reaches a sensor's battery while it is charged: the first term of (5), per second."""
-    return scenario.charging.dependable_w(scenario.charging.best_gap_m)
+    """A sensor's mean drain: the last two terms of (5) per second, and being woken for pulls."""
+    sending_w = sensor.data_rate_bps * transmit_j_per_bit(scenario)
+    if sensor.wakes_by is WakesBy.ALWAYS_ON:
+        return sensing_w(sensor) + sending_w
+    wait_s = min(scenario.kept_deadline_of(sensor), buffer_lasts_s(sensor))
+    waking_w = _PULLS_PER_WAIT * waking.waking_j(scenario.radio, sensor) / wait_s
+    sending_w += sensor.awake_w * pull_time_s(scenario, sensor.data_rate_bps)
+    return sensing_w(sensor) + sending_w + waking_w
 
 
 def pull_time_s(scenario: Scenario, bits: float) -> float:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from dcem_core.errors import InputError, suggest
 from dcem_core.model import energy
+from dcem_core.model.charging import ChargeRate, charge_rates
 from dcem_core.model.plan import Constraint, Plan, Tour, Unserved, Violation
 from dcem_core.model.walk import Charge, Pull, Stop, Walk, Walker, usable_j
 from dcem_core.scenario.schema import Collector, Scenario, Sensor
@@ -57,10 +58,14 @@ class Evaluator:
         has_deadline = math.isfinite(scenario.strictest_deadline_s)
         self.period_is_fixed = has_deadline and scenario.deadline_applies_to == "tour"
         self.walkers = [Walker(scenario, layout, index) for index in range(len(layout.berths))]
-        self.stops = list(map(self._stop, scenario.sensors, layout.stops))
+        self.rates = charge_rates(scenario, layout)
+        self.stops = list(map(self._stop, scenario.sensors, layout.stops, self.rates))
         """For each sensor, the stop that a tour makes there."""
         reserve = max(robot.reserve for robot in scenario.collectors)
-        self.patience = [_patience(scenario, sensor, reserve) for sensor in scenario.sensors]
+        self.patience = [
+            _patience(scenario, sensor, rate, reserve)
+            for sensor, rate in zip(scenario.sensors, self.rates, strict=True)
+        ]
 
     def why_unreachable(self, sensor: int) -> str:
         range_m = service_range_m(self.scenario, self.scenario.sensors[sensor])
@@ -142,7 +147,7 @@ class Evaluator:
         )
         return Plan(self.scenario, tours, unserved, tuple(violations), notes=self.scenario.notes)
 
-    def _stop(self, sensor: Sensor, spot: Point) -> Stop:
+    def _stop(self, sensor: Sensor, spot: Point, rate: ChargeRate) -> Stop:
         scenario, rate_bps = self.scenario, sensor.data_rate_bps
         rounding_bits = energy.record_bits(sensor) if rate_bps else 0.0
         if self.period_is_fixed:
@@ -152,10 +157,11 @@ class Evaluator:
             if math.isinf(sensor.buffer_bytes):
                 rounding_bits = 0.0
         charge = Charge(sensor.dwell_s)
-        if received_w := energy.received_w(scenario):
+        if received_w := rate.power_w:
             gain_j, drain_w = _net_gain_j(scenario, sensor), energy.drain_w(scenario, sensor)
-            charge = Charge(sensor.dwell_s, gain_j / received_w, drain_w / received_w)
-        return Stop(spot, (Pull(sensor.dwell_s, 0.0, rate_bps, rounding_bits),), charge)
+            time_s = rate.overhead_s + gain_j / received_w
+            charge = Charge(sensor.dwell_s, time_s, drain_w / received_w)
+        return Stop(spot, (Pull.of(sensor, 0.0, rate_bps, rounding_bits),), charge)
 
     def _period_s(
         self,
@@ -284,10 +290,10 @@ def _net_gain_j(scenario: Scenario, sensor: Sensor) -> float:
     return sensor.e_min_j if scenario.preset == "paper" else 0.0
 
 
-def _patience(scenario: Scenario, sensor: Sensor, reserve: float) -> Patience:
+def _patience(scenario: Scenario, sensor: Sensor, rate: ChargeRate, reserve: float) -> Patience:
     drain_w = energy.drain_w(scenario, sensor)
     # With no charger, a sensor that needs anything at all cannot be kept up.
-    uncharged = not energy.received_w(scenario) and (drain_w or _net_gain_j(scenario, sensor))
+    uncharged = not rate.power_w and (drain_w or _net_gain_j(scenario, sensor))
     headroom_j = sensor.initial_j - sensor.e_min_j
     return Patience(
         energy.buffer_lasts_s(sensor),

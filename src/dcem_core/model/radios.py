@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from dcem_core.model.energy import CONTROL_PERIOD_S
+from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.scenario.schema import Radio
 
 CHUNK_OVERHEAD_BYTES = 25

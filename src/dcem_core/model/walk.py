@@ -12,8 +12,9 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from dcem_core.model import energy
-from dcem_core.scenario.schema import Collector, Scenario
+from dcem_core.model import energy, waking
+from dcem_core.parts.boards import WakesBy
+from dcem_core.scenario.schema import Collector, Scenario, Sensor
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import Layout
 
@@ -36,6 +37,21 @@ class Pull(NamedTuple):
     rounding_bits: float
     """The most that counting in whole records adds."""
     most_bits: float = math.inf
+    wake_s: float = 0.0
+    by_charger: bool = False
+    """It is the charger that wakes the sensor, and keeps it awake."""
+
+    @classmethod
+    def of(
+        cls,
+        sensor: Sensor,
+        bits: float = 0.0,
+        bits_per_s: float = 0.0,
+        rounding_bits: float = 0.0,
+        most_bits: float = math.inf,
+    ) -> "Pull":
+        wake_s, by_charger = waking.wake_s(sensor), sensor.wakes_by is WakesBy.CHARGE
+        return cls(sensor.dwell_s, bits, bits_per_s, rounding_bits, most_bits, wake_s, by_charger)
 
 
 class Charge(NamedTuple):
@@ -130,13 +146,16 @@ class Walker:
             waited_s = now_s - as_of_s if period_s is None else period_s
             # Planners walk tours by the thousand, and calls to min and max would double the time.
             stay_s = 0.0
-            for dwell_s, bits, bits_per_s, rounding_bits, most_bits in pulls:
+            for dwell_s, bits, bits_per_s, rounding_bits, most_bits, wake_s, by_charger in pulls:
                 bits += bits_per_s * waited_s
                 bits = bits if bits < most_bits else most_bits
                 received_bits += bits
                 load_bits += bits + rounding_bits
-                pull_s = handshake_s + (bits + rounding_bits) * pull_s_per_bit
-                stay_s += pull_s if pull_s > dwell_s else dwell_s
+                pull_s = wake_s + handshake_s + (bits + rounding_bits) * pull_s_per_bit
+                pull_s = pull_s if pull_s > dwell_s else dwell_s
+                stay_s += pull_s
+                if by_charger and not charge:
+                    charging_s += pull_s
             if charge:
                 least_s, charge_s, s_per_s, most_s = charge
                 charge_s += s_per_s * waited_s

@@ -128,12 +128,17 @@ _MODEST_ERRORS = {
     "battery_taper": 0.2,
     "battery_wear": 0.0004,
     "dock_miss": 0.02,
+    "level_noise": 0.001,
+    "placement_error_m": 0.02,
     "gauge_every_s": 10,
 }
 
+# A TurtleBot 4 that only stands empties its 26 Wh in two hours, and its base caps its speed.
+_MEASURED = {"turtlebot4": {"idle_w": 13, "speed_mps": 0.306}}
+
 
 def preset_of(name: str, version: int) -> Preset:
-    """Version 2 plans a real robot's field by timetable, with docks, walls and errors."""
+    """Version 2 plans a real robot's field by timetable, with real parts, walls and errors."""
     preset = PRESETS[name]
     if version == 1 or name == "paper":
         return preset
@@ -145,7 +150,8 @@ def preset_of(name: str, version: int) -> Preset:
     }
     return preset | {
         "planning": "timetable",
-        "collectors": preset["collectors"] | robot,
+        "collectors": preset["collectors"] | robot | _MEASURED.get(name, {}),
+        "charging": preset["charging"] | {"preset": "coil"},
         "radio": preset["radio"] | {"wall_factor": 0.5},
         "simulation": _MODEST_ERRORS,
     }

@@ -110,7 +110,8 @@ def lay_out(scenario: Scenario) -> Layout:
     separation_m, standoffs_m = 0.0, (0.0,) * len(sensors)
     if radius_m:
         separation_m = 2 * (radius_m + max(map(_stopping_distance_m, robots)))
-        standoffs_m = tuple(min(radius_m + _STANDOFF_M, 0.75 * range_m) for range_m in ranges_m)
+        gap_m = scenario.charging.best_gap_m if scenario.charging.table else _STANDOFF_M
+        standoffs_m = tuple(min(radius_m + gap_m, 0.75 * range_m) for range_m in ranges_m)
     if scenario.map:
         # These load SciPy, which open ground can do without.
         from dcem_core.space.floor import read_floor

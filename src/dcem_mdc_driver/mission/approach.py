@@ -1,17 +1,23 @@
 """Where to stand for a visit, and where else if that did not work.
 
 A sensor that does not answer from afar is tried from nearer, three times, and then from beside it.
-There the charger is on too, in case it has only run flat.
+There the charger is on too, in case it has only run flat. A charge that is too weak is tried from
+the sensor's other stances.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
-from dcem_core.run.messages import Outcome, TripVisit
+from dcem_core.model.charging import ChargeRate
+from dcem_core.parts.boards import WakesBy
+from dcem_core.run.messages import Outcome, StopReport, TripVisit
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import Layout, service_range_m
+from dcem_mdc_driver.mission.stances import StanceSearch
+from dcem_mdc_driver.mission.top_up import TopUp
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import Destination
 
@@ -29,6 +35,8 @@ class Approach:
         layout: Layout,
         index_of: dict[str, int],
         visits: Sequence[TripVisit],
+        rates: Sequence[ChargeRate],
+        search_for: Callable[[int], StanceSearch | None],
     ) -> None:
         self.asked = asked = visits[0]
         self._index = index_of[asked.sensor]
@@ -44,6 +52,13 @@ class Approach:
         self._spot = (asked.x_m, asked.y_m) if asked.placed else None
         stop = (asked, *takewhile(asked.shares_stop_with, visits[1:]))
         self._charged = next((index_of[visit.sensor] for visit in stop if visit.charge), None)
+        if self.sensor.wakes_by is WakesBy.CHARGE and self._can_get_beside and not asked.charge:
+            self._spot, self._charged = None, self._index
+        self._rate, self._search_for = rates[self._index], search_for
+        self._search = search_for(self._index) if asked.charge else None
+        if self._search:
+            self._search.start()
+        self._before_shifting: StopReport | None = None
         self._silences = 0
         self._was_too_far = False
 
@@ -57,11 +72,43 @@ class Approach:
         return None if self._charged is None else self._scenario.sensors[self._charged]
 
     def destination(self, navigator: Navigator) -> Destination:
+        if self._charged is not None and (search := self._search_for(self._charged)):
+            spot, faces, _ = search.stance
+            return replace(navigator.stop_at(self._charged, spot), faces=faces)
         if self._spot is None:
             return navigator.stop_at(self._index)
         if self._charged is None:
             return navigator.stop_near(self._spot)
         return navigator.stop_at(self._charged, self._spot)
+
+    def top_up(self) -> TopUp:
+        if self._search is None:
+            return TopUp(self.sensor, self._rate)
+        rate = self._rate._replace(power_w=self._rate.power_w * self._search.stance.share)
+        return TopUp(self.sensor, rate, may_shift=self._search.may_shift)
+
+    def shifts(self, report: StopReport, share: float) -> bool:
+        """Whether there is another stance to try, after a charge that gave that share."""
+        is_lost = self._before_shifting is not None and report.outcome in _NO_WAY
+        is_weak = report.outcome is Outcome.NOT_CHARGED
+        if not (self._search and (is_weak or is_lost) and self._search.shift(share)):
+            return False
+        self._before_shifting = self.whole(report)
+        self.asked = replace(self.asked, stay_s=0.0)
+        return True
+
+    def whole(self, report: StopReport) -> StopReport:
+        """One report for all of its stances."""
+        if (first := self._before_shifting) is None:
+            return report
+        if math.isnan(report.level_after_j):
+            return replace(first, ended_s=report.ended_s)
+        return replace(
+            report,
+            began_s=first.began_s,
+            records=first.records + report.records,
+            level_before_j=first.level_before_j,
+        )
 
     def gap_m(self, here: Point) -> float:
         return math.dist(here, (self.sensor.x, self.sensor.y))

@@ -446,7 +446,7 @@ class Mission:
             self._stands_at = asked if approach.is_as_ordered else None
             room_bytes = self.robot.storage_bytes
             self._visit = Visit(
-                self._scenario, approach.sensor, asked, self.radio, self.cargo, room_bytes, now_s
+                approach.sensor, asked, approach.top_up(), self.radio, self.cargo, room_bytes, now_s
             )
         else:
             report = StopReport(asked.sensor, answer or Outcome.OUT_OF_RANGE, now_s, now_s)
@@ -509,9 +509,11 @@ class Mission:
     def _end_visit(
         self, inputs: Inputs, here: Point, approach: Approach, report: StopReport
     ) -> None:
-        if approach.tries_again(report.outcome, here):
+        share = self._visit.top_up.share if self._visit else 0.0
+        if approach.shifts(report, share) or approach.tries_again(report.outcome, here):
             self._stands_at = None
         else:
+            report = approach.whole(report)
             ahead_s, self._approach = inputs.fleet_ahead_s, None
             self._journal.reports.append(
                 replace(report, began_s=report.began_s + ahead_s, ended_s=report.ended_s + ahead_s)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from dcem_core.model import energy
 from dcem_core.model.walk import Charge, Pull, Stop, Walk, Walker, needed_j
+from dcem_core.parts.boards import WakesBy
 from dcem_core.run.messages import TripVisit
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_core.space.geometry import Point
@@ -29,7 +30,7 @@ NO_LEEWAY = Leeway(-math.inf, -math.inf)
 
 def stop_for(spot: Point, sensor: Sensor, visit: TripVisit) -> Stop:
     stay_s = max(visit.stay_s, visit.expected_s, sensor.dwell_s)
-    if visit.charge:
+    if visit.charge or sensor.wakes_by is WakesBy.CHARGE:
         return Stop(spot, (), Charge(stay_s))
     return Stop(spot, (Pull(stay_s, 0.0, 0.0, 0.0),), None)
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from dcem_core.model.energy import CONTROL_PERIOD_S
+from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.space.geometry import Pose, wrapped_rad
 from dcem_mdc_driver.motion.follower import Velocity
 

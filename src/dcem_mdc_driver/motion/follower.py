@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from dcem_core.model.energy import CONTROL_PERIOD_S
+from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.scenario.schema import Collector
 from dcem_core.space.geometry import Point, Pose, bearing_rad, wrapped_rad
 

@@ -9,7 +9,7 @@ A `Way` says where to head for. Whatever it says, a collector
 import math
 from dataclasses import dataclass
 
-from dcem_core.model.energy import CONTROL_PERIOD_S
+from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.run.messages import CollectorState, FleetState
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point, Pose, bearing_rad, offset

@@ -14,6 +14,8 @@ class Destination:
     reach_m: float
     """Anywhere this near to `centre` will do if `spot` is taken."""
     tolerance_m: float
+    faces: Point | None = None
+    """What to turn to once it is there."""
 
 
 class Other(NamedTuple):

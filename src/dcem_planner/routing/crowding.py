@@ -15,7 +15,7 @@ import numpy as np
 
 from dcem_core import Plan, Scenario, Sensor
 from dcem_core.durations import duration_text
-from dcem_core.model import energy
+from dcem_core.model import energy, waking
 from dcem_core.space.dead_ends import DeadEnds
 from dcem_core.space.layout import Layout, lay_out
 from dcem_site.format import some
@@ -150,6 +150,5 @@ class _Channel:
 
 
 def _air_s(scenario: Scenario, sensor: Sensor, period_s: float) -> float:
-    return scenario.radio.handshake_s + energy.pull_time_s(
-        scenario, sensor.data_rate_bps * period_s
-    )
+    pull_s = energy.pull_time_s(scenario, sensor.data_rate_bps * period_s)
+    return waking.wake_s(sensor) + scenario.radio.handshake_s + pull_s

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from dcem_core import Unserved
+from dcem_core.model.charging import why_it_starves
 from dcem_core.model.walk import Route
 from dcem_planner.routing.insertion import TOURS_TRIED, Legs
 from dcem_planner.routing.problem import Mask, Problem
@@ -27,16 +28,18 @@ def explain_unserved(
     # Evaluating an insertion for each of thousands would overrun the time limit.
     stops_each = sum(sorted(map(len, routes))[-TOURS_TRIED:])
     explained = min(_MOST_EXPLAINED, _MOST_STOPS_EVALUATED // (1 + stops_each) + 1)
-    reasons = {}
+    reasons, scenario, rates = {}, problem.scenario, problem.evaluator.rates
     for rank, sensor in enumerate(sorted(waiting, key=lambda sensor: bool(reachable[sensor]))):
         reason, tried, legs = ways[bool(reachable[sensor])]
         if sensor in problem.walled_off:
             reason = problem.evaluator.why_unreachable(sensor)
+        elif starves := why_it_starves(scenario, scenario.sensors[sensor], rates[sensor]):
+            reason = starves
         elif rank < explained:
             obstacle = _obstacle(problem, tried, legs, sensor)
             reason = f"{reason}: {obstacle}" if obstacle else "planning ended before it was placed"
         reasons[sensor] = reason
-    return tuple(Unserved(problem.scenario.sensors[s].id, reasons[s]) for s in waiting)
+    return tuple(Unserved(scenario.sensors[s].id, reasons[s]) for s in waiting)
 
 
 def _obstacle(problem: Problem, routes: Sequence[Route], legs: Legs, sensor: int) -> str:

@@ -148,7 +148,7 @@ class Problem:
                 pull.dwell_s,
                 charge.time_s if charge else 0.0,
                 charge.s_per_s if charge else 0.0,
-                handshake_s + s_per_bit * pull.rounding_bits,
+                pull.wake_s + handshake_s + s_per_bit * pull.rounding_bits,
                 s_per_bit * pull.bits_per_s,
                 pull.bits_per_s,
                 pull.rounding_bits,

@@ -23,7 +23,7 @@ Each wait has a limit:
 import math
 from enum import Enum, auto
 
-from dcem_core.model import energy
+from dcem_core.model.charging import clear_change_j
 from dcem_core.model.walk import Start
 from dcem_core.run.messages import (
     CollectorState,
@@ -136,7 +136,7 @@ class CollectorWatch:
         """No other can take work, so it goes on while its battery lasts though its dock fails."""
         self._berth = berth
         self._memory = memory
-        self._clear_gain_j = _CLEAR_GAIN_S * energy.received_w(scenario)
+        self._scenario = scenario
         self._heard_s = self.phase_since_s = self._ordered_s = now_s
         self._faulty_since_s: dict[Trouble, float] = {}
         self._progress: TourProgress | None = None
@@ -423,9 +423,9 @@ class CollectorWatch:
 
     def _take_report(self, report: StopReport) -> None:
         track, gain_j = self.track, report.level_after_j - report.level_before_j
-        if report.outcome is Outcome.NOT_CHARGED and gain_j < self._clear_gain_j:
+        if report.outcome is Outcome.NOT_CHARGED and gain_j < self._clear_gain_j(report.sensor):
             track.failed_charges, track.charge_failed_s = track.failed_charges + 1, report.ended_s
-        elif gain_j > 0:
+        elif track.failed_charges and gain_j >= self._clear_gain_j(report.sensor):
             track.failed_charges = 0
         refused = report.outcome in (Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_SILENT)
         self._refusals = self._refusals + 1 if refused else 0
@@ -433,6 +433,11 @@ class CollectorWatch:
         if self._refusals >= _MAX_REFUSALS:
             periods_s = (route.period_s for route in self._memory.routes)
             track.benched_until_s = report.ended_s + min(periods_s, default=track.period_s)
+
+    def _clear_gain_j(self, name: str) -> float:
+        charging, sensors = self._scenario.charging, self._scenario.sensors
+        noise_j = next((clear_change_j(sensor) for sensor in sensors if sensor.id == name), 0.0)
+        return max(noise_j, _CLEAR_GAIN_S * charging.received_w(charging.best_gap_m))
 
 
 def _gist(power: PowerState) -> object:

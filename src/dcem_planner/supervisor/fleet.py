@@ -83,7 +83,13 @@ class Fleet:
         report_gap_s = longest_report_gap_s(scenario)
         self.sensors = [
             SensorWatch(scenario, *parts, report_gap_s)
-            for parts in zip(scenario.sensors, self.evaluator.stops, memory.sensors, strict=True)
+            for parts in zip(
+                scenario.sensors,
+                self.evaluator.stops,
+                self.evaluator.rates,
+                memory.sensors,
+                strict=True,
+            )
         ]
         self.collectors = [
             CollectorWatch(scenario, *parts, memory, now_s)
@@ -229,7 +235,7 @@ class Fleet:
             if visits and visits[0].charge and visits[0].sensor in conditions:
                 index, was = conditions[visits[0].sensor]
                 since_s = max(watch.phase_since_s, self.sensors[index].track.level_at_s)
-                gain_j = energy.received_w(self.scenario) * (now_s - since_s)
+                gain_j = was.rate.power_w * (now_s - since_s)
                 gain_j = max(0.0, min(gain_j, visits[0].target_j - was.level_j))
                 by_s = was.charge_by_s + energy.lasts_s(gain_j, was.drain_w)
                 credited = was._replace(level_j=was.level_j + gain_j, charge_by_s=by_s)
@@ -259,7 +265,7 @@ class Fleet:
         ):
             name, deadline_s = watch.sensor.id, scenario.deadline_of(watch.sensor)
             pull = () if (name, False) in routed else (name,)
-            runs_down = watch.headroom_s < 365 * DAY_S and energy.received_w(scenario)
+            runs_down = watch.headroom_s < 365 * DAY_S and watch.rate.power_w
             stays = watch.track.leaving_s is None
             charge = name if runs_down and stays and (name, True) not in routed else None
             if (pull or charge) and self._within_reach(index):

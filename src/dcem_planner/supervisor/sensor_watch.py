@@ -3,7 +3,8 @@
 import math
 from collections.abc import Collection
 
-from dcem_core.model import energy
+from dcem_core.model import energy, waking
+from dcem_core.model.charging import ChargeRate, clear_change_j
 from dcem_core.model.walk import Charge, Pull, Stop
 from dcem_core.run.messages import Outcome, SensorState, StopReport, TripVisit
 from dcem_core.scenario.schema import Scenario, Sensor
@@ -30,6 +31,7 @@ class SensorWatch:
         scenario: Scenario,
         sensor: Sensor,
         planned: Stop,
+        rate: ChargeRate,
         track: SensorTrack,
         report_gap_s: float,
     ) -> None:
@@ -37,12 +39,17 @@ class SensorWatch:
         self.track = track
         self.modelled_drain_w = energy.drain_w(scenario, sensor)
         self._planned = planned
-        self._least_stay_s = max(sensor.dwell_s, scenario.radio.handshake_s)
-        self._received_w = energy.received_w(scenario)
+        self._least_stay_s = max(sensor.dwell_s, waking.wake_s(sensor) + scenario.radio.handshake_s)
+        self.rate = rate
         self._sending_w = self.modelled_drain_w - energy.sensing_w(sensor)
         self._buffer_bits = energy.buffer_records(sensor) * energy.record_bits(sensor)
         self._age_limit_s = age_limit_s(scenario, sensor)
         self._heard_within_s = _REPORTS_MISSED * report_gap_s
+        self._waking_j = waking.waking_j(scenario.radio, sensor)
+        self._clear_j = clear_change_j(sensor)
+        is_real = any(real.id == sensor.id for real in scenario.hardware.sensors)
+        self._heard_clear_j = self._clear_j if is_real else 0.0
+        """A simulated sensor publishes its exact level."""
         self._live = scenario.telemetry == "live"
         self._anchor: tuple[float, float, int] | None = None
         """The time, level and `pulled_seq` of the reading that the drain is measured from."""
@@ -68,6 +75,7 @@ class SensorWatch:
         fall_w = (track.level_j - state.level_j) / max(1.0, at_s - track.level_at_s)
         sudden = (
             at_s - self._heard_s <= self._heard_within_s
+            and track.level_j - state.level_j > self._heard_clear_j
             and fall_w > _SUDDEN_FACTOR * track.drain_w
             and state.level_j - self.sensor.e_min_j < fall_w * _SUDDEN_WITHIN_S
         )
@@ -80,7 +88,7 @@ class SensorWatch:
             self._anchor = (at_s, state.level_j, state.pulled_seq)
         elif anchor[2] != state.pulled_seq or at_s - anchor[0] >= _DRAIN_WINDOW_S:
             if anchor[2] == state.pulled_seq:
-                self._learn_drain(anchor[1] - state.level_j, at_s - anchor[0])
+                self._learn_drain(anchor[1] - state.level_j, at_s - anchor[0], self._heard_clear_j)
             self._anchor = (at_s, state.level_j, state.pulled_seq)
         self._heard_s = at_s
         self._note_level(at_s, state.level_j)
@@ -100,8 +108,8 @@ class SensorWatch:
             track.charge_tried_s = report.began_s if asked.charge else track.charge_tried_s
         if math.isfinite(report.level_after_j) and report.ended_s >= track.level_at_s:
             if report.began_s - self._heard_s > self._heard_within_s:
-                fall_j = track.level_j - report.level_before_j
-                self._learn_drain(fall_j, report.began_s - track.level_at_s)
+                fall_j = track.level_j - report.level_before_j - self._waking_j
+                self._learn_drain(fall_j, report.began_s - track.level_at_s, self._clear_j)
             self._note_level(report.began_s, report.level_before_j)
             self._note_level(report.ended_s, report.level_after_j)
             anchor = (report.ended_s, report.level_after_j, report.stored_seq)
@@ -165,6 +173,7 @@ class SensorWatch:
             track.pull_tried_s,
             track.charge_tried_s,
             track.failures < MAX_FAILURES,
+            self.rate,
         )
 
     def need(self, now_s: float, period_s: float, in_contact: Collection[str], rounds: int) -> Need:
@@ -174,14 +183,13 @@ class SensorWatch:
         bits_per_s = sensor.data_rate_bps
         # The record that is being made counts as a whole one.
         rounding_bits = energy.record_bits(sensor) if bits_per_s else 0
-        pull = Pull(
-            sensor.dwell_s, 0.0, bits_per_s, rounding_bits, self._buffer_bits - rounding_bits
-        )
+        pull = Pull.of(sensor, 0.0, bits_per_s, rounding_bits, self._buffer_bits - rounding_bits)
         target_j = min(sensor.e_min_j + _PERIODS_OF_CHARGE * drain_w * period_s, sensor.battery_j)
         routine = to_target = Charge(self._routine_stay_s(period_s))
-        if (net_w := self._received_w - drain_w) > 0:
+        if (net_w := self.rate.power_w - drain_w) > 0:
+            from_empty_s = self.rate.overhead_s + target_j / net_w
             to_target = Charge(
-                routine.least_s, (target_j - level_j) / net_w, drain_w / net_w, target_j / net_w
+                routine.least_s, from_empty_s - level_j / net_w, drain_w / net_w, from_empty_s
             )
         spot = self._planned.spot
         return Need(
@@ -211,18 +219,19 @@ class SensorWatch:
     def _routine_stay_s(self, period_s: float) -> float:
         """The dwell, the radio's handshake, or the time that restores a period's drain."""
         charge = self._planned.charge
-        if not (charge and self._received_w):
+        if not (charge and self.rate.power_w):
             return self._least_stay_s
         restore_j = min(self.track.drain_w * period_s, self.sensor.battery_j)
-        return max(self._least_stay_s, charge.time_s + restore_j / self._received_w)
+        return max(self._least_stay_s, charge.time_s + restore_j / self.rate.power_w)
 
     def _note_level(self, at_s: float, level_j: float) -> None:
         track = self.track
         track.level_j, track.level_at_s = level_j, at_s
         track.lowest_j = min(track.lowest_j, level_j)
 
-    def _learn_drain(self, fall_j: float, over_s: float) -> None:
+    def _learn_drain(self, fall_j: float, over_s: float, clear_j: float) -> None:
         """A rise in drain is believed at once, and a fall gradually: the errors are not equal."""
-        if over_s >= _DRAIN_WINDOW_S and fall_j >= 0:
+        is_clear = max(fall_j, self.track.drain_w * over_s) >= clear_j
+        if over_s >= _DRAIN_WINDOW_S and fall_j >= 0 and is_clear:
             measured_w = fall_j / over_s + self._sending_w
             self.track.drain_w = max(measured_w, (measured_w + self.track.drain_w) / 2)

@@ -9,6 +9,7 @@ import numpy as np
 from dcem_core import Scenario
 from dcem_core.durations import DAY_S
 from dcem_core.model import energy
+from dcem_core.model.charging import charge_rates
 from dcem_core.model.walk import Walker, usable_j
 from dcem_core.space.dead_ends import DeadEnds
 from dcem_core.space.geometry import Point
@@ -32,7 +33,8 @@ class FieldModel:
         self.robots = robots = scenario.collectors
         self.layout = layout = lay_out(scenario)
         self.fleet = fleet = fleet or range(len(robots))
-        self.needs = Needs(scenario, max(robots[c].reserve for c in fleet))
+        self.rates = charge_rates(scenario, layout)
+        self.needs = Needs(scenario, self.rates, max(robots[c].reserve for c in fleet))
         self.berths = [complex(*berth) for berth in layout.berths]
         self.dead_ends = DeadEnds(layout)
         self.margin_m = margin_m = max(robots[c].position_error_m for c in fleet)

@@ -49,7 +49,7 @@ class Reach:
 def least_work(field: FieldModel, reserve: float, margin_m: float) -> LeastWork:
     """With that reserve of each deadline, and that margin. Each need must be possible alone."""
     scenario, robots = field.scenario, field.robots
-    table = Needs(scenario, reserve=0)
+    table = Needs(scenario, field.rates, reserve=0)
     reach, needs = Reach(field, table, margin_m), table.all
     if not needs.size:
         return LeastWork(0.0, 0.0)

@@ -5,13 +5,16 @@ and need n + s is its charge. Every sensor is pulled, even one that makes no rec
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dcem_core import Constraint, Scenario, Sensor
 from dcem_core.durations import DAY_S
-from dcem_core.model import energy
+from dcem_core.model import energy, waking
+from dcem_core.model.charging import ChargeRate
+from dcem_core.parts.boards import WakesBy
 from dcem_core.space.layout import service_range_m
 from dcem_planner.routing.distances import Floats, Indices
 
@@ -34,12 +37,12 @@ class _Need(NamedTuple):
 class Needs:
     """Arrays with an entry for each need. Limits on time are less the `reserve`."""
 
-    def __init__(self, scenario: Scenario, reserve: float) -> None:
+    def __init__(self, scenario: Scenario, rates: Sequence[ChargeRate], reserve: float) -> None:
         self._sensors = sensors = scenario.sensors
         self._usable = usable = 1 - reserve
         self.sensor_count = len(sensors)
         rows = [_pull(scenario, sensor, usable) for sensor in sensors]
-        rows += [_charge(scenario, sensor, usable) for sensor in sensors]
+        rows += [_charge(scenario, *each, usable) for each in zip(sensors, rates, strict=True)]
         table = np.array(rows, dtype=float).reshape(-1, len(_Need._fields))
         column: dict[str, Floats] = dict(zip(_Need._fields, table.T.copy(), strict=True))
         self.wait_s = column["wait_s"]
@@ -48,6 +51,7 @@ class Needs:
         self.age_s = column["age_s"]
         """The longest from a visit until the next one's records are home."""
         self.range_m = column["range_m"]
+        """0 where only the layout's stop will do."""
         self.dwell_s = column["dwell_s"]
         self.s_per_s = column["s_per_s"]
         """The time on the air or under the charger, for each second that it has waited."""
@@ -90,26 +94,28 @@ def _pull(scenario: Scenario, sensor: Sensor, usable: float) -> _Need:
     if scenario.deadline_applies_to == "tour":  # Then it is the trip that keeps the reserve.
         wait_s, age_s = min(wait_s, scenario.deadline_of(sensor)), math.inf
     rounding_bits = energy.record_bits(sensor) if sensor.data_rate_bps else 0
+    greeting_s = waking.wake_s(sensor) + scenario.radio.handshake_s
     return _Need(
         wait_s=wait_s,
         first_wait_s=wait_s,
         age_s=age_s,
-        range_m=scenario.radio_range_of(sensor),
+        range_m=0.0 if sensor.wakes_by is WakesBy.CHARGE else scenario.radio_range_of(sensor),
         dwell_s=sensor.dwell_s,
         s_per_s=energy.pull_time_s(scenario, sensor.data_rate_bps),
-        base_s=scenario.radio.handshake_s + energy.pull_time_s(scenario, rounding_bits),
+        base_s=greeting_s + energy.pull_time_s(scenario, rounding_bits),
         bits_per_s=sensor.data_rate_bps,
         rounding_bits=rounding_bits,
     )
 
 
-def _charge(scenario: Scenario, sensor: Sensor, usable: float) -> _Need:
+def _charge(scenario: Scenario, sensor: Sensor, rate: ChargeRate, usable: float) -> _Need:
     drain_w = energy.drain_w(scenario, sensor)
     return _Need(
         wait_s=usable * energy.lasts_s(sensor.battery_j - sensor.e_min_j, drain_w),
         first_wait_s=usable * energy.lasts_s(sensor.initial_j - sensor.e_min_j, drain_w),
         age_s=math.inf,
-        range_m=service_range_m(scenario, sensor),
+        range_m=0.0 if scenario.charging.table else service_range_m(scenario, sensor),
         dwell_s=sensor.dwell_s,
-        s_per_s=energy.lasts_s(drain_w, energy.received_w(scenario)) if drain_w else 0.0,
+        s_per_s=energy.lasts_s(drain_w, rate.power_w) if drain_w else 0.0,
+        base_s=rate.overhead_s,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcem_core.durations import duration_text
 from dcem_core.model import energy
+from dcem_core.model.charging import why_it_starves
 from dcem_planner.timetable.field_model import FieldModel
 from dcem_planner.timetable.least_work import Reach, least_work
 from dcem_planner.timetable.needs import Needs
@@ -14,7 +15,7 @@ from dcem_planner.timetable.needs import Needs
 class Proofs:
     def __init__(self, field: FieldModel) -> None:
         self._field = field
-        self._needs = needs = Needs(field.scenario, reserve=0)
+        self._needs = needs = Needs(field.scenario, field.rates, reserve=0)
         self._reach = reach = Reach(field, needs, margin_m=0)
         self._range_m = max(
             energy.lasts_s(robot.battery_j, energy.driving_w(robot)) * robot.speed_mps
@@ -39,10 +40,9 @@ class Proofs:
         needs, scenario = self._needs, self._field.scenario
         away_m, away_s = float(self._reach.away_m[need]), float(self._reach.away_s[need])
         task = "charge" if needs.is_charge[need] else "pull"
-        if needs.is_charge[need] and needs.s_per_s[need] >= 1:
-            drain_w = energy.drain_w(scenario, scenario.sensors[needs.sensor(need)])
-            received_w = energy.received_w(scenario)
-            return f"it drains {drain_w:.3g} W, and a charger gives {received_w:.3g} W"
+        sensor, rate = scenario.sensors[needs.sensor(need)], self._field.rates[needs.sensor(need)]
+        if task == "charge" and (starves := why_it_starves(scenario, sensor, rate)):
+            return starves
         if needs.s_per_s[need] > 1:
             return "it makes records faster than the radio carries them"
         if 2 * away_m > self._range_m:

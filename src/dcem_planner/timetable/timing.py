@@ -143,14 +143,15 @@ class TimedRoute:
             table.dwell_s[needs],
             table.bits_per_s[needs] * self._pulled_s,
             table.rounding_bits[needs],
-            table.s_per_s[needs] * self.period_s,
+            table.busy_s(needs, self.period_s),
         )
+        sensors = self._field.scenario.sensors
         amounts, stops = zip(*(column.tolist() for column in columns), strict=True), []
         for spot, met in self.itinerary.stands:
             pulls, charge = [], None
             for need, (dwell_s, bits, rounding_bits, charge_s) in zip(met, amounts, strict=False):
                 if need < table.sensor_count:
-                    pulls.append(Pull(dwell_s, bits, 0.0, rounding_bits))
+                    pulls.append(Pull.of(sensors[need], bits, 0.0, rounding_bits))
                 else:
                     charge = Charge(dwell_s, charge_s)
             stops.append(Stop((spot.real, spot.imag), tuple(pulls), charge))

@@ -3,8 +3,8 @@
 import math
 from xml.etree.ElementTree import Element
 
+from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.errors import InputError
-from dcem_core.model.energy import CONTROL_PERIOD_S
 from dcem_core.scenario.schema import Collector
 from dcem_core.space.geometry import Pose
 from dcem_sim.gazebo import bridge, sdf

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point
 from dcem_core.space.radio_reach import RadioReach
-from dcem_link.frames import FrameReader
+from dcem_link.frames import FrameReader, Wake
 from dcem_sim.world.robot import Robot
 from dcem_sim.world.sensor import WorldSensor
 
@@ -101,11 +101,15 @@ class Air:
                 continue
             drowned = self._is_drowned(burst, sensor.point, sensor)
             arrived = b"" if drowned else self._weather(modem, sent, sensor)
-            if arrived:
-                heard += arrived
-                self.addressed.append(sensor)
-                self._free_at_s[frame.address] = burst.ended_s + self._radio.latency_s
-            if arrived == sent and sensor.level_j > 0 and not sensor.is_real:
+            if not arrived:
+                continue
+            self.addressed.append(sensor)
+            is_call = isinstance(frame.body, Wake)
+            if not sensor.hears(now_s, is_call=is_call):
+                continue
+            heard += arrived
+            self._free_at_s[frame.address] = burst.ended_s + self._radio.latency_s
+            if arrived == sent and sensor.level_j > 0 and not (sensor.is_real or is_call):
                 self.unanswered.add((frame.address, frame.exchange))
         return heard
 
@@ -119,7 +123,6 @@ class Air:
                 replies.setdefault(frame.address, []).append(sent)
         for address, frames in replies.items():
             sensor, bits = self._sensors[address], 8 * sum(map(len, frames))
-            sensor.transmit(now_s, bits)
             modems = list(self._in_earshot(sensor.point, sensor.radio_range_m))
             for modem in modems:
                 modem.robot.spend(received_bits=bits)
@@ -129,6 +132,7 @@ class Air:
                 free_at_s = self._free_at_s[address] = burst.ended_s
                 for modem in modems:
                     self._send_to(modem, burst, sent)
+            sensor.transmit(now_s, bits, free_at_s)
 
     def is_busy_for(self, index: int) -> bool:
         return bool(self._modems[index].in_flight)

@@ -2,6 +2,7 @@
 
 import math
 
+from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.model import energy
 from dcem_core.run.truth import DrivenTrip
 from dcem_core.scenario.schema import Collector, Scenario
@@ -51,7 +52,7 @@ class Robot:
         model, simulation = self.model, scenario.simulation
         self.pose = self.moored_at = mooring.pose
         self.berth: Point = mooring.staging
-        self.home_m = max(0.1, model.speed_mps * energy.CONTROL_PERIOD_S / 2)
+        self.home_m = max(0.1, model.speed_mps * CONTROL_PERIOD_S / 2)
         """Standing this near to its berth counts as parked."""
         self.dock: Dock | None = None
         if model.recharge == "dock":

@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from dcem_core.model import energy
+from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.run.messages import SensorSupply
 from dcem_core.run.truth import DrivenTrip, Truth
 from dcem_core.scenario.difference import is_another_berth
@@ -22,7 +22,7 @@ from dcem_sim.world.sensor import WorldSensor
 if TYPE_CHECKING:
     from dcem_core.space.floor import Floor
 
-STEP_S = energy.CONTROL_PERIOD_S
+STEP_S = CONTROL_PERIOD_S
 
 # Around a fault, no step is left out; and for a while after any upset, no second.
 _RESTLESS_S = 6.0
@@ -160,7 +160,7 @@ class World:
     def take_supplies(self, *, every_sensor: bool) -> list[SensorSupply]:
         """Of all, or of the sensors that may have more or less than they think."""
         leaking = self.sensors.values() if self.has_supplies else self.air.addressed
-        self._changed |= {s.sensor.id: s for s in leaking if s.drain_factor != 1}
+        self._changed |= {s.sensor.id: s for s in leaking if s.drain_factor != 1 or s.sleeps}
         sensors = list((self.sensors if every_sensor else self._changed).values())
         for sensor in sensors:
             sensor.run_until(self.now_s)
@@ -175,7 +175,7 @@ class World:
     @property
     def has_leaks(self) -> bool:
         """Whether a sensor's supply can have changed with nothing done to it."""
-        return any(sensor.drain_factor != 1 for sensor in self.sensors.values())
+        return any(s.drain_factor != 1 or s.sleeps for s in self.sensors.values())
 
     def truth(self) -> Truth:
         for sensor in self.sensors.values():
@@ -228,10 +228,8 @@ class World:
     def _charge(self, robot: Robot, sensor: WorldSensor | None, step_s: float) -> None:
         if sensor is None or robot.model.id in self._dud_chargers or not robot.charger_works:
             return
-        if math.dist(robot.pose.point, sensor.point) <= self._scenario.charging.range_m:
-            received_w = energy.received_w(self._scenario) * self._scenario.simulation.charge_factor
-            sensor.charge(self.now_s, received_w * step_s)
-            self._changed[sensor.sensor.id] = sensor
+        sensor.stand_under(robot.pose, robot.model.radius_m, self.now_s, step_s)
+        self._changed[sensor.sensor.id] = sensor
 
     def _home_m(self, robot: Robot) -> float:
         separation_m = self._layout.separation_m

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from dcem_core.model import energy
 from dcem_core.model.timetable import PlannedRoute
-from dcem_core.model.walk import Start, Walk, Walker
+from dcem_core.model.walk import Start, Walk, Walker, usable_j
 from dcem_core.run.messages import TripVisit
 from dcem_core.scenario.schema import Scenario
 from dcem_planner.schedule.promises import Promise, Risk
@@ -190,6 +190,8 @@ class Booker:
         for visit in visits:
             for charges, is_asked in ((False, visit.pull), (True, visit.charge)):
                 if is_asked and (task := self.tasks.get((visit.sensor, charges))):
+                    if charges and 0 < visit.target_j < task.target_j - 1e-3:
+                        task.cut_by(task.most * (1 - visit.target_j / task.target_j))
                     spot = (visit.x_m, visit.y_m) if visit.placed else task.spot
                     pairs[task if spot == task.spot else replace(task, spot=spot)] = task
         return pairs
@@ -233,6 +235,7 @@ class Booker:
             booking = self._stand_in(route, request, host) if host else None
             while not (booking := booking or self._book(route, request)):
                 if len(request.tasks) == 1 or not self.rosters:
+                    booking = self._book(route, request) if self._shorten(request) else None
                     break
                 request = request._replace(tasks=route.most_urgent_half(request.tasks))
             if booking is None:
@@ -245,6 +248,20 @@ class Booker:
             late_trips += booking.broken_cost(booking.leave_s) > 0
             if booking.leave_s > self.horizon_s or late_trips >= _MOST_LATE_TRIPS:
                 return
+
+    def _shorten(self, request: Request) -> bool:
+        """Cuts a charge that is more than any battery can give. Whether enough of it is left."""
+        task, at_s, cuts_s = request.tasks[0], request.wanted_s, []
+        for collector in self._can_charge if task.charges else ():
+            robot = self.outset.walkers[collector].robot
+            over_j = self._walk(collector, [[task]], at_s).energy_j - usable_j(robot)
+            stay_w = robot.idle_w + self.outset.scenario.charging.power_w
+            ratio = self.outset.collectors[collector].start.consumption_ratio
+            cuts_s.append(energy.lasts_s(over_j, ratio * stay_w))
+        cut_s = min(cuts_s, default=math.inf)
+        if is_enough := 0 < cut_s < task.amount_at(at_s) - max(task.overhead_s, task.dwell_s):
+            task.cut_by(cut_s)
+        return is_enough
 
     def _give_up(self, route: RollingRoute, tasks: list[Task], later_s: float) -> None:
         for task in tasks:

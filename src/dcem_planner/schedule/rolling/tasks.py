@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dcem_core.model import energy
+from dcem_core.model import energy, waking
+from dcem_core.model.charging import ChargeRate
 from dcem_core.model.walk import Charge, Pull, Stop
+from dcem_core.parts.boards import WakesBy
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_core.space.geometry import Point
 from dcem_planner.schedule.promises import Promise
@@ -30,6 +32,7 @@ class Condition(NamedTuple):
     charge_tried_s: float
     answers: bool
     """Whether a visit can be counted on to help."""
+    rate: ChargeRate
 
 
 @dataclass(slots=True, eq=False)
@@ -53,6 +56,9 @@ class Task:
     most: float
     rounding_bits: float = 0.0
     target_j: float = 0.0
+    overhead_s: float = 0.0
+    """To wake the sensor for a pull; or what a charge takes besides its amount."""
+    by_charger: bool = False
     is_renewed: bool = False
     """Its limits are those that follow a trip which is yet to be made."""
 
@@ -62,6 +68,22 @@ class Task:
 
     def amount_at(self, at_s: float) -> float:
         return max(0.0, min(self.amount + self.per_s * (at_s - self.as_of_s), self.most))
+
+    def as_pull(self, at_s: float) -> Pull:
+        amounts = (self.amount_at(at_s), self.per_s, self.rounding_bits, self.most)
+        return Pull(self.dwell_s, *amounts, self.overhead_s, self.by_charger)
+
+    def as_charge(self, at_s: float) -> Charge:
+        overhead_s = self.overhead_s
+        return Charge(
+            self.dwell_s, overhead_s + self.amount_at(at_s), self.per_s, overhead_s + self.most
+        )
+
+    def cut_by(self, time_s: float) -> None:
+        """Settles for a charge that is so much shorter, and for the lower level that it leaves."""
+        self.target_j *= 1 - time_s / self.most
+        self.lasts_s -= time_s / self.per_s if self.per_s else 0.0
+        self.amount, self.most = self.amount - time_s, self.most - time_s
 
     def renew(self, at_s: float) -> None:
         self.by_s, self.home_by_s = at_s + self.lasts_s, at_s + self.age_s
@@ -89,6 +111,8 @@ def pull_task(
         sensor.data_rate_bps,
         energy.buffer_records(sensor) * record_bits,
         rounding_bits=record_bits if sensor.data_rate_bps else 0.0,
+        overhead_s=waking.wake_s(sensor),
+        by_charger=sensor.wakes_by is WakesBy.CHARGE,
     )
 
 
@@ -98,7 +122,7 @@ def charge_task(
     """It charges to a level that lasts `wait_s`, or to the level that the sensor began with."""
     sensor, drain_w = scenario.sensors[index], condition.drain_w
     target_j = min(sensor.battery_j, max(sensor.e_min_j + drain_w * wait_s, sensor.initial_j))
-    received_w = energy.received_w(scenario) or math.inf
+    received_w = condition.rate.power_w or math.inf
     net_w = max(received_w - drain_w, _LEAST_CHARGE_SHARE * received_w)
     return Task(
         index,
@@ -116,6 +140,7 @@ def charge_task(
         drain_w / net_w,
         target_j / net_w,
         target_j=target_j,
+        overhead_s=condition.rate.overhead_s,
     )
 
 
@@ -143,16 +168,8 @@ def by_stop(tasks: Iterable[Task]) -> Iterator[list[Task]]:
 def stops_for(stops: Sequence[list[Task]], at_s: float) -> Iterator[Stop]:
     for tasks in stops:
         last, pulls = tasks[-1], itertools.filterfalse(_charges, tasks)
-        yield Stop(
-            last.spot,
-            tuple(
-                Pull(t.dwell_s, t.amount_at(at_s), t.per_s, t.rounding_bits, t.most) for t in pulls
-            ),
-            Charge(last.dwell_s, last.amount_at(at_s), last.per_s, last.most)
-            if last.charges
-            else None,
-            at_s,
-        )
+        charge = last.as_charge(at_s) if last.charges else None
+        yield Stop(last.spot, tuple([task.as_pull(at_s) for task in pulls]), charge, at_s)
 
 
 def _charges(task: Task) -> bool:
