@@ -8,7 +8,7 @@ import pytest
 
 from dcem_core.run.truth import read_truth
 from rig import Rig
-from seasons import season
+from seasons import AROUND, season
 from support import draw_map, fault, field
 
 BUSY = {"sensors": {"data_rate_bps": 8, "idle_w": 0.03}, "deadline_s": "8 min"}
@@ -53,6 +53,14 @@ def tours(_):
     )
 
 
+def sleepers_and_a_coil(_):
+    ways = ["radio", "window", "charge", "always_on"]
+    places = [{"x": x, "y": y, "wakes_by": way} for (x, y), way in zip(AROUND, ways, strict=True)]
+    sensors = BUSY["sensors"] | {"wake_s": 2, "awake_w": 0.1}
+    keys = {"charging": {"preset": "coil"}, "simulation": {"placement_error_m": 0.15}}
+    return season(places, sensors=sensors, deadline_s="8 min", collectors={"count": 2}, **keys)
+
+
 class Witness(Rig):
     def __init__(self, *arguments, **ending):
         self.orders, self.air, self.turns = [], [], 0
@@ -80,7 +88,9 @@ class Witness(Rig):
         return {"orders": self.orders, "air": self.air, "records": records, "alerts": alerts}
 
 
-@pytest.mark.parametrize("draw", [docks_and_faults, a_lost_robot_and_swaps, among_walls, tours])
+@pytest.mark.parametrize(
+    "draw", [docks_and_faults, a_lost_robot_and_swaps, among_walls, tours, sleepers_and_a_coil]
+)
 def test_a_run_that_skips_is_the_run_of_fixed_steps(tmp_path, draw):
     scenario = draw(tmp_path)
     fixed, skipping = (Witness(tmp_path / name, scenario, duration_s=1300) for name in "fs")

@@ -87,12 +87,13 @@ class WorldSensor:
         charging = self._charging
         if not charging.table and math.dist(pose.point, self.point) > charging.range_m:
             return
-        off_axis_rad = wrapped_rad(bearing_rad(pose.point, self.receiver_at) - pose.yaw_rad)
-        gap_m = math.dist(pose.point, self.receiver_at) - radius_m
-        power_w = self._charge_factor * charging.received_w(gap_m, off_axis_rad if radius_m else 0)
-        self.charge(now_s, power_w * step_s)
+        # Rounded, so that a pose's last digits, which skipping steps can change, do not count.
+        gap_m = round(math.dist(pose.point, self.receiver_at) - radius_m, 3)
+        off_rad = round(wrapped_rad(bearing_rad(pose.point, self.receiver_at) - pose.yaw_rad), 3)
+        power_w = self._charge_factor * charging.received_w(gap_m, off_rad if radius_m else 0.0)
         if self._slumber and power_w > self.sensor.awake_w:
             self._stay_awake(now_s, self._slumber.feel_charge(now_s - step_s, now_s))
+        self.charge(now_s, power_w * step_s)
 
     def charge(self, now_s: float, amount_j: float) -> None:
         self.run_until(now_s)

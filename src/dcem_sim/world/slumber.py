@@ -25,7 +25,7 @@ class Slumber:
     def hear_call(self, now_s: float) -> float:
         wakes_by, wake_s = self._sensor.wakes_by, self._sensor.wake_s
         if now_s <= self._awake_until_s:
-            return self.stay_up(now_s)
+            return self.stay_up(now_s + wake_s * (wakes_by is WakesBy.RADIO))
         if wakes_by is WakesBy.RADIO:
             return self._wake(now_s, wake_s)
         if wakes_by is WakesBy.WINDOW and (now_s + self._phase * wake_s) % wake_s < _WINDOW_S:

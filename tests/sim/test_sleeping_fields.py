@@ -1,0 +1,83 @@
+"""Fields of sensors that sleep, under chargers that exist."""
+
+import pytest
+
+from dcem_core import load_scenario
+from dcem_core.run.messages import Outcome, TripVisit
+from dcem_link.requester import Requester
+from rig import Rig, Unsupervised
+from seasons import DAY_S, season
+from support import ROOT, fault, field, keyed
+
+WAYS = ["radio", "window", "charge"]
+
+
+def one_sleeper(path, wakes_by, **keys):
+    sensors = {"wakes_by": wakes_by, "wake_s": 5, "awake_w": 0.2, "idle_w": 0, "dwell_s": 0}
+    sensors |= {"battery_j": 100, "initial_j": 50}
+    return Unsupervised(path, field((3, 0), preset="turtlebot4", sensors=sensors, **keys))
+
+
+def pull(fleet):
+    fleet.skip(100)
+    (report,) = fleet.tour(TripVisit("s1", charge=False, placed=True, x_m=2.5))
+    return report
+
+
+@pytest.mark.parametrize("wakes_by", WAYS)
+def test_a_pull_waits_for_the_sensor_to_wake_and_the_sensor_pays(tmp_path, wakes_by):
+    fleet = one_sleeper(tmp_path / "run", wakes_by, hardware=keyed(tmp_path))
+    report = pull(fleet)
+    assert (report.outcome, report.records) == (Outcome.SERVED, 3)
+    took_s = report.ended_s - report.began_s
+    assert 5 < took_s < 6.5
+    (sensor,) = fleet.world.sensors.values()
+    fleet.skip(10)
+    (state,) = fleet.sensors.states(fleet.world.now_s)
+    assert state.level_j == pytest.approx(sensor.level_j, abs=0.01)
+    spent_j, linger_s = sensor.supply().leaked_j, 3
+    assert 0.2 * linger_s < spent_j < 0.2 * (took_s + linger_s + 0.3)
+
+
+@pytest.mark.parametrize("wakes_by", WAYS[:2])
+def test_a_sensor_that_is_not_called_stays_deaf(tmp_path, monkeypatch, wakes_by):
+    monkeypatch.setattr(Requester, "_call_out", lambda _: None)
+    assert pull(one_sleeper(tmp_path, wakes_by)).outcome is Outcome.NO_ANSWER
+
+
+@pytest.mark.parametrize("radio", ["xbee", "e32"])
+def test_a_lossy_link_wakes_it_again(tmp_path, radio):
+    keys = {"radio": {"preset": radio}, "simulation": {"radio_loss": 0.3}}
+    fleet = one_sleeper(tmp_path, "radio", **keys)
+    assert [pull(fleet).outcome for _ in range(4)] == [Outcome.SERVED] * 4
+
+
+@pytest.mark.parametrize("wakes_by", WAYS)
+def test_a_field_of_sleepers_keeps_its_promises_within_its_plan(tmp_path, wakes_by):
+    sensors = {"wakes_by": wakes_by, "wake_s": 3, "awake_w": 0.15}
+    scenario = season([(6, 2), (-5, 3)], sensors=sensors, charging={"preset": "coil"})
+    fleet = Rig(tmp_path, scenario, duration_s=2 * DAY_S)
+    summary = fleet.finish()
+    assert (summary["ok"], summary["alerts"]) == (True, [])
+    assert all(sensor.supply().received_j > 20 for sensor in fleet.world.sensors.values())
+    assert 0.85 < summary["energy_j"]["spent"] / summary["energy_j"]["planned"] < 1.03
+
+
+def test_a_charge_that_is_more_than_a_battery_can_give_is_made_in_parts(tmp_path):
+    """It was given up as impossible, and so only grew."""
+    keys = {
+        "charging": {"preset": "coil"},
+        "faults": [fault(0, "planner_restart", for_s=DAY_S / 2)],
+    }
+    sensors = {"battery_j": 400, "initial_j": 400, "idle_w": 0.006}
+    scenario = season([(3, 0)], sensors=sensors, collectors={"count": 1, "battery_j": 1500}, **keys)
+    fleet = Rig(tmp_path, scenario, duration_s=DAY_S)
+    assert fleet.finish()["promises"]["e_min"] == "held"
+    assert not fleet.alerted("unassigned")
+
+
+@pytest.mark.long
+def test_the_example_of_real_parts_runs_ninety_days(tmp_path):
+    scenario = load_scenario(ROOT / "sim/examples/vineyard.yaml")
+    summary = Rig(tmp_path, scenario, duration_s=90 * DAY_S).finish()
+    assert (summary["ok"], summary["hands_on"], summary["alerts"]) == (True, 0, [])
