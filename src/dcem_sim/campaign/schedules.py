@@ -4,6 +4,7 @@ import math
 import random
 from typing import Any
 
+from dcem_core.parts.boards import WakesBy
 from dcem_core.scenario.schema import FaultKind
 
 PERIODS = 4
@@ -76,6 +77,11 @@ def random_season(seed: int, duration_s: float) -> dict[str, Any]:
     kinds = [kind for kind in FaultKind if not unfair.get(kind)]
     drawn = [chance.choice(_OF_SEASONS), *chance.choices(kinds, k=chance.randint(1, 4))]
     simulation["faults"] = [_long_fault(chance, kind, scenario, duration_s) for kind in drawn]
+    simulation["placement_error_m"] = chance.choice([0.02, 0.1])
+    scenario["charging"] = chance.choice([{"preset": "coil"}] * 3 + [{"efficiency": 0.4}])
+    if chance.random() < 0.5:
+        for sensor in scenario["sensors"]["list"]:
+            sensor |= {"wakes_by": chance.choice(list(WakesBy)).value, "wake_s": 3, "awake_w": 0.15}
     return scenario
 
 
