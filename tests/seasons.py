@@ -8,6 +8,9 @@ AROUND = [(9, 2), (8, -6), (-7, 5), (-9, -3)]
 EXACT = dict.fromkeys(
     ("odometry_drift", "fix_error_m", "radio_fade", "battery_taper", "battery_wear", "dock_miss"), 0
 )
+WORKED_ROBOT = {"idle_w": 7.8, "speed_mps": 0.31}
+FLAT_CHARGER = {"efficiency": 0.4}
+"""The tests' sums are worked for these, whatever the presets have."""
 
 
 def season_keys(
@@ -23,7 +26,8 @@ def season_keys(
         "deadline_s": "6 h",
         "sink": {"x": 0, "y": 0},
         "sensors": {**shared, **battery, **(sensors or {}), "list": entries},
-        "collectors": {"docking_s": 16, **(collectors or {"count": 1})},
+        "collectors": {"docking_s": 16, **WORKED_ROBOT, **(collectors or {"count": 1})},
+        "charging": FLAT_CHARGER,
         "radio": {"range_m": 5},
         "simulation": {"faults": list(faults), **(simulation or {})},
         **keys,

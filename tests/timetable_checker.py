@@ -162,6 +162,7 @@ class Replay:
             air_s = radio.handshake_s + bits / (radio.rate_bps * radio.payload_share)
             stop.bits += bits
             stop.doubtful_bits += (1 + records(last_s, since_s)) * record_bits
+            air_s += 0 if sensor.wakes_by == "always_on" else sensor.wake_s
             stop.air_s += air_s
             stop.pulls_s += max(sensor.dwell_s, air_s)
             yield from check_wait(since_s, stop.arrive_s)
@@ -183,11 +184,11 @@ class Replay:
         radio, charging = self.scenario.radio, self.scenario.charging
         send_j_per_bit = radio.tx_j_per_bit + radio.amp_j_per_bit_m2 * charging.range_m**2
         drain_w = sensor.idle_w + sensor.data_rate_bps * (sensor.sense_j_per_bit + send_j_per_bit)
-        gain_w = charging.power_w * charging.efficiency - drain_w
+        drain_w += sensor.record_j * sensor.data_rate_bps / (8 * sensor.record_bytes)
         steps = []
         for stop in stops:
             if stop.arrive_s <= self.known_until_s:
-                steps += [(stop.arrive_s, -drain_w), (stop.leave_s, gain_w)]
+                steps += [(stop.arrive_s, -drain_w), (stop.leave_s, self.charge_w(stop) - drain_w)]
         level_j, now_s = sensor.initial_j, 0.0
         for until_s, power_w in [*steps, (self.horizon_s, -drain_w)]:
             level_j = min(sensor.battery_j, level_j + power_w * max(0.0, until_s - now_s))
@@ -195,6 +196,14 @@ class Replay:
             if over(sensor.e_min_j, level_j):
                 yield f"e_min: {sensor.id} is at {level_j:.4g} J at {now_s:.1f} s"
                 return
+
+    def charge_w(self, stop):
+        charging, sensor = self.scenario.charging, self.sensors[stop.charge]
+        if not charging.table:
+            return charging.power_w * charging.efficiency
+        gap_m = math.dist(stop.spot, (sensor.x, sensor.y)) - stop.trip.robot.radius_m
+        gaps_m, powers_w = zip(*((r.gap_m, r.received_w) for r in charging.table), strict=True)
+        return float(np.interp(gap_m, gaps_m, powers_w, right=0))
 
     def check_trip(self, trip):
         robot, stops, berth = trip.robot, trip.stops, self.berths[trip.robot.id]

@@ -78,7 +78,8 @@ def field(count: int, robots: int, radius_m: float, deadlines_h: tuple, seed: in
             "preset": "turtlebot4",
             "sink": {"x": 0, "y": 0},
             "sensors": {**kind, **battery, "list": sensors},
-            "collectors": {"count": robots},
+            "collectors": {"count": robots, "idle_w": 7.8, "speed_mps": 0.31},
+            "charging": {"efficiency": 0.4},
             "radio": {"range_m": 15},
         }
     )

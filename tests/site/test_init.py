@@ -45,8 +45,10 @@ def test_the_scenario_is_feasible_as_written(tmp_path, gap_m, preset, grows):
 def test_robots_that_cannot_cover_the_site_are_explained_and_nothing_is_written(tmp_path):
     done = dcem("init", grid(tmp_path, 400), "--preset", "turtlebot4", cwd=tmp_path)
     assert (done.returncode, list(tmp_path.glob("*.yaml"))) == (1, [])
-    assert "Its battery lasts 2,086 m, and the farthest sensor is 1,131 m" in done.stdout
-    assert "Too far to go and come back: 'p00', 'p04', 'p40', 'p44'." in done.stdout
+    assert "Its battery lasts 1,376 m, and the farthest sensor is 1,131 m" in done.stdout
+    assert (
+        "Too far to go and come back: 'p00', 'p04', 'p40', 'p44', 'p01' and 11 more." in done.stdout
+    )
 
 
 def test_one_urgent_sensor_may_get_several_collectors(tmp_path):

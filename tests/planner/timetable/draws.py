@@ -1,10 +1,12 @@
 """Version 2 fields for the timetable's tests."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
 from dcem_core import parse_scenario
+from seasons import FLAT_CHARGER, WORKED_ROBOT
 from timetable_checker import check
 
 
@@ -23,7 +25,8 @@ def field(sensors, *, count=1, shared=None, robots=None, preset="turtlebot4", **
             "deadline_s": "1 h",
             "sink": {"x": 0, "y": 0},
             "sensors": {**slow, **battery, **(shared or {}), "list": entries},
-            "collectors": fleet,
+            "collectors": (WORKED_ROBOT if preset == "turtlebot4" else {}) | fleet,
+            "charging": FLAT_CHARGER,
             **keys,
         }
     )
@@ -90,6 +93,17 @@ def drawn(seed, most_sensors=14, **fixed):
         radio=maybe(preset=["e32", "xbee"], range_m=[3, 25]),
         **fixed,
     )
+
+
+def drawn_of_real_parts(seed, ways=("always_on", "radio", "window", "charge"), **options):
+    """With a charger that has to be aimed, and sensors that may sleep."""
+    rng = random.Random(f"parts {seed}")
+    scenario = drawn(seed, charging={"preset": rng.choice(["coil", "coil", "rf"])}, **options)
+    sensors = (
+        replace(sensor, wakes_by=rng.choice(ways), wake_s=rng.choice([1, 6]), awake_w=0.15)
+        for sensor in scenario.sensors
+    )
+    return replace(scenario, sensors=tuple(sensors))
 
 
 def breaches(result, periods=2.2, **options):

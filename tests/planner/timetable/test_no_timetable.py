@@ -22,7 +22,7 @@ QUIET = {"idle_w": 0, "data_rate_bps": 0}
     [
         ({"x": 1500, "deadline_s": "2 d"}, "no battery lasts more than 2,454.3 m"),
         ({"x": 400, "deadline_s": "10 min"}, "too far for its deadline of 10 min"),
-        ({"x": 5, "idle_w": 3}, "it drains 3 W, and a charger gives 2 W"),
+        ({"x": 5, "idle_w": 3}, "more than any robot could bring: a charger gives it 2 W"),
         ({"x": 5, "data_rate_bps": 50_000}, "faster than the radio carries them"),
     ],
 )

@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from planner.timetable.draws import drawn, seeds
+from planner.timetable.draws import drawn, drawn_of_real_parts, seeds
 from rig import Rig
 
 LEAST_RESERVE = 0.15
@@ -12,9 +12,10 @@ LEAST_RESERVE = 0.15
 
 
 @pytest.mark.parametrize("seed", seeds(0, always=6, long=60))
-def test_a_feasible_timetable_keeps_every_promise(tmp_path, seed):
+@pytest.mark.parametrize("draw", [drawn, drawn_of_real_parts])
+def test_a_feasible_timetable_keeps_every_promise(tmp_path, draw, seed):
     for attempt in range(10):
-        scenario = drawn(100 * seed + attempt, most_sensors=5)
+        scenario = draw(100 * seed + attempt, most_sensors=5)
         fleet = tuple(
             dataclasses.replace(r, reserve=max(r.reserve, LEAST_RESERVE), position_error_m=0.25)
             for r in scenario.collectors

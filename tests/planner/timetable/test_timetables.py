@@ -9,7 +9,7 @@ import pytest
 
 from dcem_core import InputError, load_scenario
 from dcem_planner import plan
-from planner.timetable.draws import breaches, drawn, field, scattered, seeds
+from planner.timetable.draws import breaches, drawn, drawn_of_real_parts, field, scattered, seeds
 from support import draw_map, shared_file
 from timetable_checker import check
 
@@ -32,6 +32,14 @@ def stops_of(route):
 @pytest.mark.parametrize("seed", seeds(0, always=20, long=60))
 def test_every_plan_keeps_its_promises_to_the_sensors_that_it_serves(seed):
     result = plan(drawn(seed, most_sensors=8), iterations=20, remedies=False)
+    assert breaches(result, skip_unserved=True, most=150) == []
+    assert not result.feasible or result.lower_bound <= result.objective_value
+
+
+@pytest.mark.parametrize("seed", seeds(0, always=8, long=60))
+def test_so_does_every_plan_with_real_chargers_and_sensors_that_sleep(seed):
+    scenario = drawn_of_real_parts(seed, ("always_on", "radio", "window"), most_sensors=6)
+    result = plan(scenario, iterations=10, remedies=False)
     assert breaches(result, skip_unserved=True, most=150) == []
     assert not result.feasible or result.lower_bound <= result.objective_value
 

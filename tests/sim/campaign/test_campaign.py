@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from dcem_mdc_driver.mission import visit
+from dcem_mdc_driver.mission import top_up
 from dcem_mdc_driver.mission.endurance import Endurance
 from dcem_planner.supervisor import collector_watch
 from dcem_planner.supervisor.alerts import AlertBoard
@@ -119,8 +119,8 @@ def test_without_a_limit_to_its_charge_a_robot_stays_at_a_worn_sensor(
     worn = {"faults": [{"at_s": 0, "kind": "sensor_worn", "target": "s1", "factor": 2}]}
     scenario = field(*TWO_SIDES, sensors={"idle_w": 0.012}, simulation=worn)
     assert kinds_of_failure(scenario) == set()
-    monkeypatch.setattr(visit, "_LEAST_SLOPE_SHARE", -1)
-    monkeypatch.setattr(visit, "_TOP_UP_GRACE_S", 1e9)
+    monkeypatch.setattr(top_up, "LEAST_SHARE", -1)
+    monkeypatch.setattr(top_up, "_GRACE_S", 1e9)
     assert "overstayed" in kinds_of_failure(scenario)
 
 
