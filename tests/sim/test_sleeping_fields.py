@@ -76,6 +76,23 @@ def test_a_charge_that_is_more_than_a_battery_can_give_is_made_in_parts(tmp_path
     assert not fleet.alerted("unassigned")
 
 
+@pytest.mark.parametrize("telemetry", ["live", "on_contact"])
+@pytest.mark.parametrize("factor", [1, 2])
+def test_neither_noise_nor_being_woken_is_taken_for_drain(tmp_path, telemetry, factor):
+    """A waking between two reports seconds apart was believed at once, as a hundredfold drain."""
+    sleeper = {"x": 3, "y": 0, "wakes_by": "radio", "wake_s": 3, "awake_w": 0.15}
+    hungry = {"x": -3, "y": 0, "idle_w": 0.02, "battery_j": 150, "initial_j": 150}
+    sensors = {"battery_j": 400, "initial_j": 400, "idle_w": 0.002, "deadline_s": "1 h"}
+    keys = {"telemetry": telemetry, "faults": [fault(0, "sensor_drain", "s1", factor=factor)]}
+    fleet = Rig(tmp_path, season([sleeper, hungry], sensors=sensors, **keys))
+    watch, ratios = fleet.supervisor.fleet.sensors[0], []
+    while fleet.world.now_s < DAY_S / 3:
+        fleet.skip(300)
+        ratios.append(watch.track.drain_w / watch.modelled_drain_w)
+    assert max(ratios) < 1.15 * factor
+    assert ratios[-1] == pytest.approx(factor, rel=0.15)
+
+
 @pytest.mark.long
 def test_the_example_of_real_parts_runs_ninety_days(tmp_path):
     scenario = load_scenario(ROOT / "sim/examples/vineyard.yaml")

@@ -4,12 +4,13 @@ import math
 from collections.abc import Collection
 
 from dcem_core.model import energy, waking
-from dcem_core.model.charging import ChargeRate, clear_change_j
+from dcem_core.model.charging import ChargeRate
 from dcem_core.model.walk import Charge, Pull, Stop
 from dcem_core.run.messages import Outcome, SensorState, StopReport, TripVisit
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_planner.schedule.forecast import Need
 from dcem_planner.schedule.rolling.tasks import Condition, age_limit_s
+from dcem_planner.supervisor.drain_meter import DrainMeter
 from dcem_planner.supervisor.memory import SensorTrack, Watermark
 
 MAX_FAILURES = 2
@@ -18,7 +19,6 @@ MAX_FAILURES = 2
 _REPORTS_MISSED = 4
 _DETOUR_EVERY = 8
 """Silent visits, to a sensor that seems dead."""
-_DRAIN_WINDOW_S = 9.0
 _PERIODS_OF_CHARGE = 1.5
 # A fall this many times the known drain, which would reach e_min this soon, is believed at once.
 _SUDDEN_FACTOR = 2.0
@@ -41,18 +41,12 @@ class SensorWatch:
         self._planned = planned
         self._least_stay_s = max(sensor.dwell_s, waking.wake_s(sensor) + scenario.radio.handshake_s)
         self.rate = rate
-        self._sending_w = self.modelled_drain_w - energy.sensing_w(sensor)
         self._buffer_bits = energy.buffer_records(sensor) * energy.record_bits(sensor)
         self._age_limit_s = age_limit_s(scenario, sensor)
         self._heard_within_s = _REPORTS_MISSED * report_gap_s
-        self._waking_j = waking.waking_j(scenario.radio, sensor)
-        self._clear_j = clear_change_j(sensor)
-        is_real = any(real.id == sensor.id for real in scenario.hardware.sensors)
-        self._heard_clear_j = self._clear_j if is_real else 0.0
-        """A simulated sensor publishes its exact level."""
+        self._meter = DrainMeter(scenario, sensor, track)
         self._live = scenario.telemetry == "live"
-        self._anchor: tuple[float, float, int] | None = None
-        """The time, level and `pulled_seq` of the reading that the drain is measured from."""
+        self._is_level_exact = False
         self._heard_s = -math.inf
 
     @property
@@ -75,22 +69,15 @@ class SensorWatch:
         fall_w = (track.level_j - state.level_j) / max(1.0, at_s - track.level_at_s)
         sudden = (
             at_s - self._heard_s <= self._heard_within_s
-            and track.level_j - state.level_j > self._heard_clear_j
+            and track.level_j - state.level_j > (0 if self._is_level_exact else self._meter.doubt_j)
             and fall_w > _SUDDEN_FACTOR * track.drain_w
             and state.level_j - self.sensor.e_min_j < fall_w * _SUDDEN_WITHIN_S
         )
         back_after_silence = at_s - self._heard_s > self._heard_within_s
         if back_after_silence:
             track.failures = 0
-        # Only an undisturbed fall shows the drain: charging raises the level and sending dents it.
-        anchor = self._anchor
-        if not anchor or back_after_silence or state.level_j > track.level_j:
-            self._anchor = (at_s, state.level_j, state.pulled_seq)
-        elif anchor[2] != state.pulled_seq or at_s - anchor[0] >= _DRAIN_WINDOW_S:
-            if anchor[2] == state.pulled_seq:
-                self._learn_drain(anchor[1] - state.level_j, at_s - anchor[0], self._heard_clear_j)
-            self._anchor = (at_s, state.level_j, state.pulled_seq)
-        self._heard_s = at_s
+        self._meter.hear(at_s, state, after_silence=back_after_silence)
+        self._heard_s, self._is_level_exact = at_s, self._meter.publishes_exactly
         self._note_level(at_s, state.level_j)
         if track.dropped is not None:
             track.dropped_in_run += max(0, state.dropped - track.dropped)
@@ -107,13 +94,10 @@ class SensorWatch:
             track.pull_tried_s = report.began_s if asked.pull else track.pull_tried_s
             track.charge_tried_s = report.began_s if asked.charge else track.charge_tried_s
         if math.isfinite(report.level_after_j) and report.ended_s >= track.level_at_s:
-            if report.began_s - self._heard_s > self._heard_within_s:
-                fall_j = track.level_j - report.level_before_j - self._waking_j
-                self._learn_drain(fall_j, report.began_s - track.level_at_s, self._clear_j)
+            self._meter.take_report(report, charged=asked.charge)
+            self._is_level_exact = False
             self._note_level(report.began_s, report.level_before_j)
             self._note_level(report.ended_s, report.level_after_j)
-            anchor = (report.ended_s, report.level_after_j, report.stored_seq)
-            self._anchor = None if asked.charge else anchor
         if report.outcome.pulled_all:
             track.failures = 0
         if report.outcome.pulled_all and asked.pull:
@@ -228,10 +212,3 @@ class SensorWatch:
         track = self.track
         track.level_j, track.level_at_s = level_j, at_s
         track.lowest_j = min(track.lowest_j, level_j)
-
-    def _learn_drain(self, fall_j: float, over_s: float, clear_j: float) -> None:
-        """A rise in drain is believed at once, and a fall gradually: the errors are not equal."""
-        is_clear = max(fall_j, self.track.drain_w * over_s) >= clear_j
-        if over_s >= _DRAIN_WINDOW_S and fall_j >= 0 and is_clear:
-            measured_w = fall_j / over_s + self._sending_w
-            self.track.drain_w = max(measured_w, (measured_w + self.track.drain_w) / 2)
