@@ -3,6 +3,7 @@
 A trace has a bounded size. Once a table is full, its newest quarter is kept whole and the rest is
 thinned to evenly spaced times; of poses, to those with the lowest and highest battery in each. The
 `Tally` goes on counting what the rows then no longer show, and its totals are noted for each day.
+The `logbook` has tables of its own.
 """
 
 import array
@@ -18,6 +19,7 @@ from pydantic import TypeAdapter
 
 from dcem_core.durations import DAY_S
 from dcem_core.errors import InputError
+from dcem_core.run import logbook
 from dcem_core.run.database import open_for_reading, open_for_writing
 from dcem_core.run.messages import CollectorState
 from dcem_core.run.tally import Tally, TracedPose
@@ -36,6 +38,7 @@ _ADDED_TABLES = (
         collector TEXT, day INTEGER, trips INTEGER, distance_m REAL, time_s REAL, charging_s REAL,
         PRIMARY KEY (collector, day)
     ) WITHOUT ROWID""",
+    *logbook.TABLES,
 )
 _MOST_ROWS = {"poses": 60_000, "levels": 2000, "plans": 2000}
 _FLUSH_EVERY_ROWS = 200
@@ -104,6 +107,9 @@ class TraceWriter:
     def add_plan(self, plan: TracedPlan) -> None:
         self._add("plans", plan.at_s, plan.replans, json.dumps(plan.routes))
 
+    def log(self, entry: logbook.Entry) -> None:
+        self._add(logbook.TABLE_OF[type(entry)], *logbook.as_row(entry))
+
     def flush(self) -> None:
         tables, days, self._rows, self._days = self._rows, self._days, {}, {}
         with suppress(sqlite3.OperationalError), self._database as database:
@@ -130,6 +136,9 @@ class TraceWriter:
             self.flush()
 
     def _keep_within_size(self, table: str, added: int) -> None:
+        if table in logbook.MOST_ROWS:
+            logbook.drop_oldest(self._database, table)
+            return
         self._room[table] -= added
         if self._room[table] >= 0:
             return
@@ -147,6 +156,14 @@ def read_tally(path: Path, deadline_s: float) -> Tally:
             return _tally(database, deadline_s)
     except (InputError, sqlite3.DatabaseError):
         return Tally(deadline_s)
+
+
+def read_logbook(path: Path) -> logbook.Logbook | None:
+    """None for a run of a release that kept none."""
+    with closing(open_for_reading(path, _SCHEMA)) as database:
+        database.execute("BEGIN")
+        is_kept = all(_has(database, table) for table in logbook.MOST_ROWS)
+        return logbook.logbook_in(database) if is_kept else None
 
 
 def read_trace(path: Path) -> Trace:

@@ -3,15 +3,22 @@
 import math
 from collections.abc import Sequence
 
-from dcem_core.run.messages import CollectorState, FieldState
+from dcem_core.run.logbook import LoggedLevels, LoggedState, LoggedVisit
+from dcem_core.run.messages import CollectorState, FieldState, Phase, StopReport, TripVisit
 from dcem_core.run.trace import TracedLevels, TracedPlan, TraceWriter
 from dcem_core.scenario.schema import Scenario
+from dcem_planner.supervisor.collector_watch import CollectorWatch
 from dcem_planner.supervisor.supervisor import Supervisor
 
 _LEVELS_PER_PERIOD = 20
 _LEVELS_PER_RUN = 500
 _SHORTEST_LEVEL_GAP_S = 5.0
 _STANDING_POSE_EVERY_S = 30.0
+_UNDER_WAY = (Phase.DRIVING, Phase.SERVING, Phase.RETURNING)
+_LOGGED_AT_REST = 0.004
+"""The share of its battery by which the level of a collector at rest has to change."""
+_LOGGED_AT_REST_EVERY_S = 4.0
+_POSE_HOLDS_S = 1.5
 
 
 def field_state(supervisor: Supervisor, now_s: float) -> FieldState:
@@ -47,16 +54,21 @@ class Recorder:
         self._trace = trace
         self._poses: dict[str, tuple[float, CollectorState]] = {}
         self._latest: dict[str, tuple[float, CollectorState]] = {}
+        self._logged: dict[str, LoggedState] = {}
         self._levels_due_s = -math.inf
         self._replans: int | None = None
+        supervisor.fleet.on_visit = self._log_visit
 
     def sample(self, now_s: float) -> None:
         """To be called about once a second."""
         fleet = self._supervisor.fleet
         at_s = now_s - fleet.memory.started_s
-        for track in fleet.memory.collectors:
-            if track.state:
-                self._sample_pose(at_s, track.state)
+        for watch in fleet.collectors:
+            if state := watch.track.state:
+                _, before = self._latest.get(state.collector, (at_s, None))
+                if state is not before:  # Or else nothing has been heard from it since.
+                    self._log_state(watch, state, before or state)
+                    self._sample_pose(at_s, state)
         if fleet.memory.replans != self._replans:
             self._replans = fleet.memory.replans
             self._trace.add_plan(TracedPlan(at_s, self._replans, self._shares()))
@@ -70,6 +82,7 @@ class Recorder:
             self._levels_due_s, field = now_s + gap_s, field_state(self._supervisor, now_s)
             amounts = map(self._by_column, (field.levels_j, field.backlog_bytes))
             self._trace.add_levels(TracedLevels(at_s, *amounts))
+            self._log_telemetry()
             self._trace.flush()
 
     def close(self, now_s: float) -> None:
@@ -98,8 +111,6 @@ class Recorder:
         """A robot that stands is noted now and then, and again just before it moves."""
         name = state.collector
         latest = self._latest.get(name)
-        if latest and latest[1] is state:  # Nothing has been heard from it since.
-            return
         self._latest[name] = (at_s, state)
         noted_s, noted = self._poses.get(name, (-math.inf, state))
         changed = (noted.x_m, noted.y_m, noted.phase) != (state.x_m, state.y_m, state.phase)
@@ -108,3 +119,69 @@ class Recorder:
         if changed or at_s - noted_s >= _STANDING_POSE_EVERY_S:
             self._poses[name] = (at_s, state)
             self._trace.add_pose(at_s, state)
+
+    def _log_state(
+        self, watch: CollectorWatch, state: CollectorState, before: CollectorState
+    ) -> None:
+        """At rest, only just as the level changes, since that is when the gauge was read."""
+        last = self._logged.get(state.collector)
+        at_s = _heard_s(watch) - self._supervisor.fleet.memory.started_s
+        if last and last.phase == state.phase and state.phase not in _UNDER_WAY:
+            if state.battery_j == before.battery_j or at_s - last.at_s < _LOGGED_AT_REST_EVERY_S:
+                return
+            if abs(state.battery_j - last.battery_j) < _LOGGED_AT_REST * watch.robot.battery_j:
+                return
+        if watch.greeted and not state.scenario_differs:
+            power = watch.track.power
+            level_j = math.nan if power and not power.level_known else state.battery_j
+            pose = (state.x_m, state.y_m, state.yaw_rad)
+            last = LoggedState(state.collector, at_s, *pose, state.phase, level_j, state.thirst)
+            self._logged[state.collector] = last
+            self._trace.log(last)
+
+    def _log_visit(self, collector: str, report: StopReport, asked: TripVisit) -> None:
+        fleet = self._supervisor.fleet
+        watch, started_s = (
+            fleet.collectors[fleet.collector_index[collector]],
+            fleet.memory.started_s,
+        )
+        state, pose = watch.track.state, (math.nan, math.nan, math.nan)
+        if state and watch.greeted and abs(_heard_s(watch) - report.ended_s) <= _POSE_HOLDS_S:
+            pose = (state.x_m, state.y_m, state.yaw_rad)
+        # The fleet makes up a bare visit for a report on an order that has since been replaced.
+        is_forgotten = asked == TripVisit(report.sensor, pull=asked.pull, charge=False)
+        self._trace.log(
+            LoggedVisit(
+                collector,
+                report.sensor,
+                report.began_s - started_s,
+                report.ended_s - started_s,
+                report.outcome,
+                report.records,
+                report.level_before_j,
+                report.level_after_j,
+                math.nan if is_forgotten else asked.charge,
+                asked.stay_s,
+                asked.target_j,
+                *pose,
+            )
+        )
+
+    def _log_telemetry(self) -> None:
+        memory = self._supervisor.fleet.memory
+        if self._supervisor.fleet.scenario.telemetry != "live":
+            return
+        # Only telemetry dates the level and the count of records alike, once the run has begun.
+        read_at_s = [
+            each.level_at_s - memory.started_s
+            if each.level_at_s == each.made.at_s and each.dropped is not None
+            else math.nan
+            for each in memory.sensors
+        ]
+        levels_j = [each.level_j for each in memory.sensors]
+        self._trace.log(LoggedLevels(self._by_column(read_at_s), self._by_column(levels_j)))
+
+
+def _heard_s(watch: CollectorWatch) -> float:
+    """A sample can come seconds after the state that it finds."""
+    return watch._heard_s

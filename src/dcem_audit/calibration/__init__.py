@@ -1,0 +1,1 @@
+"""A scenario's figures, fitted from what collectors and sensors reported in a run."""

@@ -1,0 +1,80 @@
+"""The radio's rate, from pulls that lasted as long as their bytes took and no longer."""
+
+import math
+
+from dcem_audit.calibration.estimates import Measurement, typical_ratio
+from dcem_audit.calibration.evidence import Evidence
+from dcem_core.model import radios, waking
+from dcem_core.model.energy import CONTROL_PERIOD_S
+from dcem_core.run.logbook import LoggedVisit
+from dcem_core.run.messages import Outcome
+from dcem_core.scenario.schema import Scenario, Sensor
+from dcem_link import batches
+from dcem_link.frames import NONCE_BYTES, Body, Frame, Hello, Poll, Read, Seal, Status, Welcome
+from dcem_link.frames import chunk_room
+
+_STEP_WAIT_S = CONTROL_PERIOD_S / 2
+"""A reply waits for the driver's next step: this long, give or take as much."""
+_LONG_PULL_S = 10
+
+
+def fit_radio(evidence: Evidence) -> Measurement:
+    scenario, radio = evidence.scenario, evidence.scenario.radio
+    rows = []
+    for sensor in scenario.sensors:
+        for visit in evidence.visits_to[sensor.id]:
+            if visit.began_s > evidence.radio_since_s and _is_all_pull(visit, sensor):
+                bits, exchanges = _traffic(scenario, sensor, visit.records)
+                waits_s = waking.wake_s(sensor) + exchanges * (2 * radio.latency_s + _STEP_WAIT_S)
+                if (air_s := visit.ended_s - visit.began_s - waits_s) > 0:
+                    rows.append((bits, air_s, exchanges * _STEP_WAIT_S / air_s))
+    # Short pulls would only add their doubt.
+    least_doubt = sorted(doubt for *_, doubt in rows)[:5]
+    rows = [row for row in rows if row[2] <= 1.5 * least_doubt[-1]]
+    rate = typical_ratio([row[0] for row in rows], [row[1] for row in rows])
+    if rows:
+        doubt = sum(air_s * doubt for _, air_s, doubt in rows) / sum(row[1] for row in rows)
+        rate = rate.widened(doubt * rate.value)
+    if rate.is_sure:
+        return rate
+    size = f", about {_LONG_PULL_S * radio.rate_bps / 8e3:,.3g} kB" * math.isfinite(radio.rate_bps)
+    return f"too few pulls were long enough to time; that takes several of {_LONG_PULL_S} s{size}"
+
+
+def _is_all_pull(visit: LoggedVisit, sensor: Sensor) -> bool:
+    """Neither the least stay nor a charge kept the collector there."""
+    least_s = max(visit.stay_s, sensor.dwell_s) + 2 * CONTROL_PERIOD_S
+    was_charged_early = (visit.level_before_j + visit.level_after_j) / 2 >= visit.target_j
+    return (
+        visit.outcome == Outcome.SERVED
+        and visit.records > 0
+        and visit.ended_s - visit.began_s > least_s
+        and (visit.charging == 0 or (visit.charging == 1 and was_charged_early))
+    )
+
+
+def _traffic(scenario: Scenario, sensor: Sensor, records: int) -> tuple[int, int]:
+    """The bits on the air, both ways, and the exchanges of a pull in which nothing is lost."""
+    seal = Seal(bytes(32)) if scenario.hardware.key_file else None
+    size = batches.chunk_bytes(chunk_room(scenario.radio.packet_bytes, sealed=bool(seal)))
+    read = Read(0, 0xFFFF, size, 0)
+    header_bytes = len(batches.pack(0, [], read))
+    each_bytes = sensor.record_bytes + 1  # Its time takes one byte.
+    most = max(1, (radios.CHUNKS_PER_REPLY * size - header_bytes) // each_bytes)
+
+    bodies: list[Body] = [Poll(0, 0, 0), Status(0, 0, 0)] * 2
+    if seal:
+        bodies += [Hello(bytes(NONCE_BYTES)), Welcome(bytes(NONCE_BYTES), 0, 0, 0, 0, 0, 0)]
+    framing_bytes = scenario.radio.packet_bytes - size
+    exchanges, total_bytes = len(bodies) // 2, 0
+    for first in range(0, records, most):
+        batch_bytes = header_bytes + min(most, records - first) * each_bytes
+        chunks = math.ceil(batch_bytes / size)
+        reads = math.ceil(chunks / radios.CHUNKS_PER_REPLY)
+        bodies += [read] * reads
+        exchanges, total_bytes = (
+            exchanges + reads,
+            total_bytes + batch_bytes + chunks * framing_bytes,
+        )
+    total_bytes += sum(len(Frame(bytes(6), 0, body).encode(seal)) for body in bodies)
+    return 8 * total_bytes, exchanges
