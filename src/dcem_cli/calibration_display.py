@@ -25,13 +25,14 @@ _NAMES = {
     "received_w": ("charge rate", "W"),
     "rate_bps": ("radio rate", "bit/s"),
     "drain_w": ("drain", "W"),
+    "awake_w": ("draw when awake", "W"),
 }
 
 
 def show(calibration: Calibration, console: Console) -> None:
     # A scenario that has no parked draw, and a run that shows none, have nothing to say of it.
     fits = [f for f in calibration.fits if f.key != "parked_w" or f.assumed or f.estimate]
-    sensors = [fit for fit in fits if fit.section == "sensors"]
+    sensors = [fit for fit in fits if fit.key == "drain_w"]
     hidden = sorted(sensors, key=lambda fit: -abs(_change(fit) or 0))[_MOST_SENSORS:]
     table = Table("Figure", "Of", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in ("Scenario", "Measured", "Within", "Change"):

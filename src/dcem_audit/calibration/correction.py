@@ -33,17 +33,19 @@ def corrected(calibration: Calibration, *, simulated: bool) -> Scenario:
     new = replace(
         old,
         collectors=tuple(collectors),
-        sensors=tuple(_sensor(s, by_part["sensors", s.id]["drain_w"]) for s in old.sensors),
+        sensors=tuple(_sensor(old, s, by_part["sensors", s.id]) for s in old.sensors),
         charging=_charging(old.charging, charging["power_w"], charging["received_w"]),
         radio=_radio(old, by_part["radio", ""]["rate_bps"].corrected, simulated=simulated),
     )
     return replace(new, simulation=_same_world(old, new)) if simulated else new
 
 
-def _sensor(sensor: Sensor, drain: Fit) -> Sensor:
-    if drain.corrected == drain.assumed:
+def _sensor(scenario: Scenario, sensor: Sensor, fits: dict[str, Fit]) -> Sensor:
+    if all(fit.corrected == fit.assumed for fit in fits.values()):
         return sensor
-    idle_w = sensor.idle_w + drain.corrected - drain.assumed
+    if awake := fits.get("awake_w"):
+        sensor = replace(sensor, awake_w=awake.corrected)
+    idle_w = sensor.idle_w + fits["drain_w"].corrected - energy.drain_w(scenario, sensor)
     if idle_w >= 0:
         return replace(sensor, idle_w=rounded(idle_w))
     # It draws less than its records alone were thought to take.

@@ -1,10 +1,12 @@
 """Each sensor's drain, from how its level falls between charges.
 
-What the scenario says that pulls and wakings take is put back before the slope is fitted, so any
-error in those ends up in the steady drain, and the total is right.
+A sensor that sleeps spends much of it on being woken for pulls. Where its levels show that apart
+from the steady fall, both are fitted. Otherwise pulls are taken to cost what the scenario says, and
+any error in that ends up in the steady drain, so the total is still right.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +15,24 @@ from dcem_audit.calibration.charge import exchange_s
 from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Floats, Measurement, regress
 from dcem_audit.calibration.evidence import Evidence
 from dcem_core.model import energy, waking
+from dcem_core.parts.boards import WakesBy
+from dcem_core.run.logbook import LoggedVisit
 from dcem_core.run.messages import Outcome
-from dcem_core.scenario.schema import Sensor
+from dcem_core.scenario.schema import Scenario, Sensor
 
 _LATEST_SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
 _HAS_CHANGED = 0.1
 _SETTLES_S = 1.0
-"""Telemetry this near to a charge may be from the other side of it."""
+"""Telemetry this near to a visit may be from the other side of it."""
+_UNREPORTED_CHARGE = 4
+"""A rise of this many times the usual change from one reading to the next."""
+
+
+class Drain(NamedTuple):
+    drain_w: Estimate
+    """As `energy.drain_w` counts it."""
+    pull_cost: Estimate = UNKNOWN
+    """What being woken and pulled takes, as a multiple of the scenario's figure."""
 
 
 class _Readings(NamedTuple):
@@ -33,95 +46,128 @@ class _Readings(NamedTuple):
     """Above 0 for the last reading of a charge, after which a little more came in."""
 
 
-def fit_drain(evidence: Evidence, sensor: Sensor, received_w: float) -> Measurement:
-    """As `energy.drain_w` counts it. If it has changed in the run, what it is now."""
-    if math.isinf(sensor.battery_j):
-        return "its battery has no limit; give battery_j"
-    sending_w = energy.drain_w(evidence.scenario, sensor) - energy.sensing_w(sensor)
+def fit_drain(
+    evidence: Evidence, sensor: Sensor, received_w: float
+) -> tuple[Measurement, Measurement]:
+    """Its drain and its `awake_w`. If they have changed in the run, what they are now."""
+    pulls_w = energy.drain_w(evidence.scenario, sensor) - energy.sensing_w(sensor)
     sources = (_of_telemetry(evidence, sensor), _of_visits(evidence, sensor, received_w))
-    best = min((_latest_slope(each) for each in sources), key=lambda e: e.uncertainty)
-    drain = best._replace(value=max(0.0, best.value) + sending_w)
+
+    def fit(readings: _Readings) -> Drain:
+        return _fit(readings, pulls_w, sleeps=sensor.wakes_by is not WakesBy.ALWAYS_ON)
+
+    drain, pull_cost = min(
+        (_latest(each, fit) for each in sources),
+        key=lambda each: (not each.pull_cost.is_sure, each.drain_w.uncertainty),
+    )
+    awake: Measurement = "its wakings do not show apart from its drain; that takes live telemetry"
     if drain.is_sure:
-        return drain
-    if not any(len(each.times_s) for each in sources):
-        return "its level was never heard; check that it is alive and visited"
-    return "its level was not seen to fall far enough; run for longer between its charges"
+        return drain, pull_cost.scaled(sensor.awake_w) if pull_cost.is_sure else awake
+    why = "its level was not seen to fall far enough; run for longer between its charges"
+    if math.isinf(sensor.battery_j):
+        why = "its battery has no limit; give battery_j"
+    elif not any(len(each.times_s) for each in sources):
+        why = "its level was never heard; check that it is alive and visited"
+    return why, why
 
 
 def _of_telemetry(evidence: Evidence, sensor: Sensor) -> _Readings:
-    times_s, levels_j = np.reshape(evidence.telemetry(sensor.id), (-1, 2)).T
+    readings = [each for each in evidence.telemetry(sensor.id) if math.isfinite(each[1])]
+    times_s, levels_j = np.reshape(readings, (-1, 2)).T
     visits = evidence.visits_to[sensor.id]
-    breaks = [v for v in visits if v.charging != 0 or Outcome(v.outcome).blames_sensor]
-    begun = np.searchsorted([v.began_s - _SETTLES_S for v in breaks], times_s)
-    ended = np.searchsorted(sorted(v.ended_s + _SETTLES_S for v in breaks), times_s)
-    spent_j = _spent_j(evidence, sensor)[np.searchsorted([v.began_s for v in visits], times_s)]
-    # A rise is a charge that nobody reported.
-    rises_j = np.diff(levels_j, prepend=math.inf)
-    noise_j = np.median(np.abs(rises_j[1:])) if len(levels_j) > 1 else 0.0
-    spells = ended + np.cumsum(rises_j > (4 * noise_j if evidence.has_reports else 0))
-    columns = (times_s, levels_j, spent_j, spells, np.zeros(len(times_s)))
+    begun = np.searchsorted([visit.began_s - _SETTLES_S for visit in visits], times_s)
+    ended = np.searchsorted(sorted(visit.ended_s + _SETTLES_S for visit in visits), times_s)
+    spells = np.cumsum([0, *map(_ends_a_spell, visits)])[ended]
+    rises_j = np.diff(levels_j, prepend=levels_j[:1])
+    usual_j = np.median(np.abs(rises_j)) if readings and evidence.has_reports else 0.0
+    spells += np.cumsum(rises_j > _UNREPORTED_CHARGE * usual_j)
+    columns = (times_s, levels_j, _spent_j(evidence, sensor)[ended], spells, 0 * times_s)
     return _Readings(*(each[begun == ended] for each in columns))
 
 
 def _of_visits(evidence: Evidence, sensor: Sensor, received_w: float) -> _Readings:
-    rows, spell, spent_j = [], 0, _spent_j(evidence, sensor)
-    unseen_j = received_w * exchange_s(evidence.scenario)
+    scenario, rows, spell, spent_j = evidence.scenario, [], 0, _spent_j(evidence, sensor)
+    awake_w = sensor.awake_w * (sensor.wakes_by is not WakesBy.ALWAYS_ON)
     for number, visit in enumerate(evidence.visits_to[sensor.id]):
-        rows.append((visit.began_s, visit.level_before_j, spent_j[number], spell, 0.0))
-        if visit.charging != 0 or math.isnan(visit.level_before_j):
-            spell += 1
+        # The charger is on while it wakes, so a sleeper's first reading has some of the charge.
+        if not (awake_w and visit.charging):
+            woken_j = spent_j[number] + awake_w * _waking_s(sensor)
+            rows.append((visit.began_s, visit.level_before_j, woken_j, spell, 0.0))
+        spell += _ends_a_spell(visit)
         if visit.charging == 1 and visit.outcome == Outcome.SERVED:
-            more_j = min(unseen_j, sensor.battery_j - visit.level_after_j)
+            more_j = min(received_w * exchange_s(scenario), sensor.battery_j - visit.level_after_j)
             level_j, doubt_j = visit.level_after_j + more_j, max(more_j / 2, 1e-12)
-            lingering_j = sensor.awake_w * waking.linger_s(evidence.scenario.radio)
-            before_j = spent_j[number + 1] - lingering_j * bool(waking.wake_s(sensor))
-            rows.append((visit.ended_s, level_j, before_j, spell, doubt_j))
+            so_far_j = spent_j[number + 1] - awake_w * waking.linger_s(scenario.radio)
+            rows.append((visit.ended_s, level_j, so_far_j, spell, doubt_j))
     table = np.reshape(rows, (-1, 5))
     return _Readings(*table[np.isfinite(table[:, 1])].T)
 
 
+def _ends_a_spell(visit: LoggedVisit) -> bool:
+    """A sensor that does not answer may be dead, and then draws nothing."""
+    return visit.charging != 0 or math.isnan(visit.level_before_j)
+
+
 def _spent_j(evidence: Evidence, sensor: Sensor) -> Floats:
     """Before each visit, and after the last."""
-    scenario = evidence.scenario
-    record_j = energy.record_bits(sensor) * energy.transmit_j_per_bit(scenario)
-    waking_j, visits = waking.waking_j(scenario.radio, sensor), evidence.visits_to[sensor.id]
-    return np.cumsum([0.0, *(visit.records * record_j + waking_j for visit in visits)])
+    visits = evidence.visits_to[sensor.id]
+    return np.cumsum([0.0, *(_cost_j(evidence.scenario, sensor, visit) for visit in visits)])
 
 
-def _latest_slope(readings: _Readings) -> Estimate:
+def _cost_j(scenario: Scenario, sensor: Sensor, visit: LoggedVisit) -> float:
+    cost_j = visit.records * energy.record_bits(sensor) * energy.transmit_j_per_bit(scenario)
+    if sensor.wakes_by is WakesBy.ALWAYS_ON:
+        return cost_j
+    talking_s = visit.ended_s - visit.began_s - sensor.wake_s
+    return cost_j + sensor.awake_w * (_waking_s(sensor) + talking_s + waking.linger_s(scenario.radio))
+
+
+def _waking_s(sensor: Sensor) -> float:
+    """Of the time that it is called for, what it spends awake."""
+    return sensor.wake_s / 2 if sensor.wakes_by is WakesBy.WINDOW else sensor.wake_s
+
+
+def _latest(readings: _Readings, fit: Callable[[_Readings], Drain]) -> Drain:
     """Over as much of the end of the run as agrees with what came after it."""
-    best, count = UNKNOWN, len(readings.times_s)
+    best, count = Drain(UNKNOWN), len(readings.times_s)
     for share in _LATEST_SHARES:
-        slope = _slope(_Readings(*(each[count - int(share * count) :] for each in readings)))
-        if best.is_sure and best.differs_from(slope, _HAS_CHANGED):
-            break
-        if slope.uncertainty <= best.uncertainty or slope.is_sure:
-            best = slope
+        wider = fit(_Readings(*(each[count - int(share * count) :] for each in readings)))
+        was, now = best.drain_w, wider.drain_w
+        if was.is_sure and was.differs_from(now._replace(uncertainty=0.0), _HAS_CHANGED):
+            if best.pull_cost.is_sure or not wider.pull_cost.is_sure:
+                break
+        if now.uncertainty <= was.uncertainty or wider.pull_cost.is_sure > best.pull_cost.is_sure:
+            best = wider
     return best
 
 
-def _slope(readings: _Readings) -> Estimate:
-    times_s, falls_j, spans_s, doubts_j, tops = [], [], [], [], 0
-    for spell in np.split(
-        np.arange(len(readings.spells)), np.flatnonzero(np.diff(readings.spells)) + 1
-    ):
-        spell = spell[readings.levels_j[spell] > 0]  # A flat sensor draws nothing.
-        if len(spell) < 2:
-            continue
-        times_s += _against_earlier(readings.times_s[spell])
-        falls_j += _against_earlier(-readings.levels_j[spell] - readings.spent_j[spell])
-        spans_s.append(np.ptp(readings.times_s[spell]))
-        # One reading among many has little say.
-        doubts_j.append(readings.doubts_j[spell[0]] * min(1.0, 6 / (len(spell) + 1)))
-        tops += bool(doubts_j[-1]) * min(1.0, 6 / (len(spell) + 1))
-    (slope,) = regress(times_s, falls_j)
-    # A charge ends on a reading that is high enough, so noise in that one adds to the fall.
-    doubt_j = sum(doubts_j) + tops * slope.scatter
-    return slope.widened(doubt_j / sum(spans_s)) if spans_s else slope
+def _fit(readings: _Readings, pulls_w: float, *, sleeps: bool) -> Drain:
+    table = np.column_stack([readings.times_s, readings.spent_j, -readings.levels_j])
+    alive = np.flatnonzero(readings.levels_j > 0)
+    spells = np.split(alive, np.flatnonzero(np.diff(readings.spells[alive])) + 1)
+    if not (spells := [spell for spell in spells if len(spell) > 1]):
+        return Drain(UNKNOWN)
+    rows = np.concatenate([_against_earlier(table[spell]) for spell in spells])
+    (steady,) = regress(rows[:, 0], rows[:, 2] - rows[:, 1])
+    found = Drain(steady._replace(value=steady.value + pulls_w))
+    if sleeps:
+        # With time and the pulls beyond the plan's allowance as inputs, the first weight is all.
+        inputs = np.column_stack([rows[:, 0], rows[:, 1] - pulls_w * rows[:, 0]])
+        apart = Drain(*regress(inputs, rows[:, 2]))
+        found = apart if apart.drain_w.is_sure and apart.pull_cost.is_sure else found
+    # A charge ends on a reading that is high enough, so noise in that one adds to the fall. The
+    # more readings follow it, the less say it has.
+    doubts_j = sum(
+        (doubt_j + found.drain_w.scatter) * min(1.0, 6 / (len(spell) + 1))
+        for spell in spells
+        if (doubt_j := readings.doubts_j[spell[0]])
+    )
+    time_s = sum(np.ptp(readings.times_s[spell]) for spell in spells)
+    return found._replace(drain_w=found.drain_w.widened(doubts_j / time_s))
 
 
-def _against_earlier(values: Floats) -> list[float]:
-    """Each less the mean of those before. That drops the starting level, and adds no likeness."""
-    counts = np.arange(1, len(values))
-    differences = values[1:] - np.cumsum(values)[:-1] / counts
-    return list(differences * np.sqrt(counts / (counts + 1)))
+def _against_earlier(rows: Floats) -> Floats:
+    """Each less the mean of those before. That drops the first level, and keeps errors apart."""
+    counts = np.arange(1, len(rows))[:, None]
+    differences = rows[1:] - np.cumsum(rows, axis=0)[:-1] / counts
+    return np.asarray(differences * np.sqrt(counts / (counts + 1)))

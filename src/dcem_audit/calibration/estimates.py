@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
 
     @property
     def is_sure(self) -> bool:
-        return self.uncertainty <= _WIDEST_UNCERTAINTY * self.value
+        return bool(self.uncertainty <= _WIDEST_UNCERTAINTY * self.value)
 
     def widened(self, allowance: float) -> "Estimate":
         """For an error that more samples would not average out."""
@@ -82,7 +82,7 @@ def regress(inputs: ArrayLike, outputs: ArrayLike, noise: Sequence[float] = ()) 
         if np.linalg.eigvalsh(true_gram)[0] < -1e-9:
             return [UNKNOWN] * columns
         widths = np.hypot(widths, _solve(true_gram, moments) - weights)
-    widths = np.where(np.diag(gram) > 0, np.maximum(widths, _LEAST_UNCERTAINTY * weights), np.inf)
+    widths = np.where(np.diag(gram) > 0, np.maximum(widths, _LEAST_UNCERTAINTY * abs(weights)), np.inf)
     return [
         Estimate(float(w), float(u), len(y), scatter) for w, u in zip(weights, widths, strict=True)
     ]

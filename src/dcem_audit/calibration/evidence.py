@@ -3,6 +3,7 @@
 This is all that the fits read. It has nothing of the simulator's.
 """
 
+import bisect
 import itertools
 import math
 import sqlite3
@@ -17,6 +18,8 @@ from dcem_core.run.revisions import History, read_announced
 from dcem_core.run.trace import read_logbook, read_trace
 from dcem_core.scenario.schema import Scenario
 from dcem_planner.supervisor.memory import read_history
+
+_HEARD_WITHIN_S = 0.6
 
 
 class Evidence:
@@ -46,11 +49,16 @@ class Evidence:
         since_s = self._since_s(lambda each: {sensor.id: sensor for sensor in each.sensors})
         self.visits_by: dict[str, list[LoggedVisit]] = {c.id: [] for c in scenario.collectors}
         self.visits_to: dict[str, list[LoggedVisit]] = {s.id: [] for s in scenario.sensors}
+        """Here `charging` is whether that very sensor was charged."""
         for visit in book.visits:
-            if visit.ended_s > visit.began_s:  # The others were left out.
-                self.visits_by.get(visit.collector, []).append(visit)
-                if visit.sensor in self.visits_to and visit.began_s > since_s[visit.sensor]:
-                    self.visits_to[visit.sensor].append(visit)
+            if visit.ended_s <= visit.began_s:  # It was left out.
+                continue
+            if self._was_broken_off(visit):
+                visit = visit._replace(charging=math.nan)
+            self.visits_by.get(visit.collector, []).append(visit)
+            for each in _by_sensor(visit):
+                if each.sensor in self.visits_to and each.began_s > since_s[each.sensor]:
+                    self.visits_to[each.sensor].append(each)
 
         self._levels = book.levels
         self._columns = {sensor.id: column for column, sensor in enumerate(history.whole.sensors)}
@@ -64,6 +72,15 @@ class Evidence:
         readings = {(row.read_at_s[column], row.levels_j[column]) for row in rows}
         return sorted(each for each in readings if since_s < each[0] < math.inf)
 
+    def _was_broken_off(self, visit: LoggedVisit) -> bool:
+        """As to look for more power from another side."""
+        states = self.states.get(visit.collector, [])
+        first, last = (
+            bisect.bisect(states, at_s, key=lambda state: state.at_s)
+            for at_s in (visit.began_s + _HEARD_WITHIN_S, visit.ended_s - _HEARD_WITHIN_S)
+        )
+        return any(state.phase != Phase.SERVING for state in states[first:last])
+
     def _since_s(self, parts: Callable[[Scenario], dict[str, object]]) -> dict[str, float]:
         """By id, when each part came to be as it is."""
         since_s: dict[str, float] = {}
@@ -76,6 +93,14 @@ class Evidence:
             since_s |= {name: at_s for name in now if now[name] != before.get(name)}
             before = now
         return since_s
+
+
+def _by_sensor(visit: LoggedVisit) -> list[LoggedVisit]:
+    """A pull during which another sensor was charged is a visit to each."""
+    if visit.charged in ("", visit.sensor):
+        return [visit]
+    unread = visit._replace(records=0, level_before_j=math.nan, level_after_j=math.nan)
+    return [visit._replace(charging=0.0), unread._replace(sensor=visit.charged)]
 
 
 def _from_the_trace(folder: RunFolder, history: History) -> Logbook:
@@ -112,5 +137,5 @@ def _stays(states: list[LoggedState], scenario: Scenario) -> Iterator[LoggedVisi
             times_s = [state.at_s for state in group]
             span_s = (times_s[0] - 0.5, times_s[-1] + 0.5)
             yield LoggedVisit(
-                name, "", *span_s, Outcome.SERVED, 0, nan, nan, charging, 0, 0, nan, nan, nan
+                name, "", *span_s, Outcome.SERVED, 0, nan, nan, charging, "", 0, 0, nan, nan, nan
             )

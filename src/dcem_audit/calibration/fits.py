@@ -15,6 +15,7 @@ from dcem_audit.calibration.evidence import Evidence
 from dcem_audit.calibration.radio import fit_radio
 from dcem_audit.calibration.speed import fit_speed
 from dcem_core.model import energy
+from dcem_core.parts.boards import WakesBy
 from dcem_core.scenario.schema import Collector, Scenario
 
 _ALIKE_WITHIN = 0.03
@@ -83,10 +84,10 @@ def calibrate(evidence: Evidence) -> Calibration:
     rate = fit_radio(evidence) if evidence.has_reports else _NO_REPORTS
     fits += [power, charge, Fit("radio", "rate_bps", (), scenario.radio.rate_bps, rate)]
     for sensor in scenario.sensors:
-        drain = fit_drain(evidence, sensor, charge.corrected)
-        fits.append(
-            Fit("sensors", "drain_w", (sensor.id,), energy.drain_w(scenario, sensor), drain)
-        )
+        ids, (drain, awake) = (sensor.id,), fit_drain(evidence, sensor, charge.corrected)
+        fits.append(Fit("sensors", "drain_w", ids, energy.drain_w(scenario, sensor), drain))
+        if sensor.wakes_by is not WakesBy.ALWAYS_ON:
+            fits.append(Fit("sensors", "awake_w", ids, sensor.awake_w, awake))
 
     modelled_j = 0.0
     for group in groups:

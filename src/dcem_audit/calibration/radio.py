@@ -4,8 +4,8 @@ import math
 
 from dcem_audit.calibration.estimates import Measurement, typical_ratio
 from dcem_audit.calibration.evidence import Evidence
+from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.model import radios, waking
-from dcem_core.model.energy import CONTROL_PERIOD_S
 from dcem_core.run.logbook import LoggedVisit
 from dcem_core.run.messages import Outcome
 from dcem_core.scenario.schema import Scenario, Sensor

@@ -35,6 +35,8 @@ class LoggedVisit(NamedTuple):
     level_after_j: float
     charging: float
     """1 if the charger was on, 0 if not; NaN if the order has been forgotten."""
+    charged: str
+    """The sensor that it was aimed at, which may be a later one of the same stop."""
     stay_s: float
     target_j: float
     x_m: float

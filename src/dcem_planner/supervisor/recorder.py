@@ -1,8 +1,10 @@
 """Samples the supervisor's picture of the field, for the live page and into the run's trace."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
+from dcem_core.parts.boards import WakesBy
 from dcem_core.run.logbook import LoggedLevels, LoggedState, LoggedVisit
 from dcem_core.run.messages import CollectorState, FieldState, Phase, StopReport, TripVisit
 from dcem_core.run.trace import TracedLevels, TracedPlan, TraceWriter
@@ -148,8 +150,12 @@ class Recorder:
         state, pose = watch.track.state, (math.nan, math.nan, math.nan)
         if state and watch.greeted and abs(_heard_s(watch) - report.ended_s) <= _POSE_HOLDS_S:
             pose = (state.x_m, state.y_m, state.yaw_rad)
-        # The fleet makes up a bare visit for a report on an order that has since been replaced.
-        is_forgotten = asked == TripVisit(report.sensor, pull=asked.pull, charge=False)
+        # The charger is on for the whole of a stop that ends in a charge.
+        onward = list(itertools.dropwhile(lambda v: v is not asked, watch.track.order.visits))
+        stop = (asked, *itertools.takewhile(asked.shares_stop_with, onward[1:]))
+        charged = next((visit.sensor for visit in stop if visit.charge), "")
+        if fleet.scenario.sensors[fleet.sensor_index[report.sensor]].wakes_by is WakesBy.CHARGE:
+            charged = report.sensor
         self._trace.log(
             LoggedVisit(
                 collector,
@@ -160,7 +166,8 @@ class Recorder:
                 report.records,
                 report.level_before_j,
                 report.level_after_j,
-                math.nan if is_forgotten else asked.charge,
+                1.0 if charged else 0.0 if onward else math.nan,
+                charged,
                 asked.stay_s,
                 asked.target_j,
                 *pose,
