@@ -30,6 +30,28 @@ FACTORS = ("speed", "drain", "move", "dock", "charge", "radio")
 
 # The hours that each runs for, and its keys. The seed places its sensors.
 FIELDS: dict[str, tuple[float, dict[str, Any]]] = {
+    "garden": (
+        0.5,
+        {
+            "version": 1,
+            "deadline_s": 400,
+            "sensors": {"random": {"count": 8, "radius_m": 5}, "data_rate_bps": 32},
+            "collectors": {"count": 2},
+        },
+    ),
+    "defaults": (24, {"version": 2, "sensors": {"random": {"count": 8, "radius_m": 8}}}),
+    "orchard": (
+        24,
+        {
+            "version": 2,
+            "preset": "turtlebot4",
+            "deadline_s": "6 h",
+            "sensors": {
+                "random": {"count": 8, "radius_m": 30},
+                **{"battery_j": 400, "initial_j": 100, "e_min_j": 40, "data_rate_bps": 0.4},
+            },
+        },
+    ),
     "tours": (
         1,
         {
@@ -49,7 +71,7 @@ FIELDS: dict[str, tuple[float, dict[str, Any]]] = {
                 "random": {"count": 6, "radius_m": 20},
                 **{"battery_j": 150, "initial_j": 75, "e_min_j": 10, "idle_w": 0.006},
             },
-            "collectors": {"count": 1, "battery_j": 30_000},
+            "collectors": {"count": 1, "battery_j": 12_000},
             "charging": FLAT,
             "radio": {"preset": "xbee", "range_m": 5},
         },
@@ -136,10 +158,15 @@ def simulate(scenario: Scenario, duration_s: float, out: Path) -> tuple[RunFolde
 
 
 def against_plan(folder: RunFolder, plan: Plan) -> tuple[float, float]:
-    """The energy and the time of the trips that were driven, over those of as many planned."""
+    """The energy and the time of the trips that were driven, over those of as many planned.
+
+    Each collector's first trip is left out: it finds buffers empty, and a plan is for the long run.
+    """
     truth = read_truth(folder.truth_file)
     driven = [trip for trip in truth.trips if trip.home]
     planned = list(plan.timetable.trips(3 * truth.duration_s))[: len(driven)]
+    firsts = len(plan.timetable.first_trips)
+    driven, planned = driven[firsts:], planned[firsts:]
     if not planned:
         return math.nan, math.nan
     return (
@@ -187,7 +214,9 @@ if __name__ == "__main__":
     parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()
     results = defaultdict(list)
-    for name, seed, way in ((f, s, w) for f in given.fields for s in given.seeds for w in given.ways):
+    for name, seed, way in (
+        (f, s, w) for f in given.fields for s in given.seeds for w in given.ways
+    ):
         with tempfile.TemporaryDirectory() as folder:
             for key, *result in trial(name, seed, way, Path(folder), verbose=given.verbose):
                 results[key].append(result)

@@ -11,6 +11,8 @@ from dcem_audit.calibration.evidence import Evidence
 from dcem_core.run.tally import AT_HOME
 from dcem_core.scenario.schema import Collector
 
+_CLEAR_CHANGE = 0.015
+"""Of the battery: more than the noise of a gauge."""
 _USUALLY_TAPERS_ABOVE = 0.8
 _CEILINGS = (_USUALLY_TAPERS_ABOVE, 0.7, 0.6, 0.5, 0.4, 0.995)
 """Shares of the battery, below each of which it is tried whether the power is steady."""
@@ -53,7 +55,11 @@ def _changes(evidence: Evidence, robots: Sequence[Collector]) -> Floats:
     for robot in robots:
         for phase, stay in itertools.groupby(evidence.states[robot.id], lambda state: state.phase):
             # The level that it arrives with is an estimate.
-            for a, b in itertools.pairwise(list(stay)[1:] if phase in AT_HOME else ()):
-                if math.isfinite(gain_j := b.battery_j - a.battery_j):
-                    rows.append((b.at_s - a.at_s, gain_j, b.battery_j / robot.battery_j))
+            readings = [s for s in list(stay)[1:] if phase in AT_HOME and s.battery_j < math.inf]
+            start = 0
+            for end, state in enumerate(readings):
+                gain_j = state.battery_j - readings[start].battery_j
+                if abs(gain_j) >= _CLEAR_CHANGE * robot.battery_j:
+                    time_s, start = state.at_s - readings[start].at_s, end
+                    rows.append((time_s, gain_j, state.battery_j / robot.battery_j))
     return np.reshape(rows, (-1, 3))

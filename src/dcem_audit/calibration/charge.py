@@ -1,12 +1,13 @@
 """How much of the power that the scenario promises reaches the sensors."""
 
 import math
+import statistics
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from dcem_audit.calibration.estimates import Measurement, regress, typical_ratio
+from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Measurement, regress, typical_ratio
 from dcem_audit.calibration.evidence import Evidence
 from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.model import energy, radios, waking
@@ -22,8 +23,13 @@ _FULL_SHARE = 0.99
 _SENSORS_TO_COMPARE = 3
 _AWAKE_DOUBT = 0.3
 """How often a sleeping sensor is woken in a charge is not reported."""
-_WAKINGS = (2, 9)
-"""Between the first reading and the last: if they are dear to it, and if they are not."""
+_WAKINGS = (9, 2)
+"""Between the first reading and the last: if they are cheap for it, and if they are dear."""
+_POLLED_AFTER_S = 4.0
+_LAST_POLL_SHARE = 0.04
+"""Of a charge, how late its last poll comes if the power is a third more than expected."""
+_BY_PLACEMENT = 0.25
+"""The share by which a few centimetres can change the power."""
 _DEAR_ABOVE = 0.1
 
 
@@ -34,21 +40,38 @@ class _Charge(NamedTuple):
     received_j: float
     awake_j: float
     """Of that, what is thought to have gone on being awake."""
+    full_s: float
+    """Left out of `time_s`, since the battery may have been full for up to twice as long."""
 
 
-def exchange_s(scenario: Scenario) -> float:
-    """A poll and its answer, in whole steps of the driver."""
-    steps = math.ceil(radios.round_trip_s(scenario.radio) / CONTROL_PERIOD_S)
-    return max(1, steps) * CONTROL_PERIOD_S
+def unread_s(scenario: Scenario, sensor: Sensor, visit: LoggedVisit, exchange: Estimate) -> float:
+    """How long a charge went on after the last poll of the level was sent."""
+    over_s = visit.ended_s - visit.began_s - max(visit.stay_s, sensor.dwell_s)
+    if over_s > CONTROL_PERIOD_S:
+        return exchange.value
+    # It left as its least stay was up, and had sent that poll early.
+    early_s = max(1.5 * CONTROL_PERIOD_S, radios.round_trip_s(scenario.radio))
+    return max(exchange.value, over_s + early_s - CONTROL_PERIOD_S / 2)
 
 
-def fit_charge(evidence: Evidence) -> Measurement:
+def fit_charge(evidence: Evidence, exchange: Estimate) -> Measurement:
     """As a multiple of what the scenario gives where each collector stood."""
     scenario = evidence.scenario
-    by_sensor = [own for sensor in scenario.sensors if (own := list(_charges(evidence, sensor)))]
+    every = [list(_charges(evidence, sensor, exchange)) for sensor in scenario.sensors]
+    if not any(every):
+        return "no sensor had more than a moment's charge; run until some have run down"
+    short_of_full = [[charge for charge in own if not charge.full_s] for own in every]
+    ratios = (_fit(scenario, list(filter(None, each)), exchange) for each in (short_of_full, every))
+    ratio = min(ratios, key=lambda each: each.uncertainty)
+    why = "too few" if math.isinf(ratio.uncertainty) else "too short or too uneven"
+    advice = "that takes some of 20 s or more, at several sensors"
+    return ratio if ratio.is_sure else f"the charges were {why}; {advice}"
+
+
+def _fit(scenario: Scenario, by_sensor: list[list[_Charge]], exchange: Estimate) -> Estimate:
     if not by_sensor:
-        return "no sensor was charged, other than to full; run until some have needed a charge"
-    powers_w, times_s, received_j, awake_j = np.concatenate(by_sensor).T
+        return UNKNOWN
+    powers_w, times_s, received_j, awake_j, full_s = np.concatenate(by_sensor).T
     promised_j = powers_w * times_s
     ratio = typical_ratio(received_j, promised_j)
     noise_j = ratio.scatter
@@ -56,41 +79,53 @@ def fit_charge(evidence: Evidence) -> Measurement:
         # Most of the scatter is then from the gap, which is a little off at each sensor.
         noise_j = min(noise_j, max(map(level_noise_j, scenario.sensors)))
         if len(by_sensor) >= _SENSORS_TO_COMPARE:
-            totals = [np.sum([(c.received_j, c.promised_w * c.time_s) for c in own], axis=0) for own in by_sensor]
-            ratio = typical_ratio([got / promised for got, promised in totals], [1] * len(totals))
+            shares = [
+                statistics.median(c.received_j / (c.promised_w * c.time_s) for c in own)
+                for own in by_sensor
+            ]
+            ratio = typical_ratio(shares, [1] * len(shares), near=_BY_PLACEMENT)
+        else:
+            ratio = ratio.widened(ratio.value * _BY_PLACEMENT / 2)
     # Just when the levels were read is known only to a part of an exchange.
-    ratio = ratio.widened(ratio.value * exchange_s(scenario) / 2 / times_s.mean())
+    ratio = ratio.widened(ratio.value * exchange.uncertainty / times_s.mean())
     if not scenario.charging.table:  # Stays of different lengths show that for themselves.
         by_length, _ = regress(np.column_stack([promised_j, powers_w]), received_j)
         ratio = min(ratio, by_length, key=lambda each: each.uncertainty)
+    ratio = ratio.widened(ratio.value * full_s.mean() / times_s.mean())
     # A charge ends on a reading that is high enough, so noise in the readings flatters it.
-    ratio = ratio.widened((noise_j + _AWAKE_DOUBT * awake_j.mean()) / promised_j.mean())
-    why = "too few" if math.isinf(ratio.uncertainty) else "too short or too uneven"
-    advice = "that takes some of 10 s or more, at several sensors, that stop short of full"
-    return ratio if ratio.is_sure else f"the charges were {why}; {advice}"
+    return ratio.widened((noise_j + _AWAKE_DOUBT * awake_j.mean()) / promised_j.mean())
 
 
-def _charges(evidence: Evidence, sensor: Sensor) -> Iterator[_Charge]:
-    """Without those in which a dead charger, or a battery that took no more, may have had a part."""
+def _charges(evidence: Evidence, sensor: Sensor, exchange: Estimate) -> Iterator[_Charge]:
+    """Without those that a dead charger or a full battery spoilt."""
     scenario, radii_m = evidence.scenario, {c.id: c.radius_m for c in evidence.scenario.collectors}
-    exchanges = 2 if scenario.hardware.key_file else 1  # A hello comes first.
-    unseen_s = waking.wake_s(sensor) + exchanges * exchange_s(scenario)
+    # With a key, a hello comes before the first poll.
+    first_poll_s = waking.wake_s(sensor) + exchange.value * bool(scenario.hardware.key_file)
     record_j = energy.record_bits(sensor) * energy.transmit_j_per_bit(scenario)
+    waking_j = waking.waking_j(scenario.radio, sensor)
     for visit in evidence.visits_to[sensor.id]:
         is_whole = visit.charging == 1 and visit.outcome in (Outcome.SERVED, Outcome.OVERSTAYED)
         is_known = visit.began_s > evidence.charger_since_s and visit.collector in radii_m
-        if not (is_whole and is_known and visit.level_after_j < _FULL_SHARE * sensor.battery_j):
+        if not (is_whole and is_known and math.isfinite(visit.level_after_j)):
             continue
-        time_s = visit.ended_s - visit.began_s - unseen_s
         power_w = _promised_w(scenario.charging, sensor, visit, radii_m[visit.collector])
-        if time_s > 0 and power_w > 0:
-            wakings = _WAKINGS[sensor.awake_w <= _DEAR_ABOVE * power_w]
-            awake_j = min(sensor.awake_w * time_s, wakings * waking.waking_j(scenario.radio, sensor))
-            if sensor.wakes_by is WakesBy.CHARGE:
-                awake_j = sensor.awake_w * time_s
+        time_s = visit.ended_s - visit.began_s - first_poll_s
+        time_s -= unread_s(scenario, sensor, visit, exchange)
+        is_dear, full_s = bool(waking_j) and sensor.awake_w > _DEAR_ABOVE * power_w, 0.0
+        if visit.level_after_j + waking_j * is_dear >= _FULL_SHARE * sensor.battery_j:
+            # It was not yet full at the poll before, if it was polled all along.
+            pull_s = energy.pull_time_s(scenario, visit.records * energy.record_bits(sensor))
+            if is_dear or time_s < max(visit.stay_s, sensor.dwell_s, 2 * pull_s) + _POLLED_AFTER_S:
+                continue
+            full_s = (waking.wake_s(sensor) + exchange.value + _LAST_POLL_SHARE * time_s) / 2
+        time_s -= full_s
+        if time_s > CONTROL_PERIOD_S and power_w > 0:
+            awake_j = sensor.awake_w * time_s
+            if sensor.wakes_by is not WakesBy.CHARGE:
+                awake_j = min(awake_j, _WAKINGS[is_dear] * waking_j)
             spent_j = energy.sensing_w(sensor) * time_s + visit.records * record_j + awake_j
             gain_j = visit.level_after_j - visit.level_before_j
-            yield _Charge(power_w, time_s, gain_j + spent_j, awake_j)
+            yield _Charge(power_w, time_s, gain_j + spent_j, awake_j, full_s)
 
 
 def _promised_w(charging: Charging, sensor: Sensor, visit: LoggedVisit, radius_m: float) -> float:

@@ -132,7 +132,7 @@ def _same_drains(old: Scenario, new: Scenario, drains_were: float) -> tuple[Faul
         else:
             faults.append(fault)
     for was, now in zip(old.sensors, new.sensors, strict=True):
-        now_w = energy.drain_w(new, now)
+        now_w = energy.drain_w(old, now)  # Under the same radio, which sets what a waking takes.
         factor = factors[was.id] * energy.drain_w(old, was) / now_w if now_w else 1.0
         if factor and abs(factor - 1) > _SAME_DRAIN:
             kind = FaultKind.SENSOR_DRAIN

@@ -11,8 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcem_audit.calibration.charge import exchange_s
-from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Floats, Measurement, regress
+from dcem_audit.calibration.charge import unread_s
+from dcem_audit.calibration.estimates import (
+    UNKNOWN,
+    Estimate,
+    Floats,
+    Measurement,
+    against_earlier,
+    regress,
+)
 from dcem_audit.calibration.evidence import Evidence
 from dcem_core.model import energy, waking
 from dcem_core.parts.boards import WakesBy
@@ -22,6 +29,8 @@ from dcem_core.scenario.schema import Scenario, Sensor
 
 _LATEST_SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
 _HAS_CHANGED = 0.1
+_AWAKE_DOUBT = 0.03
+"""How long a visit keeps a sensor awake is worked out, and not reported."""
 _SETTLES_S = 1.0
 """Telemetry this near to a visit may be from the other side of it."""
 _UNREPORTED_CHARGE = 4
@@ -47,11 +56,11 @@ class _Readings(NamedTuple):
 
 
 def fit_drain(
-    evidence: Evidence, sensor: Sensor, received_w: float
+    evidence: Evidence, sensor: Sensor, received_w: float, exchange: Estimate
 ) -> tuple[Measurement, Measurement]:
     """Its drain and its `awake_w`. If they have changed in the run, what they are now."""
     pulls_w = energy.drain_w(evidence.scenario, sensor) - energy.sensing_w(sensor)
-    sources = (_of_telemetry(evidence, sensor), _of_visits(evidence, sensor, received_w))
+    sources = (_of_telemetry(evidence, sensor), _of_visits(evidence, sensor, received_w, exchange))
 
     def fit(readings: _Readings) -> Drain:
         return _fit(readings, pulls_w, sleeps=sensor.wakes_by is not WakesBy.ALWAYS_ON)
@@ -85,7 +94,9 @@ def _of_telemetry(evidence: Evidence, sensor: Sensor) -> _Readings:
     return _Readings(*(each[begun == ended] for each in columns))
 
 
-def _of_visits(evidence: Evidence, sensor: Sensor, received_w: float) -> _Readings:
+def _of_visits(
+    evidence: Evidence, sensor: Sensor, received_w: float, exchange: Estimate
+) -> _Readings:
     scenario, rows, spell, spent_j = evidence.scenario, [], 0, _spent_j(evidence, sensor)
     awake_w = sensor.awake_w * (sensor.wakes_by is not WakesBy.ALWAYS_ON)
     for number, visit in enumerate(evidence.visits_to[sensor.id]):
@@ -95,8 +106,10 @@ def _of_visits(evidence: Evidence, sensor: Sensor, received_w: float) -> _Readin
             rows.append((visit.began_s, visit.level_before_j, woken_j, spell, 0.0))
         spell += _ends_a_spell(visit)
         if visit.charging == 1 and visit.outcome == Outcome.SERVED:
-            more_j = min(received_w * exchange_s(scenario), sensor.battery_j - visit.level_after_j)
-            level_j, doubt_j = visit.level_after_j + more_j, max(more_j / 2, 1e-12)
+            room_j = sensor.battery_j - visit.level_after_j
+            more_j = min(received_w * unread_s(scenario, sensor, visit, exchange), room_j)
+            level_j = visit.level_after_j + more_j
+            doubt_j = max(min(received_w * exchange.uncertainty, room_j), 1e-12)
             so_far_j = spent_j[number + 1] - awake_w * waking.linger_s(scenario.radio)
             rows.append((visit.ended_s, level_j, so_far_j, spell, doubt_j))
     table = np.reshape(rows, (-1, 5))
@@ -119,7 +132,9 @@ def _cost_j(scenario: Scenario, sensor: Sensor, visit: LoggedVisit) -> float:
     if sensor.wakes_by is WakesBy.ALWAYS_ON:
         return cost_j
     talking_s = visit.ended_s - visit.began_s - sensor.wake_s
-    return cost_j + sensor.awake_w * (_waking_s(sensor) + talking_s + waking.linger_s(scenario.radio))
+    return cost_j + sensor.awake_w * (
+        _waking_s(sensor) + talking_s + waking.linger_s(scenario.radio)
+    )
 
 
 def _waking_s(sensor: Sensor) -> float:
@@ -147,14 +162,16 @@ def _fit(readings: _Readings, pulls_w: float, *, sleeps: bool) -> Drain:
     spells = np.split(alive, np.flatnonzero(np.diff(readings.spells[alive])) + 1)
     if not (spells := [spell for spell in spells if len(spell) > 1]):
         return Drain(UNKNOWN)
-    rows = np.concatenate([_against_earlier(table[spell]) for spell in spells])
+    rows = np.concatenate([against_earlier(table[spell]) for spell in spells])
     (steady,) = regress(rows[:, 0], rows[:, 2] - rows[:, 1])
     found = Drain(steady._replace(value=steady.value + pulls_w))
     if sleeps:
         # With time and the pulls beyond the plan's allowance as inputs, the first weight is all.
         inputs = np.column_stack([rows[:, 0], rows[:, 1] - pulls_w * rows[:, 0]])
         apart = Drain(*regress(inputs, rows[:, 2]))
-        found = apart if apart.drain_w.is_sure and apart.pull_cost.is_sure else found
+        if apart.drain_w.is_sure and apart.pull_cost.is_sure:
+            doubt = _AWAKE_DOUBT * apart.pull_cost.value
+            found = Drain(apart.drain_w.widened(doubt * pulls_w), apart.pull_cost.widened(doubt))
     # A charge ends on a reading that is high enough, so noise in that one adds to the fall. The
     # more readings follow it, the less say it has.
     doubts_j = sum(
@@ -164,10 +181,3 @@ def _fit(readings: _Readings, pulls_w: float, *, sleeps: bool) -> Drain:
     )
     time_s = sum(np.ptp(readings.times_s[spell]) for spell in spells)
     return found._replace(drain_w=found.drain_w.widened(doubts_j / time_s))
-
-
-def _against_earlier(rows: Floats) -> Floats:
-    """Each less the mean of those before. That drops the first level, and keeps errors apart."""
-    counts = np.arange(1, len(rows))[:, None]
-    differences = rows[1:] - np.cumsum(rows, axis=0)[:-1] / counts
-    return np.asarray(differences * np.sqrt(counts / (counts + 1)))

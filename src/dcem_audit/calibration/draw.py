@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Floats, regress
+from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Floats, against_earlier, regress
 from dcem_audit.calibration.evidence import Evidence
-from dcem_audit.calibration.speed import LONGEST_UNHEARD_S, apart_m
+from dcem_audit.calibration.speed import LONGEST_UNHEARD_S, apart_m, steps_m
 from dcem_core.run.logbook import LoggedState
 from dcem_core.run.messages import Phase
 from dcem_core.run.tally import AT_HOME
@@ -27,8 +27,9 @@ _SWAP_SHARE = 0.05
 _PROOF_OF_A_GAUGE = 0.05
 """The share of a trip's energy by which no estimate strays from the model on its own."""
 _USUAL_POSITION_NOISE_M = 0.05
-_STAY_NOISE_S = (0.5, 0.03)
-"""Where stays are only seen, and where they are reported."""
+_NOISE_AT_STOPS = 1.5
+"""Positions are this much less sure around a stop than amid a straight run."""
+_SEEN_STAY_NOISE_S = 0.5
 
 
 class Draw(NamedTuple):
@@ -55,7 +56,7 @@ class _Stretch(NamedTuple):
 
 
 def fit_draw(evidence: Evidence, robots: Sequence[Collector], speed: Estimate) -> Draw:
-    stretches = [each for robot in robots for each in _stretches(evidence, robot)]
+    stretches = [each for robot in robots for each in _stretches(evidence, robot, speed)]
     if not stretches:
         return Draw(UNKNOWN, UNKNOWN, UNKNOWN)
     gaps_s = np.concatenate([np.diff(each.amounts[each.has_learnt > 0, 0]) for each in stretches])
@@ -66,28 +67,38 @@ def fit_draw(evidence: Evidence, robots: Sequence[Collector], speed: Estimate) -
         [_readings(each, every_s) for each in stretches],
         [np.flatnonzero(each.corrections_j > step_j / 2).tolist() for each in stretches],
     )
-    noise_m = speed.scatter if speed.is_sure else _USUAL_POSITION_NOISE_M
-    noise = (0.0, noise_m, _STAY_NOISE_S[evidence.has_reports])
-    return min((_fit(stretches, readings, noise) for readings in ways), key=_doubt)
+    noise_m = _NOISE_AT_STOPS * speed.scatter if speed.is_sure else _USUAL_POSITION_NOISE_M
+    noise = np.array([0.0, noise_m, 0.0 if evidence.has_reports else _SEEN_STAY_NOISE_S])
+    tables = [list(map(_at_readings, stretches, readings)) for readings in ways]
+    draws = [_fit(each, noise, by_levels=by) for each in tables for by in (False, True)]
+    if not (robots[0].idle_w or any(draw.idle_w.is_sure for draw in draws)):
+        # The paper's robots draw nothing for their time, and are never without a job.
+        draws += [_fit(each, noise, by_levels=False, first_column=1) for each in tables]
+    return min(draws, key=_doubt)
 
 
-def _fit(stretches: list[_Stretch], readings: list[list[int]], noise: Sequence[float]) -> Draw:
-    rows, used_j = [], []
-    for stretch, indices in zip(stretches, readings, strict=True):
-        start = indices[0] if indices else 0
-        for end in indices:
-            if (amounts := stretch.amounts[end] - stretch.amounts[start])[0] >= _SHORTEST_ROW_S:
-                rows.append(amounts)
-                used_j.append(stretch.levels_j[start] - stretch.levels_j[end])
-                start = end
-    table = np.reshape(rows, (-1, 3))
-    idle, move, charger = regress(table, used_j, noise)
-    totals = tuple(table.sum(axis=0).tolist())
-    return Draw(idle, move, charger, totals, float(sum(used_j)), has_gauge=True)
+def _at_readings(stretch: _Stretch, readings: list[int]) -> Floats:
+    """Its running totals, and the energy used."""
+    times_s, kept = stretch.amounts[:, 0], readings[:1]
+    for index in readings:
+        if times_s[index] - times_s[kept[-1]] >= _SHORTEST_ROW_S:
+            kept.append(index)
+    return np.column_stack([stretch.amounts[kept], -stretch.levels_j[kept]])
+
+
+def _fit(tables: list[Floats], noise: Floats, *, by_levels: bool, first_column: int = 0) -> Draw:
+    """Going by levels suits a noisy gauge, and going by their changes suits uneven ground."""
+    changes = np.concatenate([np.diff(table, axis=0) for table in tables])
+    rows = np.concatenate(list(map(against_earlier, tables))) if by_levels else changes
+    noise = noise[first_column:] / math.sqrt(1 + by_levels)
+    fitted = regress(rows[:, first_column:3], rows[:, 3], noise.tolist())
+    idle, move, charger = [UNKNOWN] * first_column + fitted
+    *amounts, used_j = changes.sum(axis=0).tolist()
+    return Draw(idle, move, charger, tuple(amounts), used_j, has_gauge=True)
 
 
 def _doubt(draw: Draw) -> tuple[float, float]:
-    doubt_j = draw.idle_w.uncertainty * draw.amounts[0]
+    doubt_j = draw.move_j_per_m.uncertainty * draw.amounts[1]
     return doubt_j / draw.used_j if draw.used_j > 0 else math.inf, -draw.used_j
 
 
@@ -107,7 +118,7 @@ def _readings(stretch: _Stretch, every_s: float) -> list[int]:
     ]
 
 
-def _stretches(evidence: Evidence, robot: Collector) -> Iterator[_Stretch]:
+def _stretches(evidence: Evidence, robot: Collector, speed: Estimate) -> Iterator[_Stretch]:
     scenario, visits = evidence.scenario, evidence.visits_by[robot.id]
     known = [visit for visit in visits if not math.isnan(visit.charging)]
     edges_s = np.array([-1.0, *(s for visit in known for s in (visit.began_s, visit.ended_s))])
@@ -127,7 +138,7 @@ def _stretches(evidence: Evidence, robot: Collector) -> Iterator[_Stretch]:
 
     for states in _unbroken(evidence.states[robot.id], robot, is_explained):
         times_s = np.array([state.at_s for state in states])
-        metres = np.cumsum([0.0, *itertools.starmap(apart_m, itertools.pairwise(states))])
+        metres = np.cumsum([0.0, *steps_m(states, speed)])
         amounts = np.column_stack([times_s, metres, np.interp(times_s, edges_s, on_s)])
         levels_j = np.array([state.battery_j for state in states])
         ratios = np.array([state.consumption_ratio for state in states])

@@ -18,7 +18,7 @@ _BLOCKS = 16
 _OUTLIER_SIGMAS = 3.5
 _MOST_SET_ASIDE = 0.25
 """Of the total. The steps of a coarse gauge look like outliers, and are all that it says."""
-_NEVER_AN_OUTLIER = 0.05
+_NEVER_AN_OUTLIER = 0.01
 _SIGMAS_PER_MAD = 1.48
 
 
@@ -57,7 +57,7 @@ def regress(inputs: ArrayLike, outputs: ArrayLike, noise: Sequence[float] = ()) 
 
     Rows are in order of time. Neighbours share their errors, so the uncertainty comes from leaving
     out one block of rows at a time. `noise` is each column's own error, which pulls its weight
-    towards zero.
+    towards zero and is allowed for.
     """
     x, y = np.asarray(inputs, dtype=float), np.asarray(outputs, dtype=float)
     x = x[:, None] if x.ndim == 1 else x
@@ -78,26 +78,40 @@ def regress(inputs: ArrayLike, outputs: ArrayLike, noise: Sequence[float] = ()) 
     variances = np.maximum(variances, (count - 1) * np.var(without, axis=0))
     widths = stdtrit(max(1, min(count - 1, len(y) - columns)), 0.975) * np.sqrt(variances)
     if len(noise):
-        true_gram = gram - len(y) * np.diag(np.square(noise) * (np.diag(gram) > 0))
-        if np.linalg.eigvalsh(true_gram)[0] < -1e-9:
-            return [UNKNOWN] * columns
-        widths = np.hypot(widths, _solve(true_gram, moments) - weights)
-    widths = np.where(np.diag(gram) > 0, np.maximum(widths, _LEAST_UNCERTAINTY * abs(weights)), np.inf)
+        errors = np.asarray(noise) * (np.diag(gram) > 0)
+        if np.linalg.eigvalsh(gram - len(y) * np.diag(errors**2))[0] < -1e-9:
+            return [UNKNOWN] * columns  # All that sets the columns apart may be their noise.
+        errors = np.minimum(errors, scatter / (np.abs(weights) + 1e-30))
+        pull = weights - _solve(gram - len(y) * np.diag(errors**2), moments)
+        weights, widths = weights - pull, np.hypot(widths, pull)
+    widths = np.where(
+        np.diag(gram) > 0, np.maximum(widths, _LEAST_UNCERTAINTY * abs(weights)), np.inf
+    )
     return [
         Estimate(float(w), float(u), len(y), scatter) for w, u in zip(weights, widths, strict=True)
     ]
 
 
-def typical_ratio(amounts: ArrayLike, per: ArrayLike) -> Estimate:
-    """Of the rows that are near the median, so that almost half of them may be faulty."""
+def typical_ratio(amounts: ArrayLike, per: ArrayLike, near: float = 0.05) -> Estimate:
+    """Of the rows that are near the median, so that almost half of them may be faulty.
+
+    Those within the share `near` of it always count.
+    """
     y, x = np.asarray(amounts, dtype=float), np.asarray(per, dtype=float)
     if not len(x):
         return UNKNOWN
     middle = _weighted_median(y / x, x)
     off = np.abs(y / x - middle)
     spread = _OUTLIER_SIGMAS * _SIGMAS_PER_MAD * _weighted_median(off, x)
-    kept = off <= max(spread, _NEVER_AN_OUTLIER * abs(middle))
+    kept = off <= max(spread, near * abs(middle))
     return regress(x[kept], y[kept])[0]
+
+
+def against_earlier(rows: Floats) -> Floats:
+    """Each less the mean of those before. That drops the first level, and keeps errors apart."""
+    counts = np.arange(1, len(rows))[:, None]
+    differences = rows[1:] - np.cumsum(rows, axis=0)[:-1] / counts
+    return np.asarray(differences * np.sqrt(counts / (counts + 1)))
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:
@@ -107,10 +121,10 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
 
 
 def _without_outliers(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    kept = np.ones(len(y), dtype=bool)
+    kept, least = np.ones(len(y), dtype=bool), _NEVER_AN_OUTLIER * np.median(np.abs(y))
     for _ in range(8):
         off = np.abs(y - x @ _solve(x[kept].T @ x[kept], x[kept].T @ y[kept]))
-        fewer = kept & (off <= _OUTLIER_SIGMAS * math.sqrt(np.mean(off[kept] ** 2)) + 1e-12)
+        fewer = kept & (off <= _OUTLIER_SIGMAS * math.sqrt(np.mean(off[kept] ** 2)) + least)
         if fewer.sum() == kept.sum() or np.abs(y[~fewer]).sum() > _MOST_SET_ASIDE * np.abs(y).sum():
             break
         kept = fewer

@@ -17,9 +17,11 @@ from dcem_core.run.messages import Outcome, Phase
 from dcem_core.run.revisions import History, read_announced
 from dcem_core.run.trace import read_logbook, read_trace
 from dcem_core.scenario.schema import Scenario
+from dcem_core.space.geometry import wrapped_rad
 from dcem_planner.supervisor.memory import read_history
 
 _HEARD_WITHIN_S = 0.6
+_TURNED_RAD = 0.3
 
 
 class Evidence:
@@ -79,7 +81,11 @@ class Evidence:
             bisect.bisect(states, at_s, key=lambda state: state.at_s)
             for at_s in (visit.began_s + _HEARD_WITHIN_S, visit.ended_s - _HEARD_WITHIN_S)
         )
-        return any(state.phase != Phase.SERVING for state in states[first:last])
+        return any(
+            state.phase != Phase.SERVING
+            or abs(wrapped_rad(state.yaw_rad - states[last - 1].yaw_rad)) > _TURNED_RAD
+            for state in states[first:last]
+        )
 
     def _since_s(self, parts: Callable[[Scenario], dict[str, object]]) -> dict[str, float]:
         """By id, when each part came to be as it is."""
@@ -116,10 +122,12 @@ def _from_the_trace(folder: RunFolder, history: History) -> Logbook:
     memory, _ = read_history(folder.state_file("planner"))
     if memory and scenario.telemetry == "live":
         # The trace's levels are forecasts, which are readings only while telemetry comes in.
+        wired = {real.id for real in scenario.hardware.sensors if real.port}
+        simulated = folder.settings().simulated
         heard_s = {
             sensor.id: track.level_at_s - memory.started_s
             for sensor, track in zip(scenario.sensors, memory.sensors, strict=False)
-            if track.dropped is not None
+            if simulated or sensor.id in wired
         }
         until_s = [heard_s.get(sensor.id, -math.inf) for sensor in history.whole.sensors]
         levels = [

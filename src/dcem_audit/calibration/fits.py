@@ -1,7 +1,6 @@
 """Every figure that a run can show, beside the scenario's."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,17 +11,18 @@ from dcem_audit.calibration.drain import fit_drain
 from dcem_audit.calibration.draw import Draw, fit_draw
 from dcem_audit.calibration.estimates import Estimate, Measurement
 from dcem_audit.calibration.evidence import Evidence
-from dcem_audit.calibration.radio import fit_radio
+from dcem_audit.calibration.radio import exchange_s, fit_radio
 from dcem_audit.calibration.speed import fit_speed
 from dcem_core.model import energy
 from dcem_core.parts.boards import WakesBy
+from dcem_core.run.tally import AT_HOME
 from dcem_core.scenario.schema import Collector, Scenario
 
 _ALIKE_WITHIN = 0.03
 _MODEL_KEYS = ("speed_mps", "move_j_per_m", "idle_w", "recharge", "dock_w", "parked_w", "battery_j")
 _NEXT_TO_NOTHING = 0.01
-"""Of the trips' energy. A draw that is known to be less has been measured, though it is 0."""
-_NO_GAUGE = "no reading of the battery's gauge was seen on a trip; check `battery_state`"
+"""Of the trips' energy. A draw that is known to be less bears out a scenario's 0."""
+_NO_GAUGE = "no level on a trip is known to have come from a gauge; check `battery_state`"
 _NO_REPORTS = "the release that made this run kept no reports of visits; run the field again"
 _NOT_APART = (
     "the trips do not tell time from distance; run for longer, or `dcem pause` for some minutes "
@@ -77,14 +77,14 @@ def calibrate(evidence: Evidence) -> Calibration:
     fits = [fit for group in groups for fit in group.fits]
     power = _charger_draw(scenario, [group.draw for group in groups])
 
-    nominal_w = nominal_received_w(scenario)
-    share = fit_charge(evidence) if evidence.has_reports else _NO_REPORTS
+    rate = fit_radio(evidence) if evidence.has_reports else _NO_REPORTS
+    exchange, nominal_w = exchange_s(scenario, rate), nominal_received_w(scenario)
+    share = fit_charge(evidence, exchange) if evidence.has_reports else _NO_REPORTS
     received = share if isinstance(share, str) else share.scaled(nominal_w)
     charge = Fit("charging", "received_w", (), nominal_w, received)
-    rate = fit_radio(evidence) if evidence.has_reports else _NO_REPORTS
     fits += [power, charge, Fit("radio", "rate_bps", (), scenario.radio.rate_bps, rate)]
     for sensor in scenario.sensors:
-        ids, (drain, awake) = (sensor.id,), fit_drain(evidence, sensor, charge.corrected)
+        ids, (drain, awake) = (sensor.id,), fit_drain(evidence, sensor, charge.corrected, exchange)
         fits.append(Fit("sensors", "drain_w", ids, energy.drain_w(scenario, sensor), drain))
         if sensor.wakes_by is not WakesBy.ALWAYS_ON:
             fits.append(Fit("sensors", "awake_w", ids, sensor.awake_w, awake))
@@ -127,8 +127,8 @@ def _fit_group(evidence: Evidence, robots: Sequence[Collector]) -> _Group:
     too_short = "it drove too few straight runs at full speed; that takes several of 5 s or more"
     found: dict[str, Measurement] = {
         "speed_mps": speed if speed.is_sure else too_short,
-        "move_j_per_m": _part_of(draw, 1, _NOT_APART),
-        "idle_w": _part_of(draw, 0, _NOT_APART),
+        "move_j_per_m": _part_of(draw, 1, robot.move_j_per_m, _NOT_APART),
+        "idle_w": _part_of(draw, 0, robot.idle_w, _NOT_APART),
     }
     if robot.recharge == "dock":
         found["dock_w"] = fit_dock(evidence, robots)
@@ -138,7 +138,7 @@ def _fit_group(evidence: Evidence, robots: Sequence[Collector]) -> _Group:
         unseen = "its level was not seen to fall while it was parked; leave it for some hours"
         found["parked_w"] = parked if parked.is_sure else unseen
     fits = [Fit("collectors", key, ids, getattr(robot, key), found[key]) for key in found]
-    if not any(state.phase for each in robots for state in evidence.states[each.id]):
+    if all(state.phase in AT_HOME for each in robots for state in evidence.states[each.id]):
         at_home = "it has made no trip; run until it has made a few"
         fits[:3] = [replace(fit, measurement=at_home) for fit in fits[:3]]
     return _Group(fits, draw)
@@ -147,14 +147,15 @@ def _fit_group(evidence: Evidence, robots: Sequence[Collector]) -> _Group:
 def _charger_draw(scenario: Scenario, draws: list[Draw]) -> Fit:
     best = min(draws, key=lambda draw: (draw.power_w.uncertainty, not draw.has_gauge))
     too_little = "the charger was on too little to show; run until sensors have had long charges"
-    return Fit("charging", "power_w", (), scenario.charging.power_w, _part_of(best, 2, too_little))
+    power_w = scenario.charging.power_w
+    return Fit("charging", "power_w", (), power_w, _part_of(best, 2, power_w, too_little))
 
 
-def _part_of(draw: Draw, index: int, otherwise: str) -> Measurement:
+def _part_of(draw: Draw, index: int, assumed: float, otherwise: str) -> Measurement:
     estimate = (draw.idle_w, draw.move_j_per_m, draw.power_w)[index]
     if estimate.is_sure:
         return estimate
     most_j = (abs(estimate.value) + estimate.uncertainty) * draw.amounts[index]
-    if index < 2 and math.isfinite(most_j) and most_j < _NEXT_TO_NOTHING * draw.used_j:
+    if not assumed and most_j < _NEXT_TO_NOTHING * draw.used_j:
         return estimate._replace(value=max(0.0, estimate.value))
     return otherwise if draw.has_gauge else _NO_GAUGE

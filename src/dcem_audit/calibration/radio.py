@@ -2,7 +2,7 @@
 
 import math
 
-from dcem_audit.calibration.estimates import Measurement, typical_ratio
+from dcem_audit.calibration.estimates import Estimate, Measurement, typical_ratio
 from dcem_audit.calibration.evidence import Evidence
 from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.model import radios, waking
@@ -10,12 +10,25 @@ from dcem_core.run.logbook import LoggedVisit
 from dcem_core.run.messages import Outcome
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_link import batches
-from dcem_link.frames import NONCE_BYTES, Body, Frame, Hello, Poll, Read, Seal, Status, Welcome
-from dcem_link.frames import chunk_room
+from dcem_link.frames import (
+    NONCE_BYTES,
+    Body,
+    Frame,
+    Hello,
+    Poll,
+    Read,
+    Seal,
+    Status,
+    Welcome,
+    chunk_room,
+)
 
 _STEP_WAIT_S = CONTROL_PERIOD_S / 2
 """A reply waits for the driver's next step: this long, give or take as much."""
 _LONG_PULL_S = 10
+_LEAST_PULLS = 3
+_USUAL_DOUBT = 0.3
+"""Of a rate that has not been measured."""
 
 
 def fit_radio(evidence: Evidence) -> Measurement:
@@ -28,17 +41,40 @@ def fit_radio(evidence: Evidence) -> Measurement:
                 waits_s = waking.wake_s(sensor) + exchanges * (2 * radio.latency_s + _STEP_WAIT_S)
                 if (air_s := visit.ended_s - visit.began_s - waits_s) > 0:
                     rows.append((bits, air_s, exchanges * _STEP_WAIT_S / air_s))
-    # Short pulls would only add their doubt.
-    least_doubt = sorted(doubt for *_, doubt in rows)[:5]
-    rows = [row for row in rows if row[2] <= 1.5 * least_doubt[-1]]
+    # Short pulls would only add their doubt, and a lost packet or a busy channel only slows one.
+    least_doubts = sorted(doubt for *_, doubt in rows)[: max(_LEAST_PULLS, len(rows) // 4)]
+    rows = [row for row in rows if row[2] <= 1.5 * least_doubts[-1]]
+    rows.sort(key=lambda row: row[1] / row[0])
+    usual_bps = rows[len(rows) // 2][0] / rows[len(rows) // 2][1] if rows else 0.0
+    rows = rows[: max(_LEAST_PULLS, len(rows) // 10)]
     rate = typical_ratio([row[0] for row in rows], [row[1] for row in rows])
     if rows:
         doubt = sum(air_s * doubt for _, air_s, doubt in rows) / sum(row[1] for row in rows)
-        rate = rate.widened(doubt * rate.value)
+        # Where most pulls lose much, the fastest have probably lost a little.
+        rate = rate.widened(doubt * rate.value).widened((rate.value - usual_bps) / 3)
     if rate.is_sure:
         return rate
     size = f", about {_LONG_PULL_S * radio.rate_bps / 8e3:,.3g} kB" * math.isfinite(radio.rate_bps)
     return f"too few pulls were long enough to time; that takes several of {_LONG_PULL_S} s{size}"
+
+
+def exchange_s(scenario: Scenario, rate: Measurement) -> Estimate:
+    """How long a poll and its answer take."""
+    radio, seal = scenario.radio, _seal(scenario)
+    is_known = isinstance(rate, Estimate)
+    rate_bps = rate.value if isinstance(rate, Estimate) else radio.rate_bps
+    air_s = 8 * _frame_bytes([Poll(0, 0, 0), Status(0, 0, 0)], seal) / rate_bps
+    steps = max(1, math.ceil((2 * radio.latency_s + air_s) / CONTROL_PERIOD_S))
+    return Estimate(steps * CONTROL_PERIOD_S, _STEP_WAIT_S + _USUAL_DOUBT * air_s * (not is_known))
+
+
+def _seal(scenario: Scenario) -> Seal | None:
+    """Any key gives frames of the same length."""
+    return Seal(bytes(32)) if scenario.hardware.key_file else None
+
+
+def _frame_bytes(bodies: list[Body], seal: Seal | None) -> int:
+    return sum(len(Frame(bytes(6), 0, body).encode(seal)) for body in bodies)
 
 
 def _is_all_pull(visit: LoggedVisit, sensor: Sensor) -> bool:
@@ -55,7 +91,7 @@ def _is_all_pull(visit: LoggedVisit, sensor: Sensor) -> bool:
 
 def _traffic(scenario: Scenario, sensor: Sensor, records: int) -> tuple[int, int]:
     """The bits on the air, both ways, and the exchanges of a pull in which nothing is lost."""
-    seal = Seal(bytes(32)) if scenario.hardware.key_file else None
+    seal = _seal(scenario)
     size = batches.chunk_bytes(chunk_room(scenario.radio.packet_bytes, sealed=bool(seal)))
     read = Read(0, 0xFFFF, size, 0)
     header_bytes = len(batches.pack(0, [], read))
@@ -76,5 +112,4 @@ def _traffic(scenario: Scenario, sensor: Sensor, records: int) -> tuple[int, int
             exchanges + reads,
             total_bytes + batch_bytes + chunks * framing_bytes,
         )
-    total_bytes += sum(len(Frame(bytes(6), 0, body).encode(seal)) for body in bodies)
-    return 8 * total_bytes, exchanges
+    return 8 * (total_bytes + _frame_bytes(bodies, seal)), exchanges

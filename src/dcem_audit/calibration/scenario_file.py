@@ -1,6 +1,7 @@
 """A scenario as YAML for a person to go on with: only what differs from its preset, said once."""
 
 import collections
+import dataclasses
 import itertools
 import math
 import os
@@ -10,10 +11,16 @@ from typing import Any
 import yaml
 
 from dcem_core.errors import InputError
-from dcem_core.scenario.loading import dump_scenario, parse_scenario
-from dcem_core.scenario.schema import Scenario
+from dcem_core.scenario.loading import SCENARIO_VERSION, dump_scenario, parse_scenario
+from dcem_core.scenario.schema import Berth, Fault, RealCollector, RealSensor, Scenario, Sink
 
 _NEVER_SHARED = ("id", "x", "y", "berth")
+_SECTIONS = ("sensors", "collectors", "charging", "radio", "simulation", "hardware")
+_LISTS = (
+    ("hardware", "sensors", RealSensor),
+    ("hardware", "collectors", RealCollector),
+    ("simulation", "faults", Fault),
+)
 _DEFAULT_NAME = "calibrated"
 
 
@@ -44,7 +51,12 @@ def write_scenario(
 
 def scenario_text(scenario: Scenario, was: Scenario, folder: Path) -> str:
     """For a file in `folder`. Comments give the values of `was` that have changed."""
-    keys, before = _short_keys(scenario), _with_shared(dump_scenario(was))
+    # A run does not say which version its file had, but that one needs the fewest keys.
+    versions = (_short_keys(scenario, version) for version in range(SCENARIO_VERSION, 0, -1))
+    keys = min(
+        versions, key=lambda each: len(each) + sum(len(each.get(name, ())) for name in _SECTIONS)
+    )
+    before = _with_shared(dump_scenario(was))
     if scenario.map:
         keys["map"] = os.path.relpath(scenario.map, folder.resolve())
     lines = ["# Corrected by `dcem calibrate`, from what a run measured."]
@@ -62,29 +74,39 @@ def scenario_text(scenario: Scenario, was: Scenario, folder: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _short_keys(scenario: Scenario) -> dict[str, Any]:
-    keys = _with_shared(dump_scenario(scenario))
+def _short_keys(scenario: Scenario, version: int) -> dict[str, Any]:
+    """Without those that the preset gives under that version."""
+    keys = _with_shared(dump_scenario(scenario)) | {"version": version}
+    # The radio's defaults depend on the smallest record.
+    record_bytes = min((sensor.record_bytes for sensor in scenario.sensors), default=1)
     bare = {key: keys[key] for key in ("version", "preset")}
     usual = _with_shared(dump_scenario(parse_scenario(bare)))
-    for name in ("sensors", "collectors", "simulation", "hardware"):
-        keys[name] = {
-            key: value
-            for key, value in keys[name].items()
-            if key == "list" or value != usual[name].get(key)
-        }
-    # The keys of `charging` and of `radio` set each other's defaults, so each is whole or absent.
-    keys["charging"] = _given(keys["charging"]) if keys["charging"] != usual["charging"] else {}
-    keys["sink"] = _given(keys["sink"])
+    for name in _SECTIONS:
+        own = {k: v for k, v in keys[name].items() if k == "list" or v != usual[name].get(k)}
+        if name in ("charging", "radio"):  # Their keys set each other's defaults.
+            tried = bare | {"sensors": {"record_bytes": record_bytes}, name: own}
+            own = own if _gives(tried, name, scenario) else keys[name]
+        keys[name] = own
+    keys["sink"] = _given(keys["sink"], Sink, always=("x", "y"))
     for robot in keys["collectors"]["list"]:
         if berth := robot.pop("berth"):
-            robot["berth"] = _given(berth)
-    for part in ("sensors", "collectors"):
-        if part in keys["hardware"]:
-            keys["hardware"][part] = list(map(_given, keys["hardware"][part]))
-    if faults := keys["simulation"].get("faults"):
-        keys["simulation"]["faults"] = list(map(_given, faults))
+            robot["berth"] = _given(berth, Berth)
+    for name, key, kind in _LISTS:
+        if key in keys[name]:
+            keys[name][key] = [_given(item, kind) for item in keys[name][key]]
     always = ("version", "preset", "deadline_s", "sink")
-    return {k: v for k, v in keys.items() if k in always or v not in ({}, usual[k])}
+    return {
+        key: value
+        for key, value in keys.items()
+        if key in always or value != ({} if key in _SECTIONS else usual[key])
+    }
+
+
+def _gives(keys: dict[str, Any], section: str, scenario: Scenario) -> bool:
+    try:
+        return bool(getattr(parse_scenario(keys), section) == getattr(scenario, section))
+    except InputError:
+        return False
 
 
 def _with_shared(keys: dict[str, Any]) -> dict[str, Any]:
@@ -107,8 +129,13 @@ def _with_shared(keys: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def _given(keys: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in keys.items() if value is not None and value != ()}
+def _given(keys: dict[str, Any], kind: Any, always: tuple[str, ...] = ()) -> dict[str, Any]:
+    defaults = {field.name: field.default for field in dataclasses.fields(kind)}
+    return {
+        key: value
+        for key, value in keys.items()
+        if key in always or value not in (None, defaults[key])
+    }
 
 
 def _flow(value: Any) -> str:

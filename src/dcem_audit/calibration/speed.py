@@ -21,6 +21,8 @@ _STRAIGHT_RAD = 0.15
 _CREEPING = 0.4
 """Of the speed of its fastest tenth of driving."""
 _SHORTEST_S = 1.5
+_NOISES = 3
+_SLIP = 0.01
 
 
 def fit_speed(evidence: Evidence, robots: Sequence[Collector]) -> Estimate:
@@ -30,6 +32,27 @@ def fit_speed(evidence: Evidence, robots: Sequence[Collector]) -> Estimate:
 
 def apart_m(one: LoggedState, other: LoggedState) -> float:
     return math.hypot(one.x_m - other.x_m, one.y_m - other.y_m)
+
+
+def steps_m(states: list[LoggedState], speed: Estimate) -> list[float]:
+    """How far it drove from each state to the next.
+
+    A localiser's fixes make positions jump by more than a stop shortens a stretch. So amid a run
+    at full speed the time says how far it went, and amid a stay it went nowhere.
+    """
+    pairs = list(itertools.pairwise(states))
+    seen_m = [apart_m(*pair) for pair in pairs]
+    if not speed.is_sure:
+        return seen_m
+    noise_m, steps = _NOISES * speed.scatter, list(seen_m)
+    full_m = [speed.value * (b.at_s - a.at_s) for a, b in pairs]
+    is_full = [abs(s - f) <= noise_m + _SLIP * f for s, f in zip(seen_m, full_m, strict=True)]
+    for i in range(1, len(pairs) - 1):
+        if all(state.phase == Phase.SERVING for state in states[i - 1 : i + 2]):
+            steps[i] *= seen_m[i] > noise_m
+        elif all(is_full[i - 1 : i + 2]) and full_m[i] > noise_m:
+            steps[i] = full_m[i]
+    return steps
 
 
 def _at_speed(
