@@ -148,10 +148,13 @@ def _latest(readings: _Readings, fit: Callable[[_Readings], Drain]) -> Drain:
     for share in _LATEST_SHARES:
         wider = fit(_Readings(*(each[count - int(share * count) :] for each in readings)))
         was, now = best.drain_w, wider.drain_w
-        if was.is_sure and was.differs_from(now._replace(uncertainty=0.0), _HAS_CHANGED):
-            if best.pull_cost.is_sure or not wider.pull_cost.is_sure:
-                break
-        if now.uncertainty <= was.uncertainty or wider.pull_cost.is_sure > best.pull_cost.is_sure:
+        if wider.pull_cost.is_sure and not best.pull_cost.is_sure:
+            best = wider
+        elif was.is_sure and was.differs_from(now._replace(uncertainty=0.0), _HAS_CHANGED):
+            break
+        elif (
+            now.uncertainty <= was.uncertainty and wider.pull_cost.is_sure >= best.pull_cost.is_sure
+        ):
             best = wider
     return best
 

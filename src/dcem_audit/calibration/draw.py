@@ -11,10 +11,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Floats, against_earlier, regress
 from dcem_audit.calibration.evidence import Evidence
 from dcem_audit.calibration.speed import LONGEST_UNHEARD_S, apart_m, steps_m
+from dcem_core.model import energy
 from dcem_core.run.logbook import LoggedState
 from dcem_core.run.messages import Phase
 from dcem_core.run.tally import AT_HOME
@@ -23,6 +25,8 @@ from dcem_core.scenario.schema import Collector
 _AT_BERTH_M = 0.25
 _SLOWEST_GAUGE_S = 20.0
 _SHORTEST_ROW_S = 4.0
+_LATE_S = (0.05, 3.0)
+_UNDONE = 0.2
 _SWAP_SHARE = 0.05
 _PROOF_OF_A_GAUGE = 0.05
 """The share of a trip's energy by which no estimate strays from the model on its own."""
@@ -51,6 +55,8 @@ class _Stretch(NamedTuple):
     levels_j: Floats
     corrections_j: Floats
     """How far the level fell beyond the driver's estimate, since the state before."""
+    is_charging: Floats
+    is_timely: NDArray[np.bool_]
     has_learnt: Floats
     """1 where its consumption ratio changed, which only a reading does."""
 
@@ -78,12 +84,17 @@ def fit_draw(evidence: Evidence, robots: Sequence[Collector], speed: Estimate) -
 
 
 def _at_readings(stretch: _Stretch, readings: list[int]) -> Floats:
-    """Its running totals, and the energy used."""
+    """Its running totals, whether the charger was on, and the energy used.
+
+    A collector's reports and its states are timed by clocks that differ a little. The weight of
+    the charger's being on takes that up.
+    """
+    readings = [index for index in readings if stretch.is_timely[index]]
     times_s, kept = stretch.amounts[:, 0], readings[:1]
     for index in readings:
         if times_s[index] - times_s[kept[-1]] >= _SHORTEST_ROW_S:
             kept.append(index)
-    return np.column_stack([stretch.amounts[kept], -stretch.levels_j[kept]])
+    return np.column_stack([stretch.amounts, stretch.is_charging, -stretch.levels_j])[kept]
 
 
 def _fit(tables: list[Floats], noise: Floats, *, by_levels: bool, first_column: int = 0) -> Draw:
@@ -91,9 +102,9 @@ def _fit(tables: list[Floats], noise: Floats, *, by_levels: bool, first_column: 
     changes = np.concatenate([np.diff(table, axis=0) for table in tables])
     rows = np.concatenate(list(map(against_earlier, tables))) if by_levels else changes
     noise = noise[first_column:] / math.sqrt(1 + by_levels)
-    fitted = regress(rows[:, first_column:3], rows[:, 3], noise.tolist())
-    idle, move, charger = [UNKNOWN] * first_column + fitted
-    *amounts, used_j = changes.sum(axis=0).tolist()
+    fitted = regress(rows[:, first_column:-1], rows[:, -1], [*noise, 0.0])
+    idle, move, charger, _ = [UNKNOWN] * first_column + fitted
+    *amounts, _, used_j = changes.sum(axis=0).tolist()
     return Draw(idle, move, charger, tuple(amounts), used_j, has_gauge=True)
 
 
@@ -144,10 +155,28 @@ def _stretches(evidence: Evidence, robot: Collector, speed: Estimate) -> Iterato
         ratios = np.array([state.consumption_ratio for state in states])
         estimated_j = ratios[:-1] * (np.diff(amounts, axis=0) @ model)
         corrections_j = np.r_[0.0, -np.diff(levels_j) - estimated_j]
+        is_timely = _set_late_ones_aside(times_s, corrections_j, robot)
+        is_charging = np.interp(times_s + 1e-3, edges_s, on_s) > amounts[:, 2] + 1e-4
         has_learnt = np.r_[0.0, np.diff(ratios) != 0]
         has_strayed = abs(corrections_j.sum()) > _PROOF_OF_A_GAUGE * estimated_j.sum() + model[2]
         if has_learnt.any() or has_strayed or (evidence.has_reports and not may_lack_gauge):
-            yield _Stretch(amounts, levels_j, corrections_j, has_learnt)
+            yield _Stretch(
+                amounts, levels_j, corrections_j, 1.0 * is_charging, is_timely, has_learnt
+            )
+
+
+def _set_late_ones_aside(
+    times_s: Floats, corrections_j: Floats, robot: Collector
+) -> NDArray[np.bool_]:
+    """Which states were heard on time. A late one seems a correction, which the next undoes."""
+    is_timely = np.ones(len(times_s), dtype=bool)
+    for first in np.flatnonzero(corrections_j < -_LATE_S[0] * energy.driving_w(robot)):
+        end = int(np.searchsorted(times_s, times_s[first] + _LATE_S[1], side="right"))
+        totals_j = np.cumsum(corrections_j[first:end])
+        if len(undone := np.flatnonzero(np.abs(totals_j) < -_UNDONE * totals_j[0])):
+            corrections_j[first : first + undone[0] + 1] = 0.0
+            is_timely[first : first + undone[0]] = False
+    return is_timely
 
 
 def _unbroken(

@@ -62,7 +62,7 @@ def regress(inputs: ArrayLike, outputs: ArrayLike, noise: Sequence[float] = ()) 
     x, y = np.asarray(inputs, dtype=float), np.asarray(outputs, dtype=float)
     x = x[:, None] if x.ndim == 1 else x
     columns = x.shape[1]
-    if len(y) < columns + 2:
+    if len(y) < np.count_nonzero(x.any(axis=0)) + 2:
         return [UNKNOWN] * columns
     x, y = _without_outliers(x, y)
     gram, moments = x.T @ x, x.T @ y
