@@ -1,18 +1,21 @@
 """Fields whose true values are 30% off: how well they are recovered, and how the next run goes.
 
-python benchmarks/calibration.py [FIELD ...] [--seeds 1 2] [--verbose]
+python benchmarks/calibration.py [FIELD ...] [--seeds N ...] [--verbose]
 """
 
 import argparse
+import itertools
 import math
 import random
 import tempfile
 import time
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dcem_audit.calibration.correction import corrected
+from dcem_audit.calibration.estimates import Estimate
 from dcem_audit.calibration.evidence import Evidence
 from dcem_audit.calibration.fits import Fit, calibrate
 from dcem_audit.calibration.scenario_file import write_scenario
@@ -26,6 +29,8 @@ from dcem_sim.virtual import VirtualFleet
 
 HOUR_S = 3600
 FLAT = {"power_w": 5, "efficiency": 0.4}
+WAYS = ("high", "low", "mixed")
+"""Seeds take them in turn."""
 FACTORS = ("speed", "drain", "move", "dock", "charge", "radio")
 
 # The hours that each runs for, and its keys. The seed places its sensors.
@@ -104,6 +109,21 @@ FIELDS: dict[str, tuple[float, dict[str, Any]]] = {
             },
             "collectors": {"count": 1, "battery_j": 20_000},
             "radio": {"preset": "e32", "range_m": 6},
+        },
+    ),
+    "three_robots": (
+        12,
+        {
+            "version": 2,
+            "preset": "turtlebot4",
+            "deadline_s": "2 h",
+            "sensors": {
+                "random": {"count": 14, "radius_m": 25},
+                **{"battery_j": 60, "initial_j": 30, "e_min_j": 5, "idle_w": 0.003},
+            },
+            "collectors": {"count": 3, "battery_j": 15_000},
+            "charging": FLAT,
+            "radio": {"range_m": 5},
         },
     ),
     "on_contact": (
@@ -185,6 +205,10 @@ def trial(name: str, seed: int, way: str, scratch: Path, *, verbose: bool) -> li
     fixed = load_scenario(write_scenario(fixed, scenario, first.path, None, force=False))
     before = against_plan(first, plan)
     after = against_plan(*simulate(fixed, duration_s, scratch / "next"))
+    # What is left with the true values is the plan's own margin.
+    exact = [replace(f, measurement=Estimate(true_value(scenario, f), 0)) for f in calibration.fits]
+    exact_scenario = corrected(calibration._replace(fits=exact), simulated=True)
+    at_best = against_plan(*simulate(exact_scenario, duration_s, scratch / "exact"))
 
     found = []
     for fit in (fit for fit in calibration.fits if fit.assumed):
@@ -198,8 +222,9 @@ def trial(name: str, seed: int, way: str, scratch: Path, *, verbose: bool) -> li
     missing = ", ".join(dict.fromkeys(key for key, error, _ in found if error is None))
     print(
         f"{name}, seed {seed}, {way}: worst {key} {worst:+.1%} (target 5%); not measured: "
-        f"{missing or 'none'}; against the plan, energy {before[0]:+.1%} then {after[0]:+.1%}, "
-        f"time {before[1]:+.1%} then {after[1]:+.1%} (target 3%); "
+        f"{missing or 'none'}; trips against the plan before, after (target 3%) and with the "
+        f"true values: energy {before[0]:+.1%}, {after[0]:+.1%}, {at_best[0]:+.1%}; "
+        f"time {before[1]:+.1%}, {after[1]:+.1%}, {at_best[1]:+.1%}; "
         f"{time.process_time() - began_s:.0f} s",
         flush=True,
     )
@@ -209,14 +234,12 @@ def trial(name: str, seed: int, way: str, scratch: Path, *, verbose: bool) -> li
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("fields", nargs="*", default=list(FIELDS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12])
-    parser.add_argument("--ways", nargs="+", default=["high", "low", "mixed"])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 13, 14, 17])
     parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()
     results = defaultdict(list)
-    for name, seed, way in (
-        (f, s, w) for f in given.fields for s in given.seeds for w in given.ways
-    ):
+    for name, seed in itertools.product(given.fields, given.seeds):
+        way = WAYS[seed % len(WAYS)]
         with tempfile.TemporaryDirectory() as folder:
             for key, *result in trial(name, seed, way, Path(folder), verbose=given.verbose):
                 results[key].append(result)
