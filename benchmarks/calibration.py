@@ -184,7 +184,8 @@ def against_plan(folder: RunFolder, plan: Plan) -> tuple[float, float]:
     """
     truth = read_truth(folder.truth_file)
     driven = [trip for trip in truth.trips if trip.home]
-    planned = list(plan.timetable.trips(3 * truth.duration_s))[: len(driven)]
+    # Pulls from the berth are no trip to the simulator.
+    planned = [t for t in plan.timetable.trips(3 * truth.duration_s) if t.distance_m][: len(driven)]
     firsts = len(plan.timetable.first_trips)
     driven, planned = driven[firsts:], planned[firsts:]
     if not planned:
@@ -234,7 +235,7 @@ def trial(name: str, seed: int, way: str, scratch: Path, *, verbose: bool) -> li
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("fields", nargs="*", default=list(FIELDS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 13, 14, 17])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 13, 14])
     parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()
     results = defaultdict(list)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Measurement, regress, typical_ratio
+from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Measurement, typical_ratio
 from dcem_audit.calibration.evidence import Evidence
 from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.model import energy, radios, waking
@@ -26,11 +26,11 @@ _AWAKE_DOUBT = 0.3
 _WAKINGS = (9, 2)
 """Between the first reading and the last: if they are cheap for it, and if they are dear."""
 _POLLED_AFTER_S = 4.0
-_LAST_POLL_SHARE = 0.04
-"""Of a charge, how late its last poll comes if the power is a third more than expected."""
+_POLLS_PER_CHARGE = 8
 _BY_PLACEMENT = 0.25
 """The share by which a few centimetres can change the power."""
 _DEAR_ABOVE = 0.1
+"""Of the power that arrives, what being awake takes."""
 
 
 class _Charge(NamedTuple):
@@ -88,9 +88,6 @@ def _fit(scenario: Scenario, by_sensor: list[list[_Charge]], exchange: Estimate)
             ratio = ratio.widened(ratio.value * _BY_PLACEMENT / 2)
     # Just when the levels were read is known only to a part of an exchange.
     ratio = ratio.widened(ratio.value * exchange.uncertainty / times_s.mean())
-    if not scenario.charging.table:  # Stays of different lengths show that for themselves.
-        by_length, _ = regress(np.column_stack([promised_j, powers_w]), received_j)
-        ratio = min(ratio, by_length, key=lambda each: each.uncertainty)
     ratio = ratio.widened(ratio.value * full_s.mean() / times_s.mean())
     # A charge ends on a reading that is high enough, so noise in the readings flatters it.
     return ratio.widened((noise_j + _AWAKE_DOUBT * awake_j.mean()) / promised_j.mean())
@@ -103,6 +100,7 @@ def _charges(evidence: Evidence, sensor: Sensor, exchange: Estimate) -> Iterator
     first_poll_s = waking.wake_s(sensor) + exchange.value * bool(scenario.hardware.key_file)
     record_j = energy.record_bits(sensor) * energy.transmit_j_per_bit(scenario)
     waking_j = waking.waking_j(scenario.radio, sensor)
+    planned_w = scenario.charging.dependable_w(scenario.charging.best_gap_m) or math.inf
     for visit in evidence.visits_to[sensor.id]:
         is_whole = visit.charging == 1 and visit.outcome in (Outcome.SERVED, Outcome.OVERSTAYED)
         is_known = visit.began_s > evidence.charger_since_s and visit.collector in radii_m
@@ -111,20 +109,22 @@ def _charges(evidence: Evidence, sensor: Sensor, exchange: Estimate) -> Iterator
         power_w = _promised_w(scenario.charging, sensor, visit, radii_m[visit.collector])
         time_s = visit.ended_s - visit.began_s - first_poll_s
         time_s -= unread_s(scenario, sensor, visit, exchange)
+        gain_j = visit.level_after_j - visit.level_before_j
         is_dear, full_s = bool(waking_j) and sensor.awake_w > _DEAR_ABOVE * power_w, 0.0
         if visit.level_after_j + waking_j * is_dear >= _FULL_SHARE * sensor.battery_j:
             # It was not yet full at the poll before, if it was polled all along.
             pull_s = energy.pull_time_s(scenario, visit.records * energy.record_bits(sensor))
             if is_dear or time_s < max(visit.stay_s, sensor.dwell_s, 2 * pull_s) + _POLLED_AFTER_S:
                 continue
-            full_s = (waking.wake_s(sensor) + exchange.value + _LAST_POLL_SHARE * time_s) / 2
+            # Polls are timed for the planned power, so with more the last comes late.
+            late_s = max(0.0, gain_j / planned_w - time_s) / _POLLS_PER_CHARGE
+            full_s = (waking.wake_s(sensor) + exchange.value + late_s) / 2
         time_s -= full_s
         if time_s > CONTROL_PERIOD_S and power_w > 0:
             awake_j = sensor.awake_w * time_s
             if sensor.wakes_by is not WakesBy.CHARGE:
                 awake_j = min(awake_j, _WAKINGS[is_dear] * waking_j)
             spent_j = energy.sensing_w(sensor) * time_s + visit.records * record_j + awake_j
-            gain_j = visit.level_after_j - visit.level_before_j
             yield _Charge(power_w, time_s, gain_j + spent_j, awake_j, full_s)
 
 

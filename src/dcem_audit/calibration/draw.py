@@ -26,7 +26,9 @@ _AT_BERTH_M = 0.25
 _SLOWEST_GAUGE_S = 20.0
 _SHORTEST_ROW_S = 4.0
 _LATE_S = (0.05, 3.0)
+"""The least and the most delay that is looked for in a state."""
 _UNDONE = 0.2
+"""Of a correction, what may be left for it to count as undone."""
 _SWAP_SHARE = 0.05
 _PROOF_OF_A_GAUGE = 0.05
 """The share of a trip's energy by which no estimate strays from the model on its own."""
@@ -78,7 +80,7 @@ def fit_draw(evidence: Evidence, robots: Sequence[Collector], speed: Estimate) -
     tables = [list(map(_at_readings, stretches, readings)) for readings in ways]
     draws = [_fit(each, noise, by_levels=by) for each in tables for by in (False, True)]
     if not (robots[0].idle_w or any(draw.idle_w.is_sure for draw in draws)):
-        # The paper's robots draw nothing for their time, and are never without a job.
+        # The paper's robots always drive or charge, so their time cannot show apart. It is free.
         draws += [_fit(each, noise, by_levels=False, first_column=1) for each in tables]
     return min(draws, key=_doubt)
 
@@ -158,7 +160,9 @@ def _stretches(evidence: Evidence, robot: Collector, speed: Estimate) -> Iterato
         is_timely = _set_late_ones_aside(times_s, corrections_j, robot)
         is_charging = np.interp(times_s + 1e-3, edges_s, on_s) > amounts[:, 2] + 1e-4
         has_learnt = np.r_[0.0, np.diff(ratios) != 0]
-        has_strayed = abs(corrections_j.sum()) > _PROOF_OF_A_GAUGE * estimated_j.sum() + model[2]
+        # A driver that restarts makes one correction with no gauge.
+        strayed_j = abs(corrections_j.sum() - max(corrections_j, key=abs))
+        has_strayed = strayed_j > _PROOF_OF_A_GAUGE * estimated_j.sum()
         if has_learnt.any() or has_strayed or (evidence.has_reports and not may_lack_gauge):
             yield _Stretch(
                 amounts, levels_j, corrections_j, 1.0 * is_charging, is_timely, has_learnt

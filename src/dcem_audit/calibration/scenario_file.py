@@ -76,7 +76,8 @@ def scenario_text(scenario: Scenario, was: Scenario, folder: Path) -> str:
 
 def _short_keys(scenario: Scenario, version: int) -> dict[str, Any]:
     """Without those that the preset gives under that version."""
-    keys = _with_shared(dump_scenario(scenario)) | {"version": version}
+    keys = _with_shared(dump_scenario(scenario))
+    keys["version"] = version
     # The radio's defaults depend on the smallest record.
     record_bytes = min((sensor.record_bytes for sensor in scenario.sensors), default=1)
     bare = {key: keys[key] for key in ("version", "preset")}

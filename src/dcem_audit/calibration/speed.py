@@ -23,6 +23,7 @@ _CREEPING = 0.4
 _SHORTEST_S = 1.5
 _NOISES = 3
 _SLIP = 0.01
+"""A step may be this many times the scatter off, and this share of its length."""
 
 
 def fit_speed(evidence: Evidence, robots: Sequence[Collector]) -> Estimate:
