@@ -1,6 +1,6 @@
 """Fields whose true values are 30% off: how well they are recovered, and how the next run goes.
 
-python benchmarks/calibration.py [FIELD ...] [--seeds N ...] [--verbose]
+python benchmarks/calibration.py [FIELD ...] [--seeds N ...] [--exact] [--verbose]
 """
 
 import argparse
@@ -196,7 +196,9 @@ def against_plan(folder: RunFolder, plan: Plan) -> tuple[float, float]:
     )
 
 
-def trial(name: str, seed: int, way: str, scratch: Path, *, verbose: bool) -> list[tuple]:
+def trial(
+    name: str, seed: int, way: str, scratch: Path, *, exact: bool, verbose: bool
+) -> list[tuple]:
     """Gives each fit's key, its error, and whether its uncertainty covers that."""
     began_s, duration_s = time.process_time(), FIELDS[name][0] * HOUR_S
     scenario = field(name, seed, way)
@@ -206,10 +208,16 @@ def trial(name: str, seed: int, way: str, scratch: Path, *, verbose: bool) -> li
     fixed = load_scenario(write_scenario(fixed, scenario, first.path, None, force=False))
     before = against_plan(first, plan)
     after = against_plan(*simulate(fixed, duration_s, scratch / "next"))
-    # What is left with the true values is the plan's own margin.
-    exact = [replace(f, measurement=Estimate(true_value(scenario, f), 0)) for f in calibration.fits]
-    exact_scenario = corrected(calibration._replace(fits=exact), simulated=True)
-    at_best = against_plan(*simulate(exact_scenario, duration_s, scratch / "exact"))
+    runs = [before, after]
+    if exact:  # What is left with the true values is the plan's own margin.
+        fits = [
+            replace(f, measurement=Estimate(true_value(scenario, f), 0)) for f in calibration.fits
+        ]
+        true_scenario = corrected(calibration._replace(fits=fits), simulated=True)
+        runs.append(against_plan(*simulate(true_scenario, duration_s, scratch / "exact")))
+    energies, times = (
+        ", ".join(f"{share:+.1%}" for share in each) for each in zip(*runs, strict=True)
+    )
 
     found = []
     for fit in (fit for fit in calibration.fits if fit.assumed):
@@ -223,9 +231,8 @@ def trial(name: str, seed: int, way: str, scratch: Path, *, verbose: bool) -> li
     missing = ", ".join(dict.fromkeys(key for key, error, _ in found if error is None))
     print(
         f"{name}, seed {seed}, {way}: worst {key} {worst:+.1%} (target 5%); not measured: "
-        f"{missing or 'none'}; trips against the plan before, after (target 3%) and with the "
-        f"true values: energy {before[0]:+.1%}, {after[0]:+.1%}, {at_best[0]:+.1%}; "
-        f"time {before[1]:+.1%}, {after[1]:+.1%}, {at_best[1]:+.1%}; "
+        f"{missing or 'none'}; trips against their plan, run by run (target 3%): "
+        f"energy {energies}; time {times}; "
         f"{time.process_time() - began_s:.0f} s",
         flush=True,
     )
@@ -237,12 +244,15 @@ if __name__ == "__main__":
     parser.add_argument("fields", nargs="*", default=list(FIELDS))
     parser.add_argument("--seeds", type=int, nargs="+", default=[12, 13, 14])
     parser.add_argument("--verbose", action="store_true")
+    parser.add_argument("--exact", action="store_true", help="a third run, on the true values")
     given = parser.parse_args()
     results = defaultdict(list)
     for name, seed in itertools.product(given.fields, given.seeds):
         way = WAYS[seed % len(WAYS)]
         with tempfile.TemporaryDirectory() as folder:
-            for key, *result in trial(name, seed, way, Path(folder), verbose=given.verbose):
+            for key, *result in trial(
+                name, seed, way, Path(folder), exact=given.exact, verbose=given.verbose
+            ):
                 results[key].append(result)
     for key, all_of_them in results.items():
         errors = sorted(abs(error) for error, _ in all_of_them if error is not None) or [math.nan]

@@ -31,6 +31,7 @@ _LATEST_SHARES = (1 / 8, 1 / 4, 1 / 2, 1)
 _HAS_CHANGED = 0.1
 _AWAKE_DOUBT = 0.03
 """How long a visit keeps a sensor awake is worked out, and not reported."""
+_LEAST_PULLS = 4
 _SETTLES_S = 1.0
 """Telemetry this near to a visit may be from the other side of it."""
 _UNREPORTED_CHARGE = 4
@@ -168,7 +169,8 @@ def _fit(readings: _Readings, pulls_w: float, *, sleeps: bool) -> Drain:
     rows = np.concatenate([against_earlier(table[spell]) for spell in spells])
     (steady,) = regress(rows[:, 0], rows[:, 2] - rows[:, 1])
     found = Drain(steady._replace(value=steady.value + pulls_w))
-    if sleeps:
+    pulls = sum(np.count_nonzero(np.diff(readings.spent_j[spell])) for spell in spells)
+    if sleeps and pulls >= _LEAST_PULLS:
         # With time and the pulls beyond the plan's allowance as inputs, the first weight is all.
         inputs = np.column_stack([rows[:, 0], rows[:, 1] - pulls_w * rows[:, 0]])
         apart = Drain(*regress(inputs, rows[:, 2]))

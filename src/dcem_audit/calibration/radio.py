@@ -1,8 +1,9 @@
 """The radio's rate, from pulls that lasted as long as their bytes took and no longer."""
 
 import math
+from typing import NamedTuple
 
-from dcem_audit.calibration.estimates import Estimate, Measurement, typical_ratio
+from dcem_audit.calibration.estimates import UNKNOWN, Estimate, Measurement, typical_ratio
 from dcem_audit.calibration.evidence import Evidence
 from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.model import radios, waking
@@ -31,31 +32,41 @@ _USUAL_DOUBT = 0.3
 """Of a rate that has not been measured."""
 
 
+class _Pull(NamedTuple):
+    bits: int
+    air_s: float
+    exchanges: int
+
+
 def fit_radio(evidence: Evidence) -> Measurement:
     scenario, radio = evidence.scenario, evidence.scenario.radio
-    rows = []
+    pulls = []
     for sensor in scenario.sensors:
         for visit in evidence.visits_to[sensor.id]:
             if visit.began_s > evidence.radio_since_s and _is_all_pull(visit, sensor):
                 bits, exchanges = _traffic(scenario, sensor, visit.records)
                 waits_s = waking.wake_s(sensor) + exchanges * (2 * radio.latency_s + _STEP_WAIT_S)
                 if (air_s := visit.ended_s - visit.began_s - waits_s) > 0:
-                    rows.append((bits, air_s, exchanges * _STEP_WAIT_S / air_s))
-    # Short pulls would only add their doubt, and a lost packet or a busy channel only slows one.
-    least_doubts = sorted(doubt for *_, doubt in rows)[: max(_LEAST_PULLS, len(rows) // 4)]
-    rows = [row for row in rows if row[2] <= 1.5 * least_doubts[-1]]
-    rows.sort(key=lambda row: row[1] / row[0])
-    usual_bps = rows[len(rows) // 2][0] / rows[len(rows) // 2][1] if rows else 0.0
-    rows = rows[: max(_LEAST_PULLS, len(rows) // 10)]
-    rate = typical_ratio([row[0] for row in rows], [row[1] for row in rows])
-    if rows:
-        doubt = sum(air_s * doubt for _, air_s, doubt in rows) / sum(row[1] for row in rows)
-        # Where most pulls lose much, the fastest have probably lost a little.
-        rate = rate.widened(doubt * rate.value).widened((rate.value - usual_bps) / 3)
+                    pulls.append(_Pull(bits, air_s, exchanges))
+    rate = _fastest(pulls) if pulls else UNKNOWN
     if rate.is_sure:
         return rate
     size = f", about {_LONG_PULL_S * radio.rate_bps / 8e3:,.3g} kB" * math.isfinite(radio.rate_bps)
     return f"too few pulls were long enough to time; that takes several of {_LONG_PULL_S} s{size}"
+
+
+def _fastest(pulls: list[_Pull]) -> Estimate:
+    """Short pulls would only add their doubt, and a lost packet or a busy channel only slows one."""
+    sizes = sorted((pull.bits / pull.exchanges for pull in pulls), reverse=True)
+    least_bits = sizes[: max(_LEAST_PULLS, len(pulls) // 4)][-1] / 1.5
+    pulls = [pull for pull in pulls if pull.bits / pull.exchanges >= least_bits]
+    pulls.sort(key=lambda pull: pull.air_s / pull.bits)
+    usual = pulls[len(pulls) // 2]
+    bits, air_s, exchanges = zip(*pulls[: max(_LEAST_PULLS, len(pulls) // 10)], strict=True)
+    rate = typical_ratio(bits, air_s)
+    rate = rate.widened(rate.value * _STEP_WAIT_S * sum(exchanges) / sum(air_s))
+    # Where most pulls lose much, the fastest have probably lost a little.
+    return rate.widened((rate.value - usual.bits / usual.air_s) / 3)
 
 
 def exchange_s(scenario: Scenario, rate: Measurement) -> Estimate:
