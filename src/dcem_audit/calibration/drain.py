@@ -36,6 +36,10 @@ _SETTLES_S = 1.0
 """Telemetry this near to a visit may be from the other side of it."""
 _UNREPORTED_CHARGE = 4
 """A rise of this many times the usual change from one reading to the next."""
+_WAKINGS_UNSEEN = (
+    "its wakings do not show apart, so its drain counts them at the scenario's cost; that takes "
+    "live telemetry, and four pulls with no charge"
+)
 
 
 class Drain(NamedTuple):
@@ -70,7 +74,7 @@ def fit_drain(
         (_latest(each, fit) for each in sources),
         key=lambda each: (not each.pull_cost.is_sure, each.drain_w.uncertainty),
     )
-    awake: Measurement = "its wakings do not show apart from its drain; that takes live telemetry"
+    awake: Measurement = _WAKINGS_UNSEEN
     if drain.is_sure:
         return drain, pull_cost.scaled(sensor.awake_w) if pull_cost.is_sure else awake
     why = "its level was not seen to fall far enough; run for longer between its charges"
