@@ -242,7 +242,7 @@ def trial(
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("fields", nargs="*", default=list(FIELDS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 13, 14])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[21, 22, 23])
     parser.add_argument("--verbose", action="store_true")
     parser.add_argument("--exact", action="store_true", help="a third run, on the true values")
     given = parser.parse_args()

@@ -56,7 +56,7 @@ def fit_radio(evidence: Evidence) -> Measurement:
 
 
 def _fastest(pulls: list[_Pull]) -> Estimate:
-    """Short pulls would only add their doubt, and a lost packet or a busy channel only slows one."""
+    """Short pulls would only add their doubt, and a lost packet or a busy channel slows one."""
     sizes = sorted((pull.bits / pull.exchanges for pull in pulls), reverse=True)
     least_bits = sizes[: max(_LEAST_PULLS, len(pulls) // 4)][-1] / 1.5
     pulls = [pull for pull in pulls if pull.bits / pull.exchanges >= least_bits]

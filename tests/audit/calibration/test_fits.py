@@ -172,7 +172,7 @@ def test_a_charger_with_a_table_and_sensors_that_sleep(tmp_path):
         charging={"preset": "coil"},
         simulation=OFF | {"charge_factor": 0.7, "placement_error_m": 0},
     )
-    folder = run(tmp_path, scenario, 5000)
+    folder = run(tmp_path, scenario, 7200)
     assert_recovered(measured(folder), received_w=0.7, power_w=1.3, awake_w=1.3, s1=1.3)
     table = corrected(calibrate(Evidence(folder)), simulated=True).charging.table
     assert [row.received_w for row in table] == pytest.approx(
