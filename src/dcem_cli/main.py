@@ -7,6 +7,7 @@ import typer
 
 from dcem_cli.commands import (
     apply_command,
+    calibrate_command,
     campaign_command,
     compare_command,
     field_commands,
@@ -42,6 +43,7 @@ for command in (
     world_command.world,
     status_command.status,
     apply_command.apply,
+    calibrate_command.calibrate,
     operator_commands.pause,
     operator_commands.resume,
     operator_commands.recall,
