@@ -7,7 +7,6 @@ The sensor's own clock is not trusted. It stands still while the sensor is off, 
 it and corrects the records stamped since the last.
 """
 
-import hashlib
 import itertools
 import math
 import random
@@ -17,10 +16,12 @@ from dataclasses import dataclass
 
 from dcem_core.model import energy
 from dcem_core.run.messages import SensorState, SensorSupply
+from dcem_core.run.revisions import SensorVersions
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_link import batches
 from dcem_link.frames import Body, Frame, Hello, Poll, Read, Status, Welcome
 from dcem_link.sessions import Authenticator
+from dcem_sensor_node.instrument import Instrument
 
 Record = tuple[float, bytes]
 """When it was made, and its payload."""
@@ -47,21 +48,23 @@ class SensorMemory:
     leaked_j: float = 0.0
 
 
-def measurement(sensor: Sensor, seq: int) -> bytes:
-    """A simulated reading: bytes that anyone can work out again, to check that they arrived."""
-    return hashlib.shake_128(f"{sensor.id}:{seq}".encode()).digest(sensor.record_bytes)
+def measurement(sensor: Sensor, seq: int, seed: int = 0) -> bytes:
+    """A simulated record: bytes that anyone can work out again, to check that they arrived."""
+    return Instrument(sensor, seed).payload(seq)
 
 
 class SensorDevice:
     def __init__(
         self,
         scenario: Scenario,
-        sensor: Sensor,
+        versions: SensorVersions,
         memory: SensorMemory,
         records: Iterable[Record],
         key: bytes | None,
     ) -> None:
-        self.sensor = sensor
+        self.sensor = sensor = versions.sensors[-1]
+        self._versions = versions
+        self._instruments = [Instrument(s, scenario.simulation.seed) for s in versions.sensors]
         self.memory = memory
         self._records = deque(records)
         self._capacity = energy.buffer_records(sensor)
@@ -77,6 +80,10 @@ class SensorDevice:
         self._authenticator = Authenticator(key)
         self._batch_key = (0, 0, 0)
         self._batch = b""
+        if len(versions.sensors) > 1:
+            # It hears of a revision a moment late, and the sink reads a record by its stamp.
+            stamps_s = enumerate((made_s for made_s, _ in self._records), memory.first_seq)
+            self._records = deque(self._record(seq, made_s) for seq, made_s in stamps_s)
 
     @property
     def awake(self) -> bool:
@@ -162,8 +169,11 @@ class SensorDevice:
             else:
                 memory.dropped += 1
             self._erase_below(memory.first_seq + 1)
-        self._records.append((made_s, measurement(self.sensor, memory.next_seq)))
+        self._records.append(self._record(memory.next_seq, made_s))
         memory.next_seq += 1
+
+    def _record(self, seq: int, made_s: float) -> Record:
+        return made_s, self._instruments[self._versions.index_at(made_s)].payload(seq)
 
     def _erase_below(self, seq: int) -> None:
         while self.memory.first_seq < seq:
@@ -203,12 +213,14 @@ class SensorDevice:
         if abs(error_s) > _CLOCK_TOLERANCE_S:
             first_seq = max(self._uncorrected_seq, memory.first_seq)
             for back in range(1, memory.next_seq - first_seq + 1):
-                made_s, payload = self._records[-back]
+                made_s, _ = self._records[-back]
                 # Since a setting the error has grown as drift; since a start it has been constant.
                 share = 1.0
                 if self._set_at_s is not None and memory.clock_s > self._set_at_s:
                     share = (made_s - self._set_at_s) / (memory.clock_s - self._set_at_s)
-                self._records[-back] = (made_s + share * error_s, payload)
+                self._records[-back] = self._record(
+                    memory.next_seq - back, made_s + share * error_s
+                )
             self._unsaved_seq = min(self._unsaved_seq, first_seq)
             memory.clock_s = time_s
         self._uncorrected_seq, self._set_at_s = memory.next_seq, memory.clock_s

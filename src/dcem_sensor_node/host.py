@@ -4,10 +4,11 @@ Nothing is said about a record before it is on disk, so a restart never reuses a
 """
 
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 from dcem_core.run.messages import SensorState, SensorSupply
+from dcem_core.run.revisions import History, SensorVersions
 from dcem_core.scenario.schema import Scenario
 from dcem_link.frames import SENSOR_REQUESTS, Frame, FrameReader, address_of
 from dcem_link.keys import sensor_key
@@ -25,17 +26,23 @@ class SensorHost:
         store: SensorStore,
         now_s: float,
         key: bytes | None = None,
-        fastest_bps: Mapping[str, float] | None = None,
+        history: History | None = None,
     ) -> None:
-        """`fastest_bps` has the highest data rate of each, if the scenario has ever changed."""
-        self._fastest_bps = fastest_bps or {s.id: s.data_rate_bps for s in scenario.sensors}
+        """`history` is needed if the scenario has ever changed."""
+        versions = {sensor.id: SensorVersions.of(sensor) for sensor in scenario.sensors}
+        if history and len(history.revisions) > 1:
+            versions = history.sensor_versions()
+        self._fastest_bps = {
+            name: max(sensor.data_rate_bps for sensor in each.sensors)
+            for name, each in versions.items()
+        }
         real = {sensor.id for sensor in scenario.hardware.sensors}
         self._store = store
         self._reader = FrameReader()
         self._devices = {
             sensor.id: SensorDevice(
                 scenario,
-                sensor,
+                versions[sensor.id],
                 store.memories.get(sensor.id) or SensorMemory(sensor.initial_j, now_s),
                 store.records(sensor.id),
                 key and sensor_key(key, address_of(sensor.id)),

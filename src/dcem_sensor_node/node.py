@@ -107,7 +107,7 @@ class SensorNode(FleetNode):
 
     def _new_host(self, now_s: float) -> SensorHost:
         history = self._revisions.history
-        return SensorHost(history.present, self._store, now_s, self._key, history.fastest_bps)
+        return SensorHost(history.present, self._store, now_s, self._key, history)
 
     def _report(self) -> None:
         with self._host_lock:

@@ -283,7 +283,7 @@ class VirtualFleet:
             self.sensors = None
         elif "sensors" not in down and not self.sensors:
             store = SensorStore(folder.state_file("sensors"), fsync=False)
-            self.sensors = SensorHost(scenario, store, now_s, self._key, self._history.fastest_bps)
+            self.sensors = SensorHost(scenario, store, now_s, self._key, self._history)
             self.sensors.take_supplies(now_s, self.world.take_supplies(every_sensor=True))
 
         if "sink" in down and self.sink:

@@ -1,5 +1,7 @@
 """What a record holds: named numbers, packed from its first byte, little-endian."""
 
+import math
+import struct
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -35,6 +37,22 @@ class RecordField:
     scale: Positive = 1.0
     """The reading is the stored number times this."""
     unit: Annotated[str, Field(max_length=32)] = ""
+
+    @property
+    def no_value(self) -> float:
+        """What is stored when the sensor has nothing to give."""
+        if self.type == "float32":
+            return math.nan
+        count: int = 256 ** struct.calcsize(struct_format([self]))
+        return count - 1 if self.type.startswith("u") else -count // 2
+
+    @property
+    def stored_range(self) -> tuple[float, float]:
+        """The least and the greatest stored number that is a value."""
+        if self.type == "float32":
+            return -3.4e38, 3.4e38
+        mark = self.no_value
+        return (0, mark - 1) if mark > 0 else (mark + 1, -mark - 1)
 
 
 def struct_format(fields: Sequence[RecordField]) -> str:

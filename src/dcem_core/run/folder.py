@@ -10,6 +10,7 @@ import shutil
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -25,6 +26,8 @@ PARENT_VARIABLE = "DCEM_PARENT_PID"
 """Names the launcher that a run's processes must not outlive."""
 STOP_WITHIN_S = 30
 """A node that is told to stop is ended by force after this. A busy computer takes many seconds."""
+_DATE_KEY = "created_unix_s"
+_YEAR_2020_UNIX_S = 1_577_836_800
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,31 +76,36 @@ class RunFolder:
                 )
             # Exclusive, in case two runs were given the same empty folder.
             with folder.scenario_file.open("x") as file:
-                map_name = _copy_map(Path(scenario.map), out) if scenario.map else None
+                map_name = copy_map(Path(scenario.map), out) if scenario.map else None
                 json.dump(dump_scenario(scenario) | {"map": map_name}, file, indent=1)
-            write_json(out / "run.json", {"version": RUN_VERSION, **asdict(settings)})
+            folder.write_settings(settings, math.floor(time.time()))
         except OSError as error:
             raise InputError(f"{out or RUNS}: cannot hold a run: {error.strerror}") from error
         return folder
 
     @classmethod
-    def open(cls, path: Path | None) -> "RunFolder":
+    def open(cls, path: Path | None, *, or_backup: bool = False) -> "RunFolder":
         """The run in `path`, or the newest under `runs/`."""
         if path is None:
-            runs = list(RUNS.glob("*/run.json"))
+            runs = [r for r in RUNS.glob("*/run.json") if not cls(r.parent).backup_file.exists()]
             if not runs:
                 raise InputError(f"no run under {RUNS.resolve()}; name a run's folder")
             path = max(runs, key=os.path.getmtime).parent
         if not (path / "run.json").is_file():
             inner = sorted(path.glob("*/run.json"))
             hint = f"did you mean {inner[-1].parent}?" if inner else "it has no run.json"
+            if cls(path).unfinished_backup.is_dir():
+                hint = "it is a backup that was never finished, so make another"
             raise InputError(f"{path}: not a run's folder; {hint}")
+        if cls(path).backup_file.exists() and not or_backup:
+            raise InputError(f"{path}: a backup holds only records; read them with `dcem export`")
         return cls(path.resolve())
 
     def resume(self) -> None:
         """Makes a real fleet's run ready to go on, as after a power cut at the base station."""
         self.summary_file.unlink(missing_ok=True)
         self._abort_file.unlink(missing_ok=True)
+        self.mqtt_problem_file.unlink(missing_ok=True)
 
     def hold(self) -> None:
         """Marks the run as going until this process ends, however it does."""
@@ -121,13 +129,42 @@ class RunFolder:
             return None
         return self._abort_file.read_text() or "a process failed"  # A full disk leaves it empty.
 
+    def mqtt_problem(self) -> str | None:
+        try:
+            return self.mqtt_problem_file.read_text("utf-8", "replace").strip() or None
+        except OSError:
+            return None
+
     def settings(self) -> RunSettings:
+        return self._read_settings()[0]
+
+    def started_unix_s(self) -> float:
+        """The date from which the run's times count. A simulated run's is when it was created."""
+        settings, created_unix_s = self._read_settings()
+        if not settings.simulated:
+            return settings.started_s
+        if created_unix_s is not None:
+            return created_unix_s
+        # Earlier releases wrote this file once, and no date in it. Some archives drop its time.
+        status = (self.path / "run.json").stat()
+        is_kept = status.st_mtime > _YEAR_2020_UNIX_S
+        return math.floor(status.st_mtime if is_kept else status.st_ctime)
+
+    def write_settings(
+        self, settings: RunSettings, created_unix_s: float, *, fsync: bool = False
+    ) -> None:
+        """This is what makes the folder a run's."""
+        keys = {"version": RUN_VERSION, **asdict(settings), _DATE_KEY: created_unix_s}
+        write_json(self.path / "run.json", keys, fsync=fsync)
+
+    def _read_settings(self) -> tuple[RunSettings, float | None]:
         file = self.path / "run.json"
         text = read_text(file)
         try:
-            data = json.loads(text)
+            data: dict[str, Any] = json.loads(text)
             if (version := data.pop("version")) == RUN_VERSION:
-                return RunSettings(**data)
+                date = data.pop(_DATE_KEY, None)
+                return RunSettings(**data), None if date is None else float(date)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{file}: damaged: {error}") from error
         raise InputError(f"{file}: this dcem reads version {RUN_VERSION}, not {version}")
@@ -181,6 +218,20 @@ class RunFolder:
         return self.path / "dashboard.url"
 
     @property
+    def backup_file(self) -> Path:
+        """Marks a folder that `dcem backup` made."""
+        return self.path / "backup.json"
+
+    @property
+    def unfinished_backup(self) -> Path:
+        return self.path / "unfinished-backup"
+
+    @property
+    def mqtt_problem_file(self) -> Path:
+        """Exists while readings do not reach their broker, and says why."""
+        return self.path / "mqtt-problem.txt"
+
+    @property
     def _abort_file(self) -> Path:
         return self.path / "aborted.txt"
 
@@ -226,11 +277,16 @@ def write_text(path: Path, text: str, *, fsync: bool) -> None:
             os.fsync(file.fileno())
     draft.replace(path)
     if fsync:
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        flush_to_disk(path.parent)
+
+
+def flush_to_disk(path: Path) -> None:
+    """A file's bytes, or a folder's list of names."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def write_private(path: Path, text: str) -> None:
@@ -239,7 +295,7 @@ def write_private(path: Path, text: str) -> None:
         file.write(text)
 
 
-def _copy_map(path: Path, out: Path) -> str:
+def copy_map(path: Path, out: Path) -> str:
     """So that the run still opens when it has been moved, or the map redrawn."""
     from dcem_core.space.floor import read_map_keys
 

@@ -4,7 +4,9 @@ The planner's store says which revision holds. `revisions.json` and `scenario.js
 after it, for the other processes and for people.
 """
 
+import bisect
 import json
+import math
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -109,6 +111,22 @@ def without(scenario: Scenario, sensors: Collection[str], collectors: Collection
     )
 
 
+@dataclass
+class SensorVersions:
+    """One sensor, as each revision that changed it has had it."""
+
+    sensors: list[Sensor]
+    from_s: list[float]
+    """When each took over, from the start of the run. The first holds from any time before."""
+
+    @classmethod
+    def of(cls, sensor: Sensor) -> "SensorVersions":
+        return cls([sensor], [-math.inf])
+
+    def index_at(self, made_s: float) -> int:
+        return bisect.bisect(self.from_s, made_s) - 1
+
+
 class History:
     def __init__(self, folder: RunFolder, revisions: Sequence[Revision]) -> None:
         """`revisions` are those from 1 on."""
@@ -132,12 +150,21 @@ class History:
         return without(self.present, last.leaving_sensors, last.leaving_collectors)
 
     @property
-    def fastest_bps(self) -> dict[str, float]:
-        """By sensor, the highest data rate that it has had."""
-        rates: dict[str, float] = {}
-        for sensor in (sensor for scenario in self.scenarios for sensor in scenario.sensors):
-            rates[sensor.id] = max(rates.get(sensor.id, 0.0), sensor.data_rate_bps)
-        return rates
+    def has_fields(self) -> bool:
+        """Whether any sensor's records have ever had fields."""
+        return any(sensor.fields for scenario in self.scenarios for sensor in scenario.sensors)
+
+    def sensor_versions(self) -> dict[str, SensorVersions]:
+        found: dict[str, SensorVersions] = {}
+        for revision, scenario in zip(self.revisions, self.scenarios, strict=True):
+            # Between two milliseconds, so that a stamp is on the same side once it is rounded.
+            from_s = round(revision.at_s, 3) + 0.0005
+            for sensor in scenario.sensors:
+                versions = found.setdefault(sensor.id, SensorVersions.of(sensor))
+                if sensor != versions.sensors[-1]:
+                    versions.sensors.append(sensor)
+                    versions.from_s.append(from_s)
+        return found
 
     def scenario_at(self, at_s: float) -> Scenario:
         """`at_s` counts from the start of the run."""
