@@ -66,7 +66,7 @@ RECORDS = f"""
 """
 
 
-def make_up_run(out: Path, records: int, sensors: int = 114) -> RunFolder:
+def make_up_run(out: Path, records: int, sensors: int = 114, **sensor_keys: object) -> RunFolder:
     hours = math.ceil(records / sensors / RECORDS_AN_HOUR)
     duration_s = hours * HOUR_S + TRIP_S
     scenario = parse_scenario(
@@ -79,6 +79,7 @@ def make_up_run(out: Path, records: int, sensors: int = 114) -> RunFolder:
                 "random": {"count": sensors, "radius_m": 40},
                 "record_bytes": 45,
                 "data_rate_bps": 1,
+                **sensor_keys,
             },
             "collectors": {"count": 3, "recharge": "dock", "dock_w": 10},
         }

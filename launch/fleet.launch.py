@@ -39,6 +39,7 @@ ARGUMENTS = {
     "dashboard": (str(DEFAULT_PORT), "The live page: PORT, IP:PORT or off."),
     "resume": ("false", "With sim:=none, whether to go on with the run in out, if any."),
     "notify": ("", "Apprise URLs for alerts, with spaces between. Those in DCEM_NOTIFY are added."),
+    "mqtt": ("", "An MQTT broker's URL, for the readings. Empty: the one in DCEM_MQTT, if any."),
 }
 
 
@@ -82,6 +83,7 @@ def _start_fleet(context: LaunchContext) -> list[Any]:
         resume=switch("resume"),
         skip_idle=switch("skip_idle"),
         notify=[given["notify"]],
+        mqtt=given["mqtt"],
     )
     restarts = Restarts()
 

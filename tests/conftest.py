@@ -7,7 +7,8 @@ import pytest
 
 from support import wait_until
 
-os.environ.pop("DCEM_NOTIFY", None)  # No test may write to the developer's phone.
+os.environ.pop("DCEM_NOTIFY", None)  # No test may write to the developer's phone,
+os.environ.pop("DCEM_MQTT", None)  # or broker.
 
 
 class Observer:

@@ -26,6 +26,7 @@ from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
 from dcem_planner.change.proposal import check_resume
+from dcem_sink.readings.broker import MQTT_VARIABLE, Broker, require_fields
 
 MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "none": math.inf}
 """By simulator. Discovery on one host finds 32 participants, and the base station and tools need
@@ -65,6 +66,7 @@ def prepare(
     resume: bool = False,
     skip_idle: bool = False,
     notify: Iterable[str] = (),
+    mqtt: str | None = None,
     json_summary: bool = False,
 ) -> Bringup:
     """Checks the arguments, makes the run's folder and describes its processes."""
@@ -78,6 +80,10 @@ def prepare(
         raise InputError("only the built-in simulator, with no real parts, can skip idle time")
     urls = notify_urls(notify)
     open_services(urls)
+    is_resumed = bool(resume and out and (out / "run.json").exists())
+    if broker := Broker.asked_for(mqtt):
+        earlier = RevisionWatch(RunFolder.open(out)).history.scenarios if is_resumed else []
+        require_fields([scenario, *earlier])
     require_ros()
     gazebo = Gazebo.find(scenario, speed) if sim == "gazebo" else None
     rviz_program = find_rviz() if rviz else None
@@ -89,6 +95,7 @@ def prepare(
         PARENT_VARIABLE: str(os.getpid()),
         "OPENBLAS_NUM_THREADS": "1",
         NOTIFY_VARIABLE: "",
+        MQTT_VARIABLE: "",
     }
     real_robots = simulated and any(parts.namespace for parts in scenario.hardware.collectors)
     if simulated and not real_robots:
@@ -106,7 +113,7 @@ def prepare(
         real_robots=real_robots,
         skip_idle=skip_idle,
     )
-    if resume and out and (out / "run.json").exists():
+    if is_resumed:
         folder = RunFolder.open(out)
         if note := check_resume(folder, scenario):
             print(note, file=sys.stderr)
@@ -137,7 +144,13 @@ def prepare(
     if simulated:
         keep_first(folder)
     revisions = RevisionWatch(folder)
-    processes += _field(folder, revisions.history, sim)
+
+    def by_scenario() -> list[Process]:
+        readings = node("readings", "dcem_sink.readings.node", run=run)
+        readings = replace(readings, secrets={MQTT_VARIABLE: broker.url if broker else ""})
+        return _field(folder, revisions.history, sim) + [readings] * revisions.history.has_fields
+
+    processes += by_scenario()
     if gazebo:
         processes += gazebo.processes(folder.gazebo_folder, gui=gui)
         environment |= partition(environment["ROS_DOMAIN_ID"])
@@ -146,7 +159,7 @@ def prepare(
     names = {process.name for process in processes}
 
     def newcomers() -> list[Process]:
-        wanted = _field(folder, revisions.history, sim) if revisions.has_changed() else []
+        wanted = by_scenario() if revisions.has_changed() else []
         added = [process for process in wanted if process.name not in names]
         names.update(process.name for process in added)
         return added

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from dcem_core.space.geometry import Point
 from dcem_dashboard import time_charts
+from dcem_dashboard.readings.chart import draw_readings
 from dcem_dashboard.report_data import ReportData
 from dcem_dashboard.scene import COLOURS, DASHES, Scene, data_url
 
@@ -50,6 +51,8 @@ def draw_charts(run: ReportData, scene: Scene) -> dict[str, str]:
             charts["latest_trips"] = (height_in, latest)
     if run.events:
         charts["timeline"] = (0.8 + 0.25 * len(run.event_groups), time_charts.timeline)
+    for index, plot in enumerate(run.readings.plots):
+        charts[f"readings_{index}"] = (2.9, functools.partial(draw_readings, plot=plot))
     return {name: _chart(run, *chart) for name, chart in charts.items()}
 
 

@@ -32,9 +32,11 @@ class LiveView:
             "title": title,
             "simulated": settings.simulated,
             "rounds": settings.rounds,
+            "with_fields": [i for i, sensor in enumerate(scene.scenario.sensors) if sensor.fields],
         }
         self.tours: dict[str, Any] = {"version": 0, "lines": [], "routes": []}
         self.emergency = False
+        self.mqtt_problem: str | None = None
         self._scene = scene
         self._fleet: dict[str, Any] | None = None
         self._field: dict[str, Any] | None = None
@@ -138,6 +140,7 @@ class LiveView:
             "timetable": self._timetable,
             "delivered": self._delivered,
             "emergency": self.emergency,
+            "mqtt_problem": self.mqtt_problem,
             "tours_version": self.tours["version"],
         }
 

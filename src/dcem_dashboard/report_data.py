@@ -19,6 +19,7 @@ from dcem_core.run.trace import Trace, TracedLevels, read_trace
 from dcem_core.scenario.schema import Collector, Scenario
 from dcem_dashboard.events import group_events, list_events
 from dcem_dashboard.first_plan import read_first_plan
+from dcem_dashboard.readings.overview import Overview
 from dcem_dashboard.timescale import Timescale
 
 _MOST_PERIODS = 15
@@ -56,6 +57,7 @@ class ReportData:
                 amounts_j.append(parked_j)
         self.events = list_events(audit, self.trace.plans)
         self.event_groups = group_events(self.events)
+        self.readings = Overview(folder, audit.history, audit.duration_s)
         self.is_over = folder.summary_file.exists()
 
     @property

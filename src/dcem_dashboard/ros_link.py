@@ -13,6 +13,7 @@ from dcem_core.run.messages import FaultRequest, FieldState, FleetTimetable
 from dcem_core.scenario.schema import Fault, Scenario
 from dcem_dashboard.address import Address
 from dcem_dashboard.live import LiveView
+from dcem_dashboard.readings.live_plot import LiveReadings
 from dcem_dashboard.scene import Scene
 from dcem_dashboard.server import Server
 from dcem_ros import topics
@@ -33,7 +34,7 @@ class Dashboard:
         self._asked: queue.SimpleQueue[tuple[str, dict[str, Any], Future[None]]] = (
             queue.SimpleQueue()
         )
-        self.server = Server(view, self._ask, address)
+        self.server = Server(view, self._ask, address, LiveReadings(folder))
         self._clients = {name: node.create_client(Trigger, f"/dcem/{name}") for name in _SERVICES}
         self._stop = node.publisher(topics.FLEET_EMERGENCY_STOP)
         self._faults = node.publisher(topics.FAULTS) if view.settings.simulated else None

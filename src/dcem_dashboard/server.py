@@ -3,10 +3,11 @@
 import asyncio
 import hmac
 import math
+import re
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -17,12 +18,13 @@ from aiohttp.typedefs import Handler
 from dcem_core.errors import InputError
 from dcem_dashboard.address import Address, is_loopback, url_of
 from dcem_dashboard.live import LiveView
+from dcem_dashboard.readings.live_plot import LiveReadings
 
 STATIC = Path(__file__).parent / "static"
 Obey = Callable[[str, dict[str, Any]], Future[None]]
 """Takes a command's name and fields. The future raises `InputError` if it is refused."""
 
-_FILES = ("live.js", "map.js", "sensors.js", "style.css", "timetable.js")
+_FILES = ("live.js", "map.js", "readings.js", "sensors.js", "style.css", "timetable.js")
 _ANSWER_WITHIN_S = 5.0
 _LAST_LOOK_S = 0.8
 _HEADERS = {
@@ -34,9 +36,13 @@ _HEADERS = {
 
 
 class Server:
-    def __init__(self, view: LiveView, obey: Obey, address: Address) -> None:
+    def __init__(
+        self, view: LiveView, obey: Obey, address: Address, readings: LiveReadings | None = None
+    ) -> None:
         """Raises `OSError` if this computer has no such address."""
         self.view, self._obey = view, obey
+        self._readings = readings
+        self._reader = ThreadPoolExecutor(1)  # So that no plot holds up the emergency stop.
         self._token = address.new_token()
         self._listener = address.listen()
         self.url = url_of(self._listener, self._token)
@@ -53,11 +59,13 @@ class Server:
             time.sleep(_LAST_LOOK_S)  # So that an open page sees how the run ended.
         self._loop.call_soon_threadsafe(self._closing.set)
         self._thread.join(_ANSWER_WITHIN_S)
+        self._reader.shutdown(wait=False, cancel_futures=True)
 
     async def _serve(self) -> None:
         app = web.Application(middlewares=[self._guard], client_max_size=4096)
         app.router.add_get("/", self._file)
         app.router.add_get("/api/{what:scene|state|tours}", self._tell)
+        app.router.add_get("/api/readings", self._tell_readings)
         app.router.add_post("/api/command", self._command)
         app.router.add_get("/{name}", self._file)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
@@ -98,6 +106,18 @@ class Server:
         if what == "state":
             return web.json_response(self.view.state_json())
         return web.json_response(self.view.scene_json if what == "scene" else self.view.tours)
+
+    async def _tell_readings(self, request: web.Request) -> web.Response:
+        sensor, last = request.query.get("sensor", ""), request.query.get("last_s", "")
+        if self._readings is None:
+            return _error(404, "this run has no readings")
+        if not re.fullmatch(r"([1-9][0-9]{0,9})?", last):
+            return _error(400, "last_s must be a whole number of seconds, or empty for all")
+        plot = self._reader.submit(self._readings.plot_json, sensor, float(last or "inf"))
+        try:
+            return web.json_response(await asyncio.wrap_future(plot))
+        except InputError as error:
+            return _error(500, str(error))
 
     async def _command(self, request: web.Request) -> web.Response:
         # No form, and no other site's script, can send this type without asking first.

@@ -65,6 +65,9 @@ PATH = Topic("path", Path, _latched())
 FLEET_EMERGENCY_STOP = Topic("/dcem/emergency_stop", Bool, _RELIABLE)
 SENSORS = Topic("/dcem/sensors", msg.SensorStates, _latched())
 SINK = Topic("/dcem/sink", msg.SinkState, _latched())
+# A page fills it. Fast DDS then asks for acknowledgements at once, and otherwise only every 3 s.
+READINGS = Topic("/dcem/readings", msg.Reading, _latched(depth=200))
+REPLAY = Topic("/dcem/readings/replay", String, _RELIABLE)
 FLEET = Topic("/dcem/fleet", msg.FleetState, _latched())
 FIELD = Topic("/dcem/field", msg.FieldState, _latched())
 # Best-effort, since one that was sent again would tell an old time.

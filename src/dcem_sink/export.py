@@ -1,4 +1,4 @@
-"""A run's records as text."""
+"""A run's records, or its readings, as text."""
 
 import csv
 import functools
@@ -12,6 +12,7 @@ from typing import Literal, TextIO
 
 from dcem_core.errors import InputError
 from dcem_core.spreadsheet import as_text
+from dcem_sink.readings.selection import Selection
 from dcem_sink.store import read_records
 
 _HEADER = "sensor,seq,made_s,delivered_s,collector,payload\n"
@@ -36,6 +37,21 @@ def export(path: Path, form: Literal["csv", "jsonl"], out: TextIO) -> None:
                 out.write("".join(lines(rows)))
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path}: damaged, so the export is incomplete: {error}") from error
+
+
+def export_readings(selection: Selection, form: Literal["csv", "jsonl"], out: TextIO) -> None:
+    """Streams the rows of `selection`."""
+    table, as_json = csv.writer(out, lineterminator="\n"), json.JSONEncoder().encode
+    if form == "csv":
+        table.writerow(selection.columns)
+    for row in selection.rows():
+        row["time"] = row["time"].isoformat(timespec="milliseconds")
+        row["payload"] = row["payload"] and row["payload"].hex()
+        if form == "csv":
+            row["sensor"] = as_text(row["sensor"])
+            table.writerow(row.values())
+        else:
+            out.write(f"{as_json(row)}\n")
 
 
 def _csv_lines(rows: list[_Row]) -> Iterator[str]:

@@ -10,6 +10,7 @@ import pytest
 
 import dcem_core
 import dcem_planner
+import dcem_sink
 from dcem_cli.main import app
 from support import PATIENCE_S, ROOT, draw_map
 
@@ -81,6 +82,5 @@ def test_the_manual_names_every_command_every_page_and_the_whole_api():
     assert [name for name in COMMANDS if f"dcem {name}" not in manual] == []
     assert [page for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
     api = (ROOT / "docs/api.md").read_text()
-    assert [
-        name for name in dcem_core.__all__ + dcem_planner.__all__ if f"`{name}" not in api
-    ] == []
+    names = dcem_core.__all__ + dcem_planner.__all__ + dcem_sink.__all__
+    assert [name for name in names if f"`{name}" not in api] == []

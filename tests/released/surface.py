@@ -18,6 +18,7 @@ import typer.main
 
 import dcem_core
 import dcem_planner
+import dcem_sink
 from dcem_cli.main import app
 
 ROOT = Path(__file__).parents[2]
@@ -53,7 +54,7 @@ def launch_arguments():
 
 
 def api():
-    for package in (dcem_core, dcem_planner):
+    for package in (dcem_core, dcem_planner, dcem_sink):
         for name in package.__all__:
             thing, label = getattr(package, name), f"api {package.__name__}.{name}"
             yield label

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dcem_bringup.processes import prepare
 from dcem_bringup.robot.commands import robot_processes
+from stocked import SOIL
 from support import ROOT, field_keys
 
 EVERY_NODES = re.compile(
@@ -63,7 +64,7 @@ def parameters(observer, node):
 
 def test_the_page_of_nodes_is_true_of_a_running_fleet(tmp_path, observe, start):
     scenario = tmp_path / "field.json"
-    scenario.write_text(json.dumps(field_keys((400, 0))))
+    scenario.write_text(json.dumps(field_keys((400, 0), sensors={"fields": [SOIL]})))
     bringup = prepare(str(scenario), out=tmp_path / "run")
     _, guard = robot_processes("mdc1", scenario=scenario, store=tmp_path / "store", guard=True)
     for process in (*bringup.processes, guard):

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
-from dcem_bringup.status.display import figures_line, sentence
+from dcem_bringup.status.display import figures_line, mqtt_line, sentence
 from dcem_bringup.status.snapshot import RunState, Status
 from dcem_bringup.terminal_output import energy_text
 from dcem_core.durations import DAY_S
@@ -204,6 +204,8 @@ class Policy:
             return Notice(f"alerts that have not cleared: {left:,}", "", "warning")
         if status.want_battery:
             return Notice("a battery is wanted", "", "warning")
+        if status.mqtt_problem:
+            return Notice("readings do not reach their broker", "", "warning")
         if status.mode != "running":
             return Notice(f"the fleet is {status.mode}", "", "info")
         return Notice("all is well again" if recovered else "all is well", "", "success")
@@ -237,6 +239,8 @@ def _figures(status: Status) -> Iterator[str]:
         yield "The planner was never heard."
         return
     yield "When last heard: " * (status.state is RunState.NOT_HEARD) + figures_line(status)
+    if status.mqtt_problem:
+        yield mqtt_line(status.mqtt_problem)
     if status.state is not RunState.LIVE:
         return
     if status.want_battery:

@@ -10,6 +10,7 @@ from rich.live import Live
 from dcem_bringup.notify.notifier import Notifier
 from dcem_bringup.notify.urls import notify_urls
 from dcem_bringup.process import SUMMARY_WITHIN_S
+from dcem_bringup.status.display import mqtt_line
 from dcem_bringup.status.snapshot import RunState
 from dcem_bringup.status.stored import read_status, write_status
 from dcem_bringup.status.watch import RunWatch
@@ -42,6 +43,8 @@ class MonitorNode(FleetNode):
         urls = notify_urls()
         self._notifier = Notifier(self._folder, urls) if urls else None
         self._failing: tuple[str, ...] = ()
+        self._mqtt_problem: str | None = None
+        self._dashboard: Dashboard | None = None
         self._printed_s = 0.0
         self._launcher = os.getppid()
         self.listen(topics.FLEET, FleetState, self._on_fleet)
@@ -80,6 +83,8 @@ class MonitorNode(FleetNode):
             self._wait_for_truth()
         last = self._watch.status(time.monotonic(), time.time())
         last = replace(last, state=RunState.ABORTED, problems=("its summary could not be made",))
+        if problem := self._folder.mqtt_problem():
+            self._console.print(f"{mqtt_line(problem)} `dcem publish` sends them.", style="yellow")
         try:
             self.exit_status = finish_run(self._folder, as_json=self._json)
             self._folder.status_file.unlink(missing_ok=True)  # The stores are newer.
@@ -91,6 +96,13 @@ class MonitorNode(FleetNode):
 
     def _report(self) -> None:
         status = self._watch.status(time.monotonic(), time.time())
+        status = replace(status, mqtt_problem=self._folder.mqtt_problem())
+        if status.mqtt_problem != self._mqtt_problem:
+            self._mqtt_problem = problem = status.mqtt_problem
+            news = mqtt_line(problem) if problem else "Readings reach the MQTT broker again."
+            self._console.print(news, style="yellow")
+        if self._dashboard:
+            self._dashboard.view.mqtt_problem = status.mqtt_problem
         if self._notifier:
             self._notifier.step(time.time(), status)
             before, self._failing = self._failing, self._notifier.failing

@@ -25,7 +25,7 @@ def print_status(status: Status, name: str, unix_s: float) -> None:
     console = Console(highlight=False, markup=False)
     headline = f"The {'simulated ' * status.simulated}run in {name}/ {_HEADLINES[status.state]}."
     if status.ok and status.mode == "running" and status.state is RunState.LIVE:
-        headline += " All is well." * (not status.want_battery)
+        headline += " All is well." * (not (status.want_battery or status.mqtt_problem))
     console.print(headline, style="bold green" if status.ok else "bold red", soft_wrap=True)
     for line in _lines(status, unix_s):
         console.print(line, soft_wrap=True)
@@ -39,6 +39,10 @@ def figures_line(status: Status) -> str:
     return f"Time run: {duration_text(status.elapsed_s)}, rounds: {status.rounds:,}{delivered}."
 
 
+def mqtt_line(problem: str) -> str:
+    return f"Readings wait at the sink, since {problem}."
+
+
 def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}."
 
@@ -46,6 +50,8 @@ def sentence(text: str) -> str:
 def _lines(status: Status, unix_s: float) -> Iterator[Text]:
     for problem in status.problems:
         yield Text(sentence(problem), "red")
+    if status.mqtt_problem:
+        yield Text(mqtt_line(status.mqtt_problem), "yellow")
     if status.heard_unix_s is None:
         return
     if status.state is not RunState.LIVE:

@@ -84,6 +84,7 @@ class Status:
     problems: tuple[str, ...] = ()
     """What is wrong with the run as a whole."""
     failing_notifiers: tuple[str, ...] = ()
+    mqtt_problem: str | None = None
 
     @property
     def ok(self) -> bool:

@@ -39,6 +39,10 @@ def write_status(folder: RunFolder, status: Status) -> None:
 
 
 def read_status(folder: RunFolder) -> Status:
+    return replace(_of_the_fleet(folder), mqtt_problem=folder.mqtt_problem())
+
+
+def _of_the_fleet(folder: RunFolder) -> Status:
     going = folder.is_held()  # First, since a run writes its summary and then lets go.
     if folder.summary_file.exists():
         return _ended(folder)

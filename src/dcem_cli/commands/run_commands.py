@@ -1,8 +1,6 @@
-"""Running a fleet, and getting its records out."""
+"""Running a fleet, and reporting on it."""
 
 import itertools
-import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +10,7 @@ from dcem_cli.commands.options import duration_option
 from dcem_cli.scenarios import open_scenario
 
 _DEFAULT_SIMULATED_ROUNDS = 2
+_URL_OPTIONS = {"up": ("--notify", "--mqtt"), "publish": ("--mqtt",)}
 
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or the name of an example.")
@@ -26,11 +25,10 @@ FixedPlan = Annotated[
     bool, typer.Option("--fixed-plan", help="Replay the first plan whatever happens.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-
-
-class Format(StrEnum):
-    CSV = "csv"
-    JSONL = "jsonl"
+Mqtt = Annotated[
+    str | None,
+    typer.Option(metavar="URL", help="An MQTT broker for the readings; or DCEM_MQTT."),
+]
 
 
 def up(
@@ -65,6 +63,7 @@ def up(
         list[str] | None,
         typer.Option(metavar="URL", help="An Apprise URL for alerts. Repeatable; or DCEM_NOTIFY."),
     ] = None,
+    mqtt: Mqtt = None,
     as_json: Json = False,
 ) -> None:
     """Run the fleet as ROS 2 processes, until the end given or Ctrl-C.
@@ -88,6 +87,7 @@ def up(
         resume=resume,
         skip_idle=skip_idle,
         notify=notify or (),
+        mqtt=mqtt,
         json_summary=as_json,
     )
     raise typer.Exit(Runner(bringup).run())
@@ -96,10 +96,13 @@ def up(
 def refuse_stray_urls(words: list[str]) -> None:
     """The parser's own complaint would quote one, with its secret."""
     for number, (before, word) in enumerate(itertools.pairwise(words), 1):
-        if words[0] == "up" and "://" in word and "--notify" not in (before, word.split("=")[0]):
+        options = _URL_OPTIONS.get(words[0], ())
+        if options and "://" in word and {before, word.split("=")[0]}.isdisjoint(options):
             from dcem_core.errors import InputError
 
-            raise InputError(f"argument {number} of up is a URL; put --notify before each")
+            raise InputError(
+                f"argument {number} of {words[0]} is a URL; put {' or '.join(options)} before each"
+            )
 
 
 def simulate(
@@ -184,21 +187,3 @@ def report(
     with writing(out):
         out.write_text(page, encoding="utf-8")
     print(out)
-
-
-def export(
-    run: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
-    form: Annotated[
-        Format, typer.Option("--format", help="CSV, or a JSON object a line.")
-    ] = Format.CSV,
-) -> None:
-    """Print a run's records, even while it is going. Payloads are in hexadecimal.
-
-    Example: dcem export runs/first --format jsonl
-    """
-    from dcem_core.run.folder import RunFolder
-    from dcem_sink.export import export as write_records
-
-    write_records(
-        RunFolder.open(run).records_file, "csv" if form is Format.CSV else "jsonl", sys.stdout
-    )

@@ -73,6 +73,7 @@ function pick(picked) {
   if (!picked) return;
   const { id, dock } = run.scene[`${picked.kind}s`][picked.index];
   $("#picked strong").textContent = id;
+  if (picked.kind === "sensor") run.readings.choose(id);
   const faults = run.scene.simulated ? [...FAULTS[picked.kind], ...(dock ? FAULTS.dock : [])] : [];
   $("#picked .faults").replaceChildren(...faults.map((fault) => faultButton(id, fault)));
   showPicked();
@@ -95,6 +96,7 @@ function begin(scene) {
   run.scene = scene;
   run.map = new FieldMap($("#map"), scene, pick);
   run.list = new SensorList($("#sensors"), $("#filter"), scene.sensors, pick);
+  run.readings = new ReadingsPanel($("#readings"), scene.with_fields.map((index) => scene.sensors[index].id), ask);
   $("#map").addEventListener("wheel", (event) => {
     event.preventDefault();
     run.map.zoom(Math.exp(-event.deltaY / 500));
@@ -218,6 +220,7 @@ async function poll() {
     if (state.fleet) showFleet(state);
     if (state.field && state.field.elapsed_s !== before?.elapsed_s) showField(state.field);
     showPicked();
+    run.readings.update(state);
   } catch (error) {
     run.trouble = error.refused ? `Refused: ${error.message}.` : "dcem cannot be reached; its run may have ended.";
   }

@@ -1,0 +1,1 @@
+"""Plots of readings, for the live page and the report."""
