@@ -6,11 +6,13 @@ It is a process of its own, so that no backlog, subscriber or broker can slow th
 import array
 import math
 import os
+import time
 from typing import Any
 
 from rclpy.duration import Duration
 
 from dcem_core.errors import InputError
+from dcem_core.run.process_lock import ProcessLock
 from dcem_ros import topics
 from dcem_ros.runtime import FleetNode, run
 from dcem_sink.readings.broker import Broker
@@ -18,6 +20,7 @@ from dcem_sink.readings.feed import Feed, Reading
 
 _ACKNOWLEDGED_WITHIN = Duration(seconds=0.2)
 _IDLE_S = 0.25
+_SINK_STOPS_WITHIN_S = 3.0
 _LAST_PAGES = 10
 _NICENESS = 5
 """A backlog keeps a core busy, and the fleet comes first."""
@@ -50,11 +53,20 @@ class ReadingsNode(FleetNode):
         self.spin_once(0.001 if self._publish() else _IDLE_S)
 
     def wind_down(self) -> None:
+        self._wait_for_the_sink()
         for _ in range(_LAST_PAGES):
             if not self._publish():
                 break
         if self._mqtt:
             self._mqtt.close()
+
+    def _wait_for_the_sink(self) -> None:
+        """It is stopped at the same moment, and may be taking a last handover."""
+        sink = ProcessLock(self._folder.state_file("sink"))
+        give_up_s = time.monotonic() + _SINK_STOPS_WITHIN_S
+        while not sink.try_acquire() and time.monotonic() < give_up_s:
+            time.sleep(0.02)
+        sink.release()
 
     def _opened_feed(self) -> Feed:
         """Not at the start, since the fleet would stop for a node that fails to start."""
