@@ -7,6 +7,7 @@ The sensor's own clock is not trusted. It stands still while the sensor is off, 
 it and corrects the records stamped since the last.
 """
 
+import functools
 import itertools
 import math
 import random
@@ -27,6 +28,7 @@ Record = tuple[float, bytes]
 """When it was made, and its payload."""
 
 _CLOCK_TOLERANCE_S = 1.0
+_instrument = functools.lru_cache(maxsize=16)(Instrument)
 
 
 @dataclass(slots=True)
@@ -50,7 +52,7 @@ class SensorMemory:
 
 def measurement(sensor: Sensor, seq: int, seed: int = 0) -> bytes:
     """A simulated record: bytes that anyone can work out again, to check that they arrived."""
-    return Instrument(sensor, seed).payload(seq)
+    return _instrument(sensor, seed).payload(seq)
 
 
 class SensorDevice:

@@ -42,7 +42,7 @@ def export(
         typer.Option(metavar="SCENARIO", help="Read by this file's fields, not by the run's."),
     ] = None,
 ) -> None:
-    """Print a run's records, even while it is going: in hexadecimal, or as readings.
+    """Print a run's records, even while it is going. They are in hexadecimal, or readings.
 
     Example: dcem export runs/first --readings --sensor pond --since 2d
     """
@@ -68,7 +68,7 @@ def backup(
     run: Folder,
     out: Annotated[Path, typer.Argument(metavar="NEW_DIR", help="A new or empty folder.")],
 ) -> None:
-    """Copy a run's records whole, even while it is going, into a folder that export reads.
+    """Copy a run's records whole, even while it is going. Export reads the copy.
 
     Example: dcem backup runs/first /mnt/disk/first-may
     """

@@ -17,7 +17,7 @@ from dcem_planner.schedule.promises import Promise
 from dcem_planner.supervisor.collector_watch import SILENCE_S
 from dcem_planner.supervisor.memory import Mode
 from dcem_planner.supervisor.start import first_plan
-from dcem_sensor_node.instrument import Instrument
+from dcem_sensor_node.device import measurement
 from dcem_sim.campaign.schedules import PERIODS, random_schedule, random_season
 from dcem_sim.virtual import VirtualFleet
 from dcem_sim.world.world import World
@@ -99,15 +99,14 @@ def _custody_failures(audit: Audit, folder: RunFolder) -> Iterator[str]:
             yield f"doubled: sensor {sensor} has {-missing} more records than it made"
         elif missing > (audit.custody.overflowed[sensor] if sensor in warned else 0):
             yield f"lost: {missing} records of sensor {sensor} are nowhere"
-    seed = audit.scenario.simulation.seed
-    instruments = {sensor.id: Instrument(sensor, seed) for sensor in audit.scenario.sensors}
+    sensors = {sensor.id: sensor for sensor in audit.scenario.sensors}
     with closing(read_records(folder.records_file)) as sink:
         rows = sink.execute("SELECT sensor, seq, payload FROM records").fetchall()
     for (sensor, seq), copies in Counter((sensor, seq) for sensor, seq, _ in rows).items():
         if copies > 1:
             yield f"doubled: record {seq} of sensor {sensor} is at the sink {copies} times"
     for sensor, seq, payload in rows:
-        if payload != instruments[sensor].payload(seq):
+        if payload != measurement(sensors[sensor], seq, audit.scenario.simulation.seed):
             yield f"damaged: record {seq} of sensor {sensor}"
 
 
