@@ -29,7 +29,7 @@ def charge_rates(scenario: Scenario, layout: Layout) -> list[ChargeRate]:
     """For each sensor, from where the layout has robots stop for it."""
     charging, robots = scenario.charging, scenario.collectors
     radius_m = min(robot.radius_m for robot in robots)
-    facing_s = max(map(_half_turn_s, robots)) if charging.table and radius_m else 0.0
+    facing_s = max(map(_quarter_turn_s, robots)) if charging.table and radius_m else 0.0
     rates = []
     for sensor, stop in zip(scenario.sensors, layout.stops, strict=True):
         power_w = charging.dependable_w(math.dist(stop, (sensor.x, sensor.y)) - radius_m)
@@ -69,8 +69,8 @@ def _charging_share(scenario: Scenario, robot: Collector) -> float:
     return 1 / (1 + energy.pause_s_per_j(robot) * (robot.idle_w + scenario.charging.power_w))
 
 
-def _half_turn_s(robot: Collector) -> float:
-    return math.pi / robot.turn_radps
+def _quarter_turn_s(robot: Collector) -> float:
+    return math.pi / 2 / robot.turn_radps
 
 
 def _while_waking(scenario: Scenario, sensor: Sensor, power_w: float) -> ChargeRate:

@@ -17,8 +17,8 @@ from dcem_core.quantities import STRICT, Amount, Efficiency, Positive
 SAFE_GAP_M = 0.15
 """The nearest that a robot is sent to a sensor."""
 
-_STOPS_WITHIN_M = 0.05
-_FACES_WITHIN_RAD = 0.15
+_STOPS_WITHIN_M = 0.01
+_FACES_WITHIN_RAD = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)

@@ -137,7 +137,7 @@ class CollectorWatch:
         self._berth = berth
         self._memory = memory
         self._scenario = scenario
-        self._heard_s = self.phase_since_s = self._ordered_s = now_s
+        self.heard_s = self.phase_since_s = self._ordered_s = now_s
         self._faulty_since_s: dict[Trouble, float] = {}
         self._progress: TourProgress | None = None
         self._refusals = 0
@@ -168,7 +168,7 @@ class CollectorWatch:
         """When one of its waits may next run out, if it goes on saying the same."""
         if self.is_updating(now_s):
             return now_s
-        track, unheard_s = self.track, now_s - self._heard_s
+        track, unheard_s = self.track, now_s - self.heard_s
         if unheard_s > 1:
             return now_s if unheard_s <= SILENCE_S else math.inf
         is_ending = self.phase is Phase.DELIVERING or (track.trip and self.phase is Phase.PARKED)
@@ -195,9 +195,9 @@ class CollectorWatch:
             self._note_update(now_s, state)
         if state.phase is not self.phase:
             self.phase_since_s = now_s
-        if now_s - self._heard_s > SILENCE_S / 2:
+        if now_s - self.heard_s > SILENCE_S / 2:
             self._ordered_s = now_s  # No order could reach it while it was out of contact.
-        self.track.state, self._heard_s, self.greeted = state, now_s, True
+        self.track.state, self.heard_s, self.greeted = state, now_s, True
         if event := self._event_in(state):
             self._on(now_s, event)
         self._note_faults(now_s, state)
@@ -208,7 +208,7 @@ class CollectorWatch:
         track.has_scenario = is_present
         if self.greeted and track.state and (self.is_updating(now_s) or not is_present):
             self._note_update(now_s, track.state)
-            self._heard_s = now_s
+            self.heard_s = now_s
 
     def hear_power(self, power: PowerState) -> bool:
         """Whether that is news."""
@@ -234,12 +234,12 @@ class CollectorWatch:
         track = self.track
         if self.is_updating(now_s):
             return None
-        if now_s - self._heard_s > SILENCE_S:
+        if now_s - self.heard_s > SILENCE_S:
             return Trouble.SILENT
         is_behind = self.greeted and not track.has_scenario
         if is_behind or (track.state and track.state.scenario_differs):
             return Trouble.SCENARIO
-        if track.duty is Duty.ORDERED and self._heard_s - self._ordered_s > _ORDER_TAKEN_WITHIN_S:
+        if track.duty is Duty.ORDERED and self.heard_s - self._ordered_s > _ORDER_TAKEN_WITHIN_S:
             return Trouble.UNRESPONSIVE
         if self.cancelled:
             return Trouble.CANCELLED
@@ -262,7 +262,7 @@ class CollectorWatch:
             and self.track.duty is Duty.IDLE
             and not self.is_updating(now_s)
             and self.available(now_s)
-            and now_s - self._heard_s < SILENCE_S / 4
+            and now_s - self.heard_s < SILENCE_S / 4
             and not self.faulty
             and self._level_j >= self.needs_j
         )
@@ -387,10 +387,10 @@ class CollectorWatch:
         return order_id >> 32 == self._memory.run_id or order_id == self.track.order.id != 0
 
     def _has_been(self, phase: Phase, for_s: float) -> bool:
-        return self.phase is phase and self._heard_s - self.phase_since_s > for_s
+        return self.phase is phase and self.heard_s - self.phase_since_s > for_s
 
     def _note_update(self, now_s: float, state: CollectorState) -> None:
-        track, is_back = self.track, not self.greeted or now_s - self._heard_s > SILENCE_S
+        track, is_back = self.track, not self.greeted or now_s - self.heard_s > SILENCE_S
         if self.is_updating(now_s):
             self._ordered_s = now_s
         if track.has_scenario and not state.scenario_differs:

@@ -21,7 +21,7 @@ _DOUBTS_IN_A_FALL = 4
 class _Mark(NamedTuple):
     at_s: float
     level_j: float
-    count: int = 0
+    pulls: int = 0
     """Of a short fall, the `pulled_seq` at its start; of a long one, the visits since."""
 
 
@@ -45,7 +45,7 @@ class DrainMeter:
         rise_j = state.level_j - self._track.level_j
         if after_silence or rise_j > (0 if self.publishes_exactly and start else self.doubt_j):
             self._short, self._long = mark, _Mark(at_s, state.level_j)
-        elif not (self.publishes_exactly and start and start.count == state.pulled_seq):
+        elif not (self.publishes_exactly and start and start.pulls == state.pulled_seq):
             self._short = mark
             self._follow(at_s, state.level_j)
         elif at_s - start.at_s >= _SHORTEST_FALL_S:
@@ -53,7 +53,7 @@ class DrainMeter:
             self._short, self._long = mark, _Mark(at_s, state.level_j)
 
     def take_report(self, report: StopReport, *, charged: bool) -> None:
-        self._short, self._long = None, self._long._replace(count=self._long.count + 1)
+        self._short, self._long = None, self._long._replace(pulls=self._long.pulls + 1)
         if report.began_s > self._track.level_at_s:
             self._follow(report.began_s, report.level_before_j)
         if charged or report.level_after_j - report.level_before_j > self.doubt_j:
@@ -61,7 +61,7 @@ class DrainMeter:
 
     def _follow(self, at_s: float, level_j: float) -> None:
         start = self._long
-        fall_j, over_s = start.level_j - level_j - start.count * self._waking_j, at_s - start.at_s
+        fall_j, over_s = start.level_j - level_j - start.pulls * self._waking_j, at_s - start.at_s
         is_clear = max(fall_j, self._track.drain_w * over_s) >= _DOUBTS_IN_A_FALL * self.doubt_j
         if is_clear and over_s >= _SHORTEST_FALL_S:
             self._learn(fall_j, over_s)

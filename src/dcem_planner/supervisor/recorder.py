@@ -127,7 +127,7 @@ class Recorder:
     ) -> None:
         """At rest, only just as the level changes, since that is when the gauge was read."""
         last = self._logged.get(state.collector)
-        at_s = _heard_s(watch) - self._supervisor.fleet.memory.started_s
+        at_s = watch.heard_s - self._supervisor.fleet.memory.started_s
         if last and last.phase == state.phase and state.phase not in _UNDER_WAY:
             if state.battery_j == before.battery_j or at_s - last.at_s < _LOGGED_AT_REST_EVERY_S:
                 return
@@ -148,7 +148,7 @@ class Recorder:
             fleet.memory.started_s,
         )
         state, pose = watch.track.state, (math.nan, math.nan, math.nan)
-        if state and watch.greeted and abs(_heard_s(watch) - report.ended_s) <= _POSE_HOLDS_S:
+        if state and watch.greeted and abs(watch.heard_s - report.ended_s) <= _POSE_HOLDS_S:
             pose = (state.x_m, state.y_m, state.yaw_rad)
         # The charger is on for the whole of a stop that ends in a charge.
         onward = list(itertools.dropwhile(lambda v: v is not asked, watch.track.order.visits))
@@ -187,8 +187,3 @@ class Recorder:
         ]
         levels_j = [each.level_j for each in memory.sensors]
         self._trace.log(LoggedLevels(self._by_column(read_at_s), self._by_column(levels_j)))
-
-
-def _heard_s(watch: CollectorWatch) -> float:
-    """A sample can come seconds after the state that it finds."""
-    return watch._heard_s
