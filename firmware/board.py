@@ -1,4 +1,4 @@
-"""Everything that depends on the board and its wiring. docs/field.md has the diagrams."""
+"""Everything that depends on the board and its wiring. docs/boards.md has the wiring."""
 
 import sys
 import time
@@ -9,6 +9,9 @@ PINS = {
     "rp2": {"uart": 0, "tx": 0, "rx": 1, "analogue": 26, "switch": 15},
     "esp32": {"uart": 2, "tx": 17, "rx": 16, "analogue": 34, "switch": 25},
 }
+# For sleeping. On an ESP32 they must be RTC pins.
+PINS["rp2"].update({"m0": 2, "m1": 3, "aux": 6, "charge": 7})
+PINS["esp32"].update({"m0": 32, "m1": 33, "aux": 27, "charge": 26})
 BATTERY_VOLTS_PER_VOLT = 2.0
 """A sensor's battery reaches the analogue pin through two equal resistors."""
 CHARGER_AMPS_PER_VOLT = 1.0

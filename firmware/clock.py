@@ -12,10 +12,10 @@ _ANOTHER_ERA_MS = 10 * 365 * 86_400_000
 
 
 class Clock:
-    def __init__(self, knots: list[list[int]], booted_ms: int) -> None:
+    def __init__(self, knots: list[list[int]], booted_ms: int, polled_ms: int) -> None:
         self.knots = knots
         self._booted_ms = booted_ms
-        self._set_ms: int | None = None
+        self._set_ms = polled_ms if polled_ms >= booted_ms else None
 
     def set(self, own_ms: int, fleet_ms: int) -> None:
         knots, error_ms = self.knots, fleet_ms - own_ms

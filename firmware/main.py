@@ -4,6 +4,7 @@ import json
 import sys
 
 import board
+import power
 
 
 def main() -> None:
@@ -14,13 +15,15 @@ def main() -> None:
 
         charger.run(config)
     else:
-        import sensor
+        import duty
 
-        sensor.run(config)
+        duty.run(config)
 
 
 try:
     main()
-except Exception as error:  # Ctrl-C is none, so mpremote can still get in.
+except KeyboardInterrupt:  # From mpremote, which needs time to copy files.
+    power.stop_watchdog()
+except Exception as error:
     sys.print_exception(error)  # type: ignore[attr-defined]
     board.restart()

@@ -15,10 +15,12 @@ _SAVED = ("owner", "first", "pulled", "dropped", "first_seq", "record_bytes", "k
 _FILE_BYTES = 4000
 _READ_BYTES = 1024
 _STAMP_BYTES = 8
+_FILES_REMOVED_AT_ONCE = 2
 
 
 class RecordLog:
-    def __init__(self, owner: str, record_bytes: int, capacity: int) -> None:
+    def __init__(self, config: dict) -> None:
+        owner, record_bytes, names = config["address"], config["record_bytes"], os.listdir()
         self.owner = owner
         self.first = self.pulled = self.dropped = self.polled_ms = 0
         self.first_seq: int | None = None
@@ -26,19 +28,19 @@ class RecordLog:
         self.record_bytes = record_bytes
         """That of the records in flash, which may be from earlier settings."""
         self.knots: list[list[int]] = []
-        if _STATE in os.listdir():
+        if _STATE in names:
             with open(_STATE) as file:
                 saved = json.load(file)
             for name in _SAVED:
                 setattr(self, name, saved[name])
         if self.owner != owner:
             raise ValueError(
-                "this flash holds another sensor's records; wipe it, as docs/field.md says"
+                "this flash holds another sensor's records; wipe it, as docs/boards.md says"
             )
-        if _FOLDER not in os.listdir():
+        if _FOLDER not in names:
             os.mkdir(_FOLDER)
-        self._capacity, self._wanted_bytes = capacity, record_bytes
-        self._saved = self._state() if _STATE in os.listdir() else ""
+        self._capacity, self._wanted_bytes = config["buffer_records"], record_bytes
+        self._saved = self._state() if _STATE in names else ""
         self._starts = sorted(map(int, os.listdir(_FOLDER)))
         self.next = self.first
         if self._starts:
@@ -71,16 +73,28 @@ class RecordLog:
             for at in range(0, len(data), size)
         ]
 
+    def last_ms(self) -> int:
+        """The latest time that flash knows of."""
+        newest_ms = self.read(self.next - 1, 1)[0][0] if self.next > self.first else 0
+        return max(newest_ms, self.polled_ms)
+
+    def tidy(self) -> bool:
+        """Removes one file whose records have all been erased. Whether there was one."""
+        if not self._has_a_spent_file():
+            return False
+        os.remove(_path(self._starts.pop(0)))
+        return True
+
     def erase_below(self, index: int) -> None:
         """Also saves whatever else has changed."""
         self.first = max(self.first, index)
         if self.first == self.next and self.record_bytes != self._wanted_bytes:
             self._begin_file()
             self.record_bytes = self._wanted_bytes
-        # Files go first, so that a full flash has room for the state. The last one stays, even
-        # with nothing wanted in it: it knows the next index.
-        while self._has_a_spent_file():
-            os.remove(_path(self._starts.pop(0)))
+        # Files go first, so that a full flash has room for the state, but no more than a reply can
+        # wait for.
+        for _ in range(_FILES_REMOVED_AT_ONCE):
+            self.tidy()
         if (text := self._state()) != self._saved:
             with open(_STATE + ".new", "w") as file:
                 file.write(text)
@@ -101,6 +115,7 @@ class RecordLog:
             self.erase_below(first)
 
     def _has_a_spent_file(self) -> bool:
+        """The last one stays, even with nothing wanted in it: it knows the next index."""
         return len(self._starts) > 1 and self._starts[1] <= self.first
 
     def _begin_file(self) -> None:

@@ -1,66 +1,76 @@
-"""A sensor: makes a record at its rate, keeps it in flash, and answers collectors."""
+"""A sensor's answers to collectors, for as long as it stays awake."""
 
 import binascii
 import os
 import struct
+import sys
+import time
 
 import board
+import machine
 import wire
 from clock import Clock
-from measure import measure
 from record_log import RecordLog
 from sessions import Authenticator
+
+TYPE_CHECKING = False  # MicroPython has no `typing`.
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 _CHUNKS_PER_REPLY = 32
 _CHUNK_BYTES = (32, 227)
 _BATCH_HEADER_BYTES = 14
+_PACK_FOR_MS = 150
+"""A collector allows half a second for a reply to begin."""
+_CHARGE_PAUSE_S = 0.02
+_WAYS_OF_WAKING = ("always_on", "radio", "window", "charge")
 
 
 class Sensor:
-    def __init__(self, config: dict) -> None:
-        self._config = config
+    def __init__(
+        self,
+        config: dict,
+        log: RecordLog,
+        line: board.Line,
+        booted_ms: int,
+        now_ms: "Callable[[], int]",
+    ) -> None:
+        self.wanted_until_ms = 0
+        """It must not sleep before this."""
+        self._config, self._log, self._now_ms = config, log, now_ms
         self._address = binascii.unhexlify(config["address"])
         self._key = binascii.unhexlify(config["key"] or "")
         self._authenticator = Authenticator(self._key)
-        self._line, self._reader = board.Line(config["baud"]), wire.Reader()
-        self._log = log = RecordLog(
-            config["address"], config["record_bytes"], config["buffer_records"]
-        )
-        newest_ms = log.read(log.next - 1, 1)[0][0] if log.next > log.first else 0
-        self._booted_ms: int = max(newest_ms, log.polled_ms) + 2
-        self._uptime = board.Uptime()
-        self._clock = Clock(log.knots, self._booted_ms)
-        self._record_at_ms = self._booted_ms + config["record_every_ms"]
+        self._line, self._reader = line, wire.Reader()
+        self._clock = Clock(log.knots, booted_ms, log.polled_ms)
         self._batch, self._batch_key = b"", (0, 0, 0)
         self._outbox: list[tuple[int, bytes]] = []
         self._asked: tuple[wire.Request, bytes] | None = None
         self._pace_ms = self._send_at_ms = 0
 
+    def take_call(self) -> None:
+        """A collector that calls once waits out all of its `wake_s` before it speaks."""
+        self._linger(self._config["request_within_ms"])
+
     def step(self) -> None:
-        now_ms = self._booted_ms + self._uptime.ms()
-        every_ms = self._config["record_every_ms"]
-        if every_ms and now_ms >= self._record_at_ms:
-            self._record_at_ms = max(self._record_at_ms, now_ms - every_ms // 2) + every_ms
-            self._record(now_ms)
         for request in self._reader.feed(self._line.read()):
-            if request.address == self._address and request.number != wire.SWITCH:
-                self._answer(now_ms, request)
-        now_ms = self._booted_ms + self._uptime.ms()  # Packing a batch takes a while.
-        if self._asked and self._outbox and now_ms >= self._send_at_ms:
+            if request.address != self._address or request.number == wire.SWITCH:
+                continue
+            if request.number == wire.WAKE:
+                self.take_call()
+            else:
+                self._answer(self._now_ms(), request)
+                self._linger(0)
+        if self._asked and self._outbox and (now_ms := self._now_ms()) >= self._send_at_ms:
             self._send_at_ms = now_ms + self._pace_ms
             request, session = self._asked
             number, body = self._outbox.pop(0)
             self._line.write(request.reply(number, body, self._key, session))
+            self._linger(0)
 
-    def _record(self, now_ms: int) -> None:
-        size = self._config["record_bytes"]
-        try:
-            payload = bytes(measure(size))
-            if len(payload) > size:
-                raise ValueError(f"measure() gave {len(payload)} bytes; record_bytes is {size}")
-            self._log.append(now_ms, payload + bytes(size - len(payload)))
-        except Exception as error:  # Neither a loose wire nor a full flash may stop the answers.
-            print("no record made:", repr(error))
+    def _linger(self, extra_ms: int) -> None:
+        until_ms = self._now_ms() + extra_ms + self._config["linger_ms"]
+        self.wanted_until_ms = max(self.wanted_until_ms, until_ms)
 
     def _answer(self, now_ms: int, request: wire.Request) -> None:
         nonce = os.urandom(8)
@@ -73,6 +83,8 @@ class Sensor:
             self._outbox = self._read(*request.fields)
         elif request.number == wire.POLL:
             self._outbox = [(wire.STATUS, self._poll(now_ms, *request.fields))]
+        elif request.number == wire.DESCRIBE:
+            self._outbox = [(wire.DESCRIPTION, self._description())]
         else:
             log = self._log
             seqs = [self._seq(index) for index in (log.first, log.pulled, log.next)]
@@ -82,11 +94,22 @@ class Sensor:
     def _seq(self, index: int) -> int:
         return index + (self._log.first_seq or 0)
 
+    def _description(self) -> bytes:
+        config = self._config
+        fields = [wire.FIRMWARE_VERSION, _WAYS_OF_WAKING.index(config["wakes_by"])]
+        fields += [config["wake_ms"], min(config["record_every_ms"], 0xFFFFFFFF)]
+        return struct.pack("<HBHII", *(fields + [config["fields_crc"]]))
+
     def _level_j(self) -> float:
-        """Exact for a capacitor, and close for a lithium cell."""
-        empty, full = self._config["empty_v"] ** 2, self._config["full_v"] ** 2
-        share = min(max((board.battery_v() ** 2 - empty) / (full - empty), 0), 1)
-        return float(share * self._config["battery_j"])
+        config = self._config
+        curve = config["cell_curve_v"]
+        if curve:
+            volts = _resting_v()
+            ends = (config["empty_v"], config["full_v"])
+            empty, full, held = (_place_on(curve, v) for v in ends + (volts,))
+        else:  # A capacitor.
+            empty, full, held = config["empty_v"] ** 2, config["full_v"] ** 2, board.battery_v() ** 2
+        return float(min(max((held - empty) / (full - empty), 0), 1) * config["battery_j"])
 
     def _poll(self, now_ms: int, time_ms: int, receipt_seq: int, stored_seq: int) -> bytes:
         log = self._log
@@ -124,17 +147,18 @@ class Sensor:
         first = min(max(index, log.first), log.next)
         times, payloads, count, most = bytearray(), bytearray(), 0, min(most, log.next - first)
         first_ms = last_ms = gap_ms = 0
-        while count < most:
+        stop_at_ms = self._now_ms() + _PACK_FOR_MS
+        while count < most and not (count and self._now_ms() >= stop_at_ms):
             for own_ms, payload in log.read(first + count, most - count):
                 made_ms = self._clock.fleet_ms(own_ms)
-                time = _varint(made_ms - last_ms - gap_ms) if count else b""
-                size = _BATCH_HEADER_BYTES + len(times) + len(payloads) + len(time) + len(payload)
+                stamp = _varint(made_ms - last_ms - gap_ms) if count else b""
+                size = _BATCH_HEADER_BYTES + len(times) + len(payloads) + len(stamp) + len(payload)
                 if count and size > room:
                     most = count
                     break
                 first_ms, gap_ms = (first_ms, made_ms - last_ms) if count else (made_ms, 0)
                 last_ms, count = made_ms, count + 1
-                times.extend(time)
+                times.extend(stamp)
                 payloads.extend(payload)
         return struct.pack("<IHq", self._seq(first), count, first_ms) + times + payloads
 
@@ -146,8 +170,16 @@ def _varint(number: int) -> bytes:
     return data + bytes([rest])
 
 
-def run(config: dict) -> None:
-    sensor = Sensor(config)
-    while True:
-        sensor.step()
-        board.rest()
+def _resting_v() -> float:
+    """Charging current lifts a cell's voltage, so the switch pin pauses the charge controller."""
+    pause = machine.Pin(board.PINS[sys.platform]["switch"], machine.Pin.OUT, value=1)
+    time.sleep(_CHARGE_PAUSE_S)
+    volts = board.battery_v()
+    pause.value(0)
+    return volts
+
+
+def _place_on(curve: list[float], volts: float) -> float:
+    """In steps of the curve, which are equal amounts of charge. It runs on beyond both ends."""
+    step = sum(1 for corner in curve[1:-1] if corner < volts)
+    return step + (volts - curve[step]) / (curve[step + 1] - curve[step])

@@ -3,7 +3,7 @@
 import itertools
 
 from dcem_link.batches import BatchAssembler
-from dcem_link.frames import Chunk, Frame, FrameReader, Hello, Poll, Read, Seal, address_of
+from dcem_link.frames import Chunk, Frame, FrameReader, Hello, Poll, Read, Seal, Wake, address_of
 from dcem_link.keys import fleet_key, sensor_key
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
@@ -18,6 +18,10 @@ class SensorUnderTest:
         self.now_s = 0.0
         self.seal = None
         self.exchanges = itertools.count(65_530)
+
+    def stay(self, time_s):
+        """Waits as a collector does in the middle of a visit."""
+        self.wait(time_s)
 
     def frame(self, body):
         return Frame(ADDRESS, next(self.exchanges) & 0xFFFF, body)
@@ -90,17 +94,21 @@ class FirmwareSensor(SensorUnderTest):
         heard = b""
         for start in range(0, len(data), 500):
             self.board.line.write(data[start : start + 500])
-            self.wait(0.002)
+            self._run(0.002)
         while True:
-            self.wait(0.004)
+            self._run(0.004)
             if not (more := self.board.line.read()):
                 return heard
             heard += more
 
     def wait(self, time_s):
-        self.now_s += time_s
-        if not self.board.run(round(1000 * time_s)):
+        self._run(time_s)
+
+    def _run(self, time_s):
+        began_ms = self.board.now_ms
+        if not self.board.run(round(1000 * time_s), step_ms=10 * (time_s > 6)):
             raise PowerCutError
+        self.now_s += (self.board.now_ms - began_ms) / 1000
 
     def restart(self, outage_s, cut_at=None):
         self.now_s, self.seal = self.now_s + outage_s, None
@@ -108,3 +116,45 @@ class FirmwareSensor(SensorUnderTest):
         self.board.line.read()
         if not self.board.power_on(cut_at):
             raise PowerCutError
+
+
+class SleepingSensor(FirmwareSensor):
+    """It is left to sleep through each wait, and is then woken as a collector would wake it."""
+
+    def __init__(self, scenario, board):
+        self._sensor, self.sleeps = scenario.sensors[0], 0
+        super().__init__(scenario, board)
+
+    def wait(self, time_s):
+        self.board.set_charging(False)
+        began_ms = self.board.now_ms
+        self._run(time_s)
+        has_slept = {"modem 2", "modem 3"} & set(self.board.did(began_ms))
+        self.wake()
+        if has_slept:
+            self.sleeps += 1
+            if self.seal:
+                self.greet()
+
+    def stay(self, time_s):
+        for _ in range(round(time_s)):
+            self.wake()
+            self._run(1)
+
+    def wake(self):
+        """No longer than it takes, so that records are made when the tests expect."""
+        give_up_s = self.now_s + self._sensor.wake_s
+        while True:
+            if self._sensor.wakes_by == "charge":
+                self.board.set_charging(True)
+            else:
+                self.board.line.write(Frame(ADDRESS, 1, Wake()).encode())
+            self._run(0.02)
+            if self.board.is_listening:
+                self.board.line.write(Frame(ADDRESS, 1, Wake()).encode())
+                return self._run(0.01)
+            assert self.now_s < give_up_s, "it did not wake"
+
+    def restart(self, outage_s, cut_at=None):
+        super().restart(outage_s, cut_at)
+        self.wake()

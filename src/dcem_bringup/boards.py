@@ -1,81 +1,107 @@
 """The files for each microcontroller of a field: the firmware, and its own settings."""
 
+import hashlib
 import json
-import math
 import re
 import shutil
 from pathlib import Path
 from typing import Any
 
+from dcem_bringup.board_settings import FIRMWARE_VERSION, Battery, cautions, sensor_config
 from dcem_bringup.examples import installed
 from dcem_core.errors import InputError
-from dcem_core.model import energy
+from dcem_core.parts.boards import WakesBy
 from dcem_core.run.folder import write_private
-from dcem_core.scenario.schema import Scenario, Sensor
+from dcem_core.scenario.schema import Scenario
 from dcem_link.frames import address_of
-from dcem_link.keys import fleet_key, sensor_key
+from dcem_link.keys import fleet_key
 
-_SHARED_FILES = ("main.py", "board.py", "wire.py")
-_SENSOR_FILES = ("sensor.py", "sessions.py", "record_log.py", "clock.py", "measure.py")
-_CHARGER_FILES = ("charger.py",)
+_SHARED_FILES = ("main.py", "board.py", "power.py", "wire.py")
+_FILES = {
+    "charger": ("charger.py",),
+    "sensor": (
+        *("duty.py", "recorder.py", "record_log.py", "measure.py"),
+        *("sensor.py", "sessions.py", "clock.py", "e32.py"),
+    ),
+}
 _USERS_FILES = ("board.py", "measure.py")
-_MOST_BUFFER_BYTES = 512 * 1024
-"""What a Pico's flash holds with room to spare, each record's time included."""
-_TIME_BYTES = 8
+_UNEDITED_SHA256 = {
+    "board.py": "8a6664d14dd1d012514112d742bcc93aa47cc575ce12315e093feafa3c04320d",
+    "measure.py": "2345deab8fb2512f55ebf2bf963766de9a396273496c1a4456d0a2c2ddcd9e08",
+}
+"""As version 1 of the firmware had them."""
+_SLEEP_PINS = ("m0", "m1", "aux", "charge")
+_MOST_NAMED = 3
 
 
-def write_boards(scenario: Scenario, out: Path, *, empty_v: float, full_v: float) -> list[Path]:
-    """A folder for each sensor and each charger. Files that the user may have edited are kept."""
-    if not 0 <= empty_v < full_v < math.inf:
-        raise InputError(f"the empty voltage ({empty_v:g}) must be below the full one ({full_v:g})")
-    key, boards = fleet_key(scenario), dict[str, tuple[tuple[str, ...], dict[str, Any]]]()
-    for sensor in scenario.sensors:
-        config = _sensor_config(scenario, sensor, key) | {"empty_v": empty_v, "full_v": full_v}
-        boards[_folder_name(sensor.id)] = (_SENSOR_FILES, config)
+def write_boards(
+    scenario: Scenario, out: Path, *, empty_v: float, full_v: float, is_lithium: bool = False
+) -> dict[str, Path]:
+    """A folder for each sensor and each charger, by its name. Edited files are kept."""
+    key, battery = fleet_key(scenario), Battery(empty_v, full_v, is_lithium)
+    configs = {folder_name(s.id): sensor_config(scenario, s, key, battery) for s in scenario.sensors}
     for robot in scenario.collectors:
         if (parts := scenario.hardware.of(robot.id)).charger == "dcem":
-            config = {"version": 1, "role": "charger", "baud": parts.charger_baud}
-            boards[f"charger-{robot.id}"] = (_CHARGER_FILES, config)
+            config = {"version": FIRMWARE_VERSION, "role": "charger", "id": robot.id}
+            configs[f"charger-{robot.id}"] = config | {"baud": parts.charger_baud}
     try:
-        for name, (files, config) in boards.items():
-            _write(out / name, (*_SHARED_FILES, *files), config)
+        for name, config in configs.items():
+            _check_pins(out / name / "board.py", config)
+        for name, config in configs.items():
+            _write(out / name, config)
     except OSError as error:
         raise InputError(f"{out}: cannot write the boards' files: {error.strerror}") from error
-    return [out / name for name in boards]
+    return {name: out / name for name in configs}
 
 
-def _sensor_config(scenario: Scenario, sensor: Sensor, key: bytes | None) -> dict[str, Any]:
-    fits = _MOST_BUFFER_BYTES // (sensor.record_bytes + _TIME_BYTES)
-    if energy.buffer_records(sensor) > fits or math.isinf(sensor.battery_j):
-        raise InputError(
-            f"sensor {sensor.id!r}: a board needs a battery_j, and buffer_bytes of at most "
-            f"{fits * sensor.record_bytes:,} for its flash"
-        )
-    address, bits = address_of(sensor.id), 8 * sensor.record_bytes
-    return {
-        "version": 1,
-        "role": "sensor",
-        "id": sensor.id,
-        "address": address.hex(),
-        "key": key and sensor_key(key, address).hex(),
-        "baud": scenario.radio.baud,
-        "record_bytes": sensor.record_bytes,
-        "record_every_ms": sensor.data_rate_bps
-        and max(1, round(1000 * bits / sensor.data_rate_bps)),
-        "buffer_records": int(energy.buffer_records(sensor)),
-        "battery_j": sensor.battery_j,
-    }
+def warnings(scenario: Scenario) -> list[str]:
+    """Each once, with the sensors that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for sensor in scenario.sensors:
+        for caution in cautions(scenario, sensor):
+            concerned.setdefault(caution, []).append(sensor.id)
+    return [f"{_some(names)}: {caution}" for caution, names in concerned.items()]
 
 
-def _folder_name(sensor: str) -> str:
+def folder_name(sensor: str) -> str:
     """Ids that differ only in letter case, or in what a path cannot hold, still get one each."""
     plain = re.sub(r"[^a-z0-9_-]", "_", sensor.lower())[:40]
     return f"sensor-{plain}" + ("" if plain == sensor else f".{address_of(sensor).hex()[:6]}")
 
 
-def _write(folder: Path, files: tuple[str, ...], config: dict[str, Any]) -> None:
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _sleeps(config: dict[str, Any]) -> bool:
+    return config.get("wakes_by", WakesBy.ALWAYS_ON) is not WakesBy.ALWAYS_ON
+
+
+def _is_unedited(path: Path) -> bool:
+    return hashlib.sha256(path.read_bytes()).hexdigest() == _UNEDITED_SHA256[path.name]
+
+
+def _check_pins(path: Path, config: dict[str, Any]) -> None:
+    if not (_sleeps(config) and path.exists()) or _is_unedited(path):
+        return
+    if missing := [name for name in _SLEEP_PINS if name.encode() not in _words(path)]:
+        raise InputError(
+            f"{path}: a board that sleeps needs the pins {', '.join(missing)}; add them to PINS, "
+            f"as in {installed('firmware', 'firmware') / path.name}, or delete the file"
+        )
+
+
+def _words(path: Path) -> list[bytes]:
+    return re.findall(rb"\w+", re.sub(rb"#.*", b"", path.read_bytes()))
+
+
+def _write(folder: Path, config: dict[str, Any]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name in files:
-        if not (name in _USERS_FILES and (folder / name).exists()):
-            shutil.copyfile(installed("firmware", "firmware") / name, folder / name)
+    for name in (*_SHARED_FILES, *_FILES[config["role"]]):
+        path = folder / name
+        # The newer board.py drives more pins, which the user's own measure.py may be using.
+        may_renew = _sleeps(config) or name != "board.py"
+        if name not in _USERS_FILES or not path.exists() or (may_renew and _is_unedited(path)):
+            shutil.copyfile(installed("firmware", "firmware") / name, path)
     write_private(folder / "config.json", json.dumps(config, indent=1) + "\n")

@@ -118,7 +118,30 @@ class Wake:
     LAYOUT: ClassVar = struct.Struct("")
 
 
-Body = Poll | Status | Read | Chunk | Switch | Switched | Hello | Welcome | Refused | Wake
+@dataclass(frozen=True, slots=True)
+class Describe:
+    """Asks what a board was flashed with. Version 1 of the firmware drops it."""
+
+    LAYOUT: ClassVar = struct.Struct("")
+
+
+@dataclass(frozen=True, slots=True)
+class Description:
+    """A charger gives its version, and zeros."""
+
+    LAYOUT: ClassVar = struct.Struct("<HBHII")
+    firmware_version: int
+    wakes_by: int
+    """A place in the order of `WakesBy`."""
+    wake_ms: int
+    record_every_ms: int
+    fields_crc: int
+
+
+Body = (
+    (Poll | Status | Read | Chunk | Switch | Switched | Hello | Welcome | Refused | Wake)
+    | (Describe | Description)
+)
 SENSOR_REQUESTS = (Poll, Read, Hello)
 _BODIES: tuple[type[Body], ...] = (
     Poll,
@@ -131,6 +154,8 @@ _BODIES: tuple[type[Body], ...] = (
     Welcome,
     Refused,
     Wake,
+    Describe,
+    Description,
 )
 
 

@@ -47,6 +47,8 @@ class Port:
         self.url = url
         self.trouble = ""
         """Why it is down, and what to do about it."""
+        self.cannot_wake = ""
+        """The same, of a modem that is up but cannot wake the sensors that it should."""
         self._baud = baud
         self._report = report
         self._carries_text = carries_text

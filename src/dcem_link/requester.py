@@ -18,6 +18,7 @@ from dcem_link.frames import (
     NONCE_BYTES,
     SENSOR_REQUESTS,
     Body,
+    Describe,
     Frame,
     FrameReader,
     Hello,
@@ -33,7 +34,10 @@ from dcem_link.keys import sensor_key
 MAX_TRIES = 12
 """In a row with no reply. A link that loses a quarter of its frames fails this 1 time in 20,000."""
 
+_REQUESTS = (*SENSOR_REQUESTS, Describe)
 _MAX_IDLE_SESSIONS = 4
+_CALL_AGAIN_AFTER_S = 0.9 * waking.CALL_EVERY_S
+"""A driver's step that comes a little early must not leave a gap longer than a sensor's window."""
 _YIELD_S = 60.0
 _YIELD_REPLIES = 6
 _BACK_OFF_TIMEOUTS = 2
@@ -67,9 +71,14 @@ class Requester:
         return self._tries >= MAX_TRIES or self._idle_sessions > _MAX_IDLE_SESSIONS
 
     @property
+    def is_waking(self) -> bool:
+        """Whether the sensor has been called, and may not be listening yet."""
+        return self._now_s < self._listens_from_s
+
+    @property
     def ready(self) -> bool:
         """Whether the last request is answered in full or timed out, and the channel is clear."""
-        if self._now_s < self._listens_from_s:
+        if self.is_waking:
             return False
         if self._request is None and self._radio.carrier_sense:
             return True
@@ -111,8 +120,8 @@ class Requester:
     def receive(self, now_s: float, data: bytes) -> list[Body]:
         """The authentic replies in `data` to the request in flight."""
         self._now_s = now_s
-        is_calling = self._wakes_by is WakesBy.WINDOW and now_s < self._listens_from_s
-        if is_calling and now_s - self._called_s >= waking.CALL_EVERY_S - 1e-6:
+        is_calling = self._wakes_by is WakesBy.WINDOW and self.is_waking
+        if is_calling and now_s - self._called_s >= _CALL_AGAIN_AFTER_S:
             self._call_out()
         replies: list[Body] = []
         for frame in self._reader.feed(data):
@@ -129,7 +138,7 @@ class Requester:
                 self.refusal, self._seal = frame.body, None
                 self._end_exchange()
             # Some radios echo what they send.
-            elif not isinstance(frame.body, SENSOR_REQUESTS) and self._is_authentic(frame, request):
+            elif not isinstance(frame.body, _REQUESTS) and self._is_authentic(frame, request):
                 replies.append(frame.body)
                 self._take(frame)
         return replies

@@ -25,7 +25,7 @@ CMD_VEL_TYPE = Choice(
 )
 LOCALISATION = Choice("localisation", ("odometry", "amcl", "gps"), "What corrects odometry.")
 NAVIGATION = Choice("navigation", ("builtin", "nav2"), "What steers the robot.")
-CHARGER = Choice("charger", ("dcem", "scpi"), "What the charger speaks.")
+CHARGER = Choice("charger", ("dcem", "scpi", "siglent", "korad"), "What the charger speaks.")
 DOCK = Choice("dock", ("contact", "create3", "nav2"), "What gets the robot on and off its dock.")
 ALL = (CMD_VEL_TYPE, LOCALISATION, NAVIGATION, CHARGER, DOCK)
 

@@ -20,24 +20,33 @@ from dcem_link.frames import (
 )
 from dcem_link.keys import fleet_key, sensor_key
 from dcem_link.sessions import SESSION_IDLE_S
-from sensors import ADDRESS, FirmwareSensor, PythonSensor
+from sensors import ADDRESS, FirmwareSensor, PythonSensor, SleepingSensor
 from support import field, keyed
 
 TIMES = {"abs": 0.1}
+SLEEPERS = {
+    "radio": ({"kind": "esp32", "modem": "e32"}, 2.25),
+    "window": ({"kind": "rp2", "modem": "xbee"}, 0.7),
+    "charge": ({"kind": "esp32", "modem": "xbee"}, 2),
+}
 
 
-@pytest.fixture(params=["python", "firmware"])
+@pytest.fixture(params=["python", "firmware", *SLEEPERS])
 def make(request, tmp_path, make_board):
     """By default a record comes every 2 s, and there is room for ten."""
 
     def make(*, key=True, **sensors):
         hardware = keyed(tmp_path) if key else {}
+        parts, wake_s = SLEEPERS.get(request.param, ({}, 0))
+        if wake_s:
+            sensors |= {"wakes_by": request.param, "wake_s": wake_s, "awake_w": 0.2}
         scenario = field((0, 0), sensors={"buffer_bytes": 640, **sensors}, hardware=hardware)
         if request.param == "python":
             return PythonSensor(scenario, tmp_path / "sensors.sqlite")
-        board = make_board(scenario, "sensor-s1")
+        board = make_board(scenario, "sensor-s1", **parts)
         board.measure_with(RANDOM_RECORDS)
-        return FirmwareSensor(scenario, board)
+        board.configure(deep_over_ms=100)
+        return (SleepingSensor if wake_s else FirmwareSensor)(scenario, board)
 
     return make
 
@@ -55,7 +64,7 @@ def sensor(make):
 def test_records_come_at_the_data_rate_and_a_hello_tells_of_them(make, key):
     sensor = make(key=key)
     sensor.wait(7)
-    status = sensor.poll(time_s=1.8e9 + 7)
+    status = sensor.poll(time_s=1.8e9 + sensor.now_s)
     assert (status.first_seq, status.next_seq) == (0, 3)
     assert 0 < status.level_j < 20
     batch = sensor.read(from_seq=1)
@@ -116,7 +125,7 @@ def test_ages_are_right_when_the_sensors_clock_runs_fast(sensor):
 def test_only_wanted_chunks_are_sent_again_and_of_the_same_batch(sensor):
     chunks = sensor.ask(Read(0, 99, 33, 0))
     assert [chunk.ends_reply for chunk in chunks] == [False] * 10 + [True]
-    sensor.wait(20)
+    sensor.stay(20)
     again = sensor.ask(Read(0, 99, 33, 0, first_chunk=2, wanted=0b101))
     assert [(c.index, c.tag, c.data) for c in again] == [
         (c.index, c.tag, c.data) for c in chunks[2:5:2]
@@ -216,5 +225,6 @@ def test_a_recorded_visit_played_back_erases_nothing(make, meanwhile):
 
 
 def test_a_replayed_hello_does_not_end_a_visit(sensor):
+    sensor.poll()
     sensor.say(sensor.frame(Hello(b"recorded")).encode(Seal(sensor.key)))
     assert sensor.poll(receipt_seq=2, stored_seq=2).first_seq == 2

@@ -2,7 +2,7 @@ import pytest
 
 from dcem_link.charger import LEASE_S, ChargerSwitch, LeasedCharger
 from dcem_link.frames import address_of
-from dcem_link.scpi import ScpiCharger
+from dcem_link.supplies import ScpiCharger
 from supply import Supply
 
 POND = address_of("pond")

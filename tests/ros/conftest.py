@@ -82,8 +82,8 @@ def make_board(tmp_path):
     """A board that runs on the wall clock."""
     boards = []
 
-    def make_board(scenario, name):
-        boards.append(Board(tmp_path, scenario, name))
+    def make_board(scenario, name, **options):
+        boards.append(Board(tmp_path, scenario, name, **options))
         return boards[-1]
 
     yield make_board

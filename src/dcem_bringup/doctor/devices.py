@@ -6,18 +6,24 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 
+from dcem_bringup import board_settings
 from dcem_bringup.doctor.finding import Finding, from_message
+from dcem_bringup.doctor.firmware import check_charger_firmware, check_sensor_firmware
+from dcem_core.parts.boards import WakesBy
 from dcem_core.scenario.schema import RealCollector, Scenario, Sensor
 from dcem_link.batches import BatchAssembler
-from dcem_link.charger import LEASE_S
-from dcem_link.frames import Body, Chunk, Welcome, address_of
+from dcem_link.charger import LEASE_S, Charger
+from dcem_link.e32 import radio_port
+from dcem_link.frames import Body, Chunk, Describe, Description, Frame, FrameReader, Welcome, address_of
 from dcem_link.port import Port, switch_off
 from dcem_link.requester import Requester, explain_refusal, new_hello
-from dcem_link.scpi import charger_for
+from dcem_link.supplies import charger_for
 
 _BOOT_S = 4.0
 _MOST_SENSORS_TRIED = 8
 _ROUND_TRIPS = 5
+_TRIES = 3
+_CHARGER_ANSWERS_S = 0.5
 _PULL_FOR_S = 3.0
 _LEAST_SAMPLE_PACKETS = 4
 _ENOUGH_OF_THE_PLAN = 0.85
@@ -25,17 +31,27 @@ _LEAST_CURRENT_A = 0.01
 
 
 def check_radio(
-    scenario: Scenario, key: bytes | None, name: str, url: str, sensors: Sequence[Sensor]
+    scenario: Scenario,
+    key: bytes | None,
+    name: str,
+    url: str,
+    sensors: Sequence[Sensor],
+    charger: tuple[RealCollector, str] | None = None,
 ) -> Iterator[Finding]:
-    """Talks to the first of `sensors` that answers."""
-    with closing(Port(url, scenario.radio.baud, lambda _: None)) as port:
+    """Measures the link to the first of `sensors` that answers, and asks each for its firmware.
+
+    `charger`, with its port, is switched on for a sensor that only charge wakes.
+    """
+    is_cable = any(real.port == url for real in scenario.hardware.sensors)
+    baud = scenario.radio.baud
+    port = Port(url, baud, _ignore) if is_cable else radio_port(scenario, url, baud, _ignore)
+    with closing(port), closing(_Line(scenario, key, port, charger)) as line:
         yield (opened := _check_port(f"{name} port", port))
         if opened.status != "ok" or not sensors:
             return
-        line, tried = (
-            _Line(port, Requester(scenario.radio, key, "doctor")),
-            sensors[:_MOST_SENSORS_TRIED],
-        )
+        if port.cannot_wake:
+            yield from_message(f"{name} waking", port.cannot_wake)
+        tried = sensors[:_MOST_SENSORS_TRIED]
         sensor = line.find(tried)
         if sensor is None:
             yield Finding(
@@ -49,13 +65,19 @@ def check_radio(
             refusal = explain_refusal(line.requester.refusal, has_key=bool(key))
             yield from_message(name, f"{sensor.id} refuses: {refusal}")
         else:
-            yield from _measure(scenario, name, line, sensor)
+            yield _firmware(scenario, key, line, sensor)
+            measured = list(_measure(scenario, name, line, sensor))
+            for other in tried:
+                if other is not sensor:
+                    line.call(other)
+                    yield _firmware(scenario, key, line, other)
+            yield from measured
 
 
 def check_charger(parts: RealCollector, url: str) -> Iterator[Finding]:
     """Switches it on for a moment."""
     charger = charger_for(parts.charger, parts)
-    with closing(Port(url, parts.charger_baud, lambda _: None, carries_text=True)) as port:
+    with closing(Port(url, parts.charger_baud, _ignore, carries_text=True)) as port:
         yield (opened := _check_port("charger port", port))
         if opened.status != "ok":
             return
@@ -64,6 +86,8 @@ def check_charger(parts: RealCollector, url: str) -> Iterator[Finding]:
             remedy = f"check its power and wiring, and that it speaks {language}"
             yield Finding("charger", "fail", "it does not answer", remedy)
             return
+        if parts.charger == "dcem":
+            yield check_charger_firmware(_describe_charger(port))
         try:
             charger.aim(b"doctor")
             give_up_s = time.monotonic() + LEASE_S
@@ -87,8 +111,34 @@ def check_charger(parts: RealCollector, url: str) -> Iterator[Finding]:
 
 
 class _Line:
-    def __init__(self, port: Port, requester: Requester) -> None:
-        self._port, self.requester = port, requester
+    def __init__(
+        self,
+        scenario: Scenario,
+        key: bytes | None,
+        port: Port,
+        charger: tuple[RealCollector, str] | None,
+    ) -> None:
+        self.requester = Requester(scenario.radio, key, "doctor")
+        self._scenario, self._port, self._charger_at = scenario, port, charger
+        self._charger: tuple[Charger, Port] | None = None
+
+    def close(self) -> None:
+        """Switches the charger off, if it is on."""
+        if self._charger:
+            switch_off(*self._charger, LEASE_S)
+            self._charger[1].close()
+            self._charger = None
+
+    def call(self, sensor: Sensor) -> None:
+        self.close()
+        wakes_by = board_settings.wakes_by(self._scenario, sensor)
+        if wakes_by is WakesBy.CHARGE and self._charger_at:
+            parts, url = self._charger_at
+            port = Port(url, parts.charger_baud, _ignore, carries_text=True)
+            self._charger = (charger_for(parts.charger, parts), port)
+            self._charger[0].aim(address_of(sensor.id))
+        self.requester.receive(time.monotonic(), b"")
+        self.requester.call(address_of(sensor.id), wakes_by, sensor.wake_s)
 
     def find(self, sensors: Sequence[Sensor]) -> Sensor | None:
         """Twice round, and for as long as a board takes to boot."""
@@ -96,25 +146,65 @@ class _Line:
         while rounds < 2 or time.monotonic() < booted_s:
             rounds += 1
             for sensor in sensors:
-                self.requester.receive(time.monotonic(), b"")
-                self.requester.call(address_of(sensor.id))
+                self.call(sensor)
                 if self.greet() or self.requester.refusal:
                     return sensor
         return None
 
     def greet(self) -> Welcome | None:
         self.requester.send(new_hello())
+        if self.requester.is_waking:
+            self.replies()
+            self.requester.send(new_hello())
         return next((reply for reply in self.replies() if isinstance(reply, Welcome)), None)
+
+    def describe(self) -> Description | None:
+        self.requester.send(Describe())
+        return next((reply for reply in self.replies() if isinstance(reply, Description)), None)
 
     def replies(self) -> list[Body]:
         """To the request that has just been made."""
-        self._port.write(self.requester.take_outgoing())
         replies: list[Body] = []
         while True:
+            self._port.write(self.requester.take_outgoing())
+            if self._charger:
+                control, port = self._charger
+                port.write(control.step(time.monotonic(), port.read()))
             data = self._port.read(wait_s=0.02)
             replies += self.requester.receive(time.monotonic(), data)
             if self.requester.ready:
                 return replies
+
+
+def _ignore(_: str) -> None:
+    """A port's trouble is a finding here, and needs no report."""
+
+
+def _firmware(scenario: Scenario, key: bytes | None, line: _Line, sensor: Sensor) -> Finding:
+    """Only a board that keeps answering hellos, and never this, is taken for version 1."""
+    check, welcomes = f"sensor {sensor.id} firmware", 0
+    for tries in range(2 * _TRIES):
+        if line.greet():
+            welcomes += 1
+            said = line.describe()
+            if said or welcomes == _TRIES:
+                return check_sensor_firmware(scenario, sensor, said)
+        elif line.requester.refusal:
+            refusal = explain_refusal(line.requester.refusal, has_key=bool(key))
+            return from_message(check, f"it refuses: {refusal}")
+        elif tries and not welcomes:
+            break
+    return Finding(check, "skip", "it does not answer from here", "try nearer, with --sensor")
+
+
+def _describe_charger(port: Port) -> Description | None:
+    port.write(Frame(bytes(6), 0, Describe()).encode())
+    reader, give_up_s = FrameReader(), time.monotonic() + _CHARGER_ANSWERS_S
+    while time.monotonic() < give_up_s:
+        for frame in reader.feed(port.read(wait_s=0.05)):
+            if isinstance(frame.body, Description):
+                return frame.body
+    return None
 
 
 def _check_port(check: str, port: Port) -> Finding:

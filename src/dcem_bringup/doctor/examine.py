@@ -96,12 +96,14 @@ def _devices(scenario: Scenario, request: Checkup) -> Iterator[Finding]:
 
     parts = scenario.hardware.of(request.collector)
     nearest = [by_id[request.sensor]] if request.sensor else sorted(by_id.values(), key=from_sink_m)
+    charger_url = request.charger_port or parts.charger_port
     if url := request.radio_port or parts.radio_port:
-        yield from check_radio(scenario, key, "radio", url, nearest)
+        charger = (parts, charger_url) if charger_url else None
+        yield from check_radio(scenario, key, "radio", url, nearest, charger)
     else:
         yield _no_port("radio")
-    if url := request.charger_port or parts.charger_port:
-        yield from check_charger(parts, url)
+    if charger_url:
+        yield from check_charger(parts, charger_url)
     else:
         yield _no_port("charger")
 

@@ -1,6 +1,7 @@
 """Getting real hardware ready, and running one robot."""
 
 import json
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,11 @@ _MARKS = {
     "skip": ("skip", "dim"),
 }
 PortName = Annotated[str | None, typer.Option(metavar="PORT", help="In place of the scenario's.")]
+
+
+class Cell(StrEnum):
+    CAPACITOR = "capacitor"
+    LITHIUM = "lithium"
 
 
 def doctor(
@@ -77,19 +83,46 @@ def firmware(
         float, typer.Option(metavar="V", help="A sensor's battery voltage at 0 J.")
     ] = 3.3,
     full_v: Annotated[float, typer.Option(metavar="V", help="Its voltage at battery_j.")] = 4.2,
+    cell: Annotated[
+        Cell, typer.Option(help="How its level follows that voltage.")
+    ] = Cell.CAPACITOR,
+    flash: Annotated[
+        str | None,
+        typer.Option(metavar="PORT", help="Also copy a board's files to it, and check it."),
+    ] = None,
+    board: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID",
+            help="The sensor to flash, or the collector whose charger it is; "
+            "by default whichever the board already is.",
+        ),
+    ] = None,
 ) -> None:
     """Write the MicroPython files for each sensor and charger. Each board gets a folder.
 
-    Example: dcem firmware field.yaml --out boards
+    Example: dcem firmware field.yaml --flash /dev/ttyUSB0 --board pond
     """
     import shlex
 
-    from dcem_bringup.boards import write_boards
+    from dcem_bringup import boards, flashing
+    from dcem_core.errors import InputError
 
-    folders = write_boards(open_scenario(scenario), out, empty_v=empty_v, full_v=full_v)
-    print(f"Wrote {len(folders):,} folders in {out}. Copy each to its board, for example:")
-    for folder in folders[:1]:
-        print(f"  mpremote cp {shlex.quote(str(folder))}/* : + reset")
+    if board and not flash:
+        raise InputError("--board says which board to flash; give its port with --flash")
+    if flash:
+        flashing.require_mpremote()
+    field = open_scenario(scenario)
+    folders = boards.write_boards(field, out, empty_v=empty_v, full_v=full_v, is_lithium=cell is Cell.LITHIUM)
+    for warning in boards.warnings(field):
+        typer.echo(f"Warning: {warning}.", err=True)
+    if flash:
+        chosen = flashing.choose_board(folders, board) if board else None
+        flashing.flash(flash, folders, chosen, typer.echo)
+        return
+    print(f"Wrote {len(folders):,} folders in {out}. To copy one to its board, add:")
+    for name in list(folders)[:1]:
+        print(f"  --flash PORT --board {shlex.quote(name)}")
 
 
 def robot(

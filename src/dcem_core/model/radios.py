@@ -15,9 +15,11 @@ _SHORT_FRAME_BYTES = 42
 _EXCHANGES_PER_VISIT = 4
 _SHARE_NOT_RESENT = 0.95
 
-# A serial line carries 8 data bits in every 10. docs/field.md says which figures are estimates.
+# A serial line carries 8 data bits in every 10. docs/boards.md says which figures are estimates.
 RADIOS: dict[str, dict[str, Any]] = {
     "xbee": {"baud": 9600, "rate_bps": 7680, "packet_bytes": 84, "latency_s": 0.1},
+    # Zigbee firmware allows its whole network one broadcast a second.
+    "xbee_zigbee": {"baud": 9600, "rate_bps": 600, "packet_bytes": 84, "latency_s": 0.5},
     "sik": {"baud": 57_600, "rate_bps": 32_000, "packet_bytes": 252, "latency_s": 0.15},
     "e32": {
         "baud": 9600,

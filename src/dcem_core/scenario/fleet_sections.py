@@ -123,13 +123,19 @@ def read_hardware(
         ("collectors", RealCollector, [collector.id for collector in collectors]),
     ):
         entries = document.entries((*key, part), section.get(part) or [])
-        section[part] = [document.build(kind, at, item, {}) for _, at, item in entries]
+        section[part] = [document.build(kind, at, item, _usual(item)) for _, at, item in entries]
         for (_, at, _), real in zip(entries, section[part], strict=True):
             if real.id not in known:
                 problem = f"{real.id!r} is not among the {part}; {suggest(real.id, known):.200}"
                 raise document.error((*at, "id"), problem)
         require_unique_ids(entries, [real.id for real in section[part]])
     return document.build(RealParts, key, section, {})
+
+
+def _usual(part: object) -> dict[str, object]:
+    """A Korad has one line rate."""
+    is_korad = isinstance(part, dict) and part.get("charger") == "korad"
+    return {"charger_baud": 9600} if is_korad else {}
 
 
 def read_simulation(

@@ -208,13 +208,16 @@ class RealCollector:
     radio_port: Name | None = None
     charger_port: Name | None = None
     charger_baud: Baud = 57_600
-    charger: Literal["dcem", "scpi"] = "dcem"
+    charger: Literal["dcem", "scpi", "siglent", "korad"] = "dcem"
     charger_v: Positive | None = None
     charger_a: Positive | None = None
 
     def __post_init__(self) -> None:
-        if self.charger != "scpi" and (self.charger_v or self.charger_a):
-            raise ValueError("charger_v and charger_a are a bench supply's; add 'charger: scpi'")
+        if self.charger == "dcem" and (self.charger_v or self.charger_a):
+            raise ValueError(
+                "charger_v and charger_a are a bench supply's; "
+                "add 'charger: scpi', or siglent or korad"
+            )
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)

@@ -1,9 +1,10 @@
 """The driver's two serial devices: their parameters, their ports and what is wrong with them."""
 
 from dcem_core.errors import InputError
+from dcem_link.e32 import radio_port
 from dcem_link.port import Port, switch_off
 from dcem_link.requester import explain_refusal
-from dcem_link.scpi import charger_for
+from dcem_link.supplies import charger_for
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.ros.robot_node import RobotNode
@@ -24,7 +25,7 @@ class Devices:
         def radio_trouble() -> str:
             refusal, has_key = mission.radio.refusal, bool(self._node.scenario.hardware.key_file)
             if self.radio.trouble or refusal is None:
-                return self.radio.trouble
+                return self.radio.trouble or self.radio.cannot_wake
             return f"the last sensor refused: {explain_refusal(refusal, has_key=has_key)}"
 
         def charger_trouble() -> str:
@@ -45,5 +46,6 @@ class Devices:
         baud = node.setting(f"{device}_baud", baud, f"The {device}'s line rate.")
         if not url:
             raise InputError(f"set the parameter {device}_port, to /dev/ttyUSB1 for example")
-        is_text = device == "charger" and self.control.speaks_text
-        return Port(url, baud, node.get_logger().warning, carries_text=is_text)
+        if device == "radio":
+            return radio_port(node.scenario, url, baud, node.get_logger().warning)
+        return Port(url, baud, node.get_logger().warning, carries_text=self.control.speaks_text)

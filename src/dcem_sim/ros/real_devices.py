@@ -4,9 +4,10 @@ import time
 from collections.abc import Callable
 
 from dcem_core.scenario.schema import Scenario
+from dcem_link.e32 import radio_port
 from dcem_link.frames import FrameReader, address_of
 from dcem_link.port import Port, switch_off
-from dcem_link.scpi import charger_for
+from dcem_link.supplies import charger_for
 
 _SWITCH_OFF_WITHIN_S = 1.5
 
@@ -16,7 +17,7 @@ class RealRadio:
 
     def __init__(self, scenario: Scenario, url: str, report: Callable[[str], object]) -> None:
         parts = scenario.hardware
-        self.port = Port(url, scenario.radio.baud, report)
+        self.port = radio_port(scenario, url, scenario.radio.baud, report)
         wired = {sensor.id for sensor in parts.sensors if sensor.port}
         candidates = scenario.sensors if parts.field_radio_port else parts.sensors
         self._addresses = {address_of(s.id) for s in candidates if s.id not in wired}

@@ -1,12 +1,17 @@
 """Boots a board: littlefs on an image of its flash, and then the firmware's own main.py."""
 
+import builtins
 import os
 import sys
+import time
 
+import machine
 import vfs
 
 FOLDER = os.getenv("BOARD_FOLDER")
 BLOCK_BYTES = 4096
+MS_PER_KB = int(os.getenv("BOARD_MS_PER_KB") or 0)
+"""How long the board takes over what it reads from flash."""
 
 
 class Flash:
@@ -15,15 +20,20 @@ class Flash:
     def __init__(self):
         self._image = open(f"{FOLDER}/flash", "r+b")  # noqa: SIM115
         self._writes_left = int(os.getenv("BOARD_CUT_AT") or -1)
+        self._read_bytes = 0
 
     def readblocks(self, block, buffer, offset=0):
         self._image.seek(block * BLOCK_BYTES + offset)
         self._image.readinto(buffer)
+        self._read_bytes += len(buffer)
+        time.spend(self._read_bytes // 1024 * MS_PER_KB)
+        self._read_bytes %= 1024
 
     def writeblocks(self, block, data, offset=0):
         if self._writes_left == 0:
             sys.exit(4)
         self._writes_left -= 1
+        machine.note("flash")
         self._image.seek(block * BLOCK_BYTES + offset)
         self._image.write(data if self._writes_left else data[: len(data) // 2])
         if self._writes_left == 0:
@@ -43,9 +53,43 @@ except OSError:
     vfs.mount(vfs.VfsLfs2(flash, progsize=256), "/flash")
 for name in os.listdir(f"{FOLDER}/to_copy"):
     with open(f"{FOLDER}/to_copy/{name}") as source, open(f"/flash/{name}", "w") as target:
-        # sys.platform is the one thing about a board that cannot be played.
-        target.write(source.read().replace("sys.platform", repr(os.getenv("BOARD_KIND"))))
+        target.write(source.read())
     os.remove(f"{FOLDER}/to_copy/{name}")
 os.chdir("/flash")
 sys.path.append("/flash")
-__import__("main")
+time.watchers.append(machine.watch)
+
+
+class BoardSys:
+    """The real one, but for its platform."""
+
+    platform = os.getenv("BOARD_KIND")
+
+    def __getattr__(self, name):
+        return getattr(sys, name)
+
+
+def import_as_a_board(name, *rest, real=builtins.__import__, board_sys=BoardSys()):  # noqa: B008
+    if name == "sys":
+        return board_sys
+    is_new = name not in sys.modules
+    module = real(name, *rest)
+    if is_new and getattr(module, "__file__", "").startswith("/flash"):
+        machine.note(f"import {name}")
+    return module
+
+
+def boot():
+    """Again after each restart, with all that the firmware had in memory gone."""
+    while "main.py" in os.listdir():
+        for name in os.listdir():
+            sys.modules.pop(name[:-3], None)
+        try:
+            __import__("main")
+            return
+        except machine.Restart:
+            pass
+
+
+builtins.__import__ = import_as_a_board
+boot()
