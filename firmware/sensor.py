@@ -108,7 +108,11 @@ class Sensor:
             ends = (config["empty_v"], config["full_v"])
             empty, full, held = (_place_on(curve, v) for v in ends + (volts,))
         else:  # A capacitor.
-            empty, full, held = config["empty_v"] ** 2, config["full_v"] ** 2, board.battery_v() ** 2
+            empty, full, held = (
+                config["empty_v"] ** 2,
+                config["full_v"] ** 2,
+                board.battery_v() ** 2,
+            )
         return float(min(max((held - empty) / (full - empty), 0), 1) * config["battery_j"])
 
     def _poll(self, now_ms: int, time_ms: int, receipt_seq: int, stored_seq: int) -> bytes:

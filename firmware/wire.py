@@ -12,7 +12,14 @@ _VERSION = 1
 _SEALED = 0x10
 _LONGEST_STUFFED = 250
 _HEADER_BYTES = 9
-_REQUEST_LAYOUTS = {POLL: "<qII", READ: "<IHBHBI", SWITCH: "<H", HELLO: "<8s", WAKE: "<", DESCRIBE: "<"}
+_REQUEST_LAYOUTS = {
+    POLL: "<qII",
+    READ: "<IHBHBI",
+    SWITCH: "<H",
+    HELLO: "<8s",
+    WAKE: "<",
+    DESCRIBE: "<",
+}
 
 
 class Request:

@@ -39,7 +39,7 @@ class Board:
         self._program = _micropython()
         self.folder, self._name, self._kind, self._stepped = folder / name, name, kind, stepped
         self.folder.mkdir(parents=True)
-        self.process, self._modem, self.now_ms, self.ms_per_kb = None, modem, 0, 0
+        self.process, self._modem, self.now_ms = None, modem, 0
         self.line = Terminal(self.folder / "uart")
         self.wipe(scenario)
         self.set_volts(1.9)
@@ -78,8 +78,7 @@ class Board:
         uart = os.open(self.folder / "uart", os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY)
         settings = {"FOLDER": self.folder, "KIND": self._kind, "UART": uart, "CUT_AT": cut_at or ""}
         settings |= {"STEPPED": "1" if self._stepped else "", "MODEM": self._modem}
-        settings["MS_PER_KB"] = self.ms_per_kb
-        command = [shutil.which("setsid"), "--ctty", *self._program, "-i"] if console else self._program
+        command = [*self._program, "-i"] if console else self._program
         self.process = subprocess.Popen(
             [*command, "-X", _HEAP, ROOT / "tests/firmware/emulated/power_up.py"],
             env={f"BOARD_{name}": str(value) for name, value in settings.items()},
@@ -112,8 +111,13 @@ class Board:
         self._set(f"charge{_CHARGE_PIN[self._kind]}", int(on))
         self._set("lift", lift_v)
 
+    def slow_down(self, ms_per_kb):
+        """It takes this long over what it reads from flash."""
+        self._set("ms_per_kb", ms_per_kb)
+
     def diary(self, since_ms=0):
         """What it has done, as (when, what)."""
+        (self.folder / "diary").touch()
         lines = (line.split(" ", 1) for line in (self.folder / "diary").read_text().splitlines())
         return [(int(ms), what) for ms, what in lines if int(ms) >= since_ms]
 

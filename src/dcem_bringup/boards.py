@@ -39,7 +39,9 @@ def write_boards(
 ) -> dict[str, Path]:
     """A folder for each sensor and each charger, by its name. Edited files are kept."""
     key, battery = fleet_key(scenario), Battery(empty_v, full_v, is_lithium)
-    configs = {folder_name(s.id): sensor_config(scenario, s, key, battery) for s in scenario.sensors}
+    configs = {
+        folder_name(s.id): sensor_config(scenario, s, key, battery) for s in scenario.sensors
+    }
     for robot in scenario.collectors:
         if (parts := scenario.hardware.of(robot.id)).charger == "dcem":
             config = {"version": FIRMWARE_VERSION, "role": "charger", "id": robot.id}

@@ -7,11 +7,14 @@ cannot be relied on to stop. Files get their real names only once all have arriv
 import ast
 import contextlib
 import hashlib
+import importlib.util
 import io
 import json
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from dcem_bringup.boards import folder_name
@@ -26,6 +29,21 @@ _ASK_FOR_HELP_AFTER_S = 4.0
 _INTERRUPT_EVERY_S = 0.02
 _REPLY_WITHIN_S = 10.0
 _FEED = "machine.WDT(timeout=8000).feed()"
+_BYTES_PER_WRITE = 1024
+_BYTECODE_VERSION = 6
+_RUN_AS_SOURCE = ("boot.py", "main.py")
+_PUT_IN_PLACE = f"""
+for name in names:
+    {_FEED}
+    os.rename(name + ".new", name)
+    stem = name.rsplit(".", 1)[0]
+    sys.modules.pop(stem.replace("/", "."), None)
+    if name.endswith(".mpy"):
+        try:
+            os.remove(stem + ".py")  # It would be imported instead.
+        except OSError:
+            pass
+"""
 _READ_JSON = """
 def read(name):
     try:
@@ -91,8 +109,9 @@ def flash(
                 f"the board on {port} holds another sensor's records; once they have been "
                 "collected, wipe it with `mpremote rm -r :records :state.json`"
             )
-        count = _copy(repl, folder)
-        say(f"Copied {count} files from {folder} to {port}.")
+        contents = _contents(folder, compiled=_can_compile(repl, say))
+        _copy(repl, contents)
+        say(f"Copied {len(contents)} files from {folder} to {port}.")
         (_check_sensor if config["role"] == "sensor" else _check_charger)(repl, config, say)
     except TransportExecError as error:
         raise InputError(
@@ -186,29 +205,56 @@ def _own_folder(repl: Any, folders: Mapping[str, Path]) -> Path:
     )
 
 
-def _copy(repl: Any, folder: Path) -> int:
+def _can_compile(repl: Any, say: Callable[[str], object]) -> bool:
+    """Source is compiled again at each start, which doubles an ESP32's time awake for a record."""
+    if not importlib.util.find_spec("mpy_cross"):
+        lack = "mpy-cross is missing; run `pip install 'dcem[flash]'`"
+    elif repl.eval("getattr(sys.implementation, '_mpy', 0) & 0xFF") != _BYTECODE_VERSION:
+        lack = "this MicroPython takes other bytecode"
+    else:
+        return True
+    say(f"Warning: the files go as source, which costs more energy at each waking: {lack}.")
+    return False
+
+
+def _contents(folder: Path, *, compiled: bool) -> dict[str, bytes]:
     """The user's own modules and folders go too."""
-    names = []
-    for path in sorted(folder.rglob("*")):
+    contents = {}
+    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
         name = path.relative_to(folder).as_posix()
         if any(part.startswith((".", "__pycache__")) for part in name.split("/")):
             continue
-        if path.is_dir():
-            if not repl.fs_exists(name):
-                repl.fs_mkdir(name)
-            continue
-        data = path.read_bytes()
-        repl.fs_writefile(f"{name}.new", data, progress_callback=lambda *_: repl.exec(_FEED))
+        if compiled and path.suffix == ".py" and name not in _RUN_AS_SOURCE:
+            bytecode = _compile(path)
+            # What fails is left to the board: native code, or a mistake that the check will show.
+            if bytecode is not None:
+                contents[name.removesuffix("py") + "mpy"] = bytecode
+                continue
+        contents[name] = path.read_bytes()
+    return contents
+
+
+def _compile(path: Path) -> bytes | None:
+    import mpy_cross
+
+    with tempfile.NamedTemporaryFile() as out:
+        arguments = ("-o", out.name, "-s", path.name, path.absolute())
+        failed = mpy_cross.run(*arguments, stderr=subprocess.DEVNULL).wait()
+        return None if failed else Path(out.name).read_bytes()
+
+
+def _copy(repl: Any, contents: Mapping[str, bytes]) -> None:
+    parents = {str(parent) for name in contents for parent in PurePosixPath(name).parents}
+    for parent in sorted(parents - {"."}):
+        if not repl.fs_exists(parent):
+            repl.fs_mkdir(parent)
+    for name, data in contents.items():
+        repl.fs_writefile(
+            f"{name}.new", data, _BYTES_PER_WRITE, progress_callback=lambda *_: repl.exec(_FEED)
+        )
         if repl.fs_hashfile(f"{name}.new", "sha256") != hashlib.sha256(data).digest():
             raise InputError(f"{name} arrived damaged; check the cable and flash it again")
-        names.append(name)
-    repl.exec(
-        f"for name in {names!r}:\n"
-        f"    {_FEED}\n"
-        "    os.rename(name + '.new', name)\n"
-        "    sys.modules.pop(name[:-3].replace('/', '.'), None)"
-    )
-    return len(names)
+    repl.exec(f"names = {list(contents)!r}\n{_PUT_IN_PLACE}")
 
 
 def _ask(repl: Any, program: str, request: bytes) -> Frame | None:
@@ -231,7 +277,9 @@ def _check_sensor(repl: Any, config: dict[str, Any], say: Callable[[str], object
         repl.exec(f"{_FEED}\nmade = recorder.payload(config)")
         say(f"A trial measurement gave {repl.eval('made[:32]').hex()}.")
     except TransportExecError as error:
-        say(f"Warning: measure() failed with {_last_line(error)}; until that is mended it makes no records.")
+        say(
+            f"Warning: measure() failed with {_last_line(error)}; until that is mended it makes no records."
+        )
     if config["wakes_by"] == "radio" and (trouble := repl.exec(f"{_FEED}\n{_TRY_E32}").strip()):
         say(f"Warning: {trouble.decode()}.")
 

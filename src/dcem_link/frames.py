@@ -138,9 +138,8 @@ class Description:
     fields_crc: int
 
 
-Body = (
-    (Poll | Status | Read | Chunk | Switch | Switched | Hello | Welcome | Refused | Wake)
-    | (Describe | Description)
+Body = (Poll | Status | Read | Chunk | Switch | Switched | Hello | Welcome | Refused | Wake) | (
+    Describe | Description
 )
 SENSOR_REQUESTS = (Poll, Read, Hello)
 _BODIES: tuple[type[Body], ...] = (

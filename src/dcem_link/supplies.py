@@ -136,7 +136,11 @@ class KoradCharger(PacedSupply):
         return float(reply)
 
 
-_SUPPLIES: dict[str, type[ScpiCharger | SiglentCharger | KoradCharger]] = {"scpi": ScpiCharger, "siglent": SiglentCharger, "korad": KoradCharger}
+_SUPPLIES: dict[str, type[ScpiCharger | SiglentCharger | KoradCharger]] = {
+    "scpi": ScpiCharger,
+    "siglent": SiglentCharger,
+    "korad": KoradCharger,
+}
 
 
 def charger_for(kind: str, parts: RealCollector) -> Charger:

@@ -1,6 +1,7 @@
 """What only a real sensor or charger has to get right."""
 
 import json
+import math
 import struct
 
 import pytest
@@ -153,6 +154,99 @@ def test_a_measurement_that_fails_is_reported_and_the_sensor_still_answers(make,
     sensor.wait(3)
     assert sensor.poll().next_seq == 0
     assert said in sensor.board.printed[0]
+
+
+FIELDS = [
+    {"name": "soil_c", "type": "int16", "scale": 0.01},
+    {"name": "wet", "type": "uint8"},
+    {"name": "lux", "type": "float32", "scale": 2},
+    {"name": "count", "type": "uint32"},
+    {"name": "tilt", "type": "int8"},
+]
+NO_VALUES = (-32768, 255, math.nan, 2**32 - 1, -128)
+
+
+def test_named_values_are_scaled_and_packed_and_what_does_not_fit_is_no_value(make):
+    cases = {
+        "dict(soil_c=-12.346, wet=True, lux=3, count=4000000001, tilt=-127, other=1)": (
+            *(-1235, 1, 1.5, 4_000_000_001, -127),
+        ),
+        "dict(soil_c=327.67, wet=254.4, lux=-1e30, count=0, tilt=127)": (32767, 254, -5e29, 0, 127),
+        "dict(soil_c=327.68, wet=-1, lux=1e39, count=2**32, tilt=-128.6)": NO_VALUES,
+        "dict(soil_c=float('nan'), wet='3', lux=float('inf'), count=None)": NO_VALUES,
+    }
+    source = f"values = [{', '.join(cases)}]\ndef measure(): return values.pop(0)"
+    sensor = make(source, fields=FIELDS, record_bytes=14, data_rate_bps=112)
+    sensor.wait(4.5)
+    for payload, expected in zip(held(sensor).values(), cases.values(), strict=True):
+        assert struct.unpack("<hBfIbH", payload) == pytest.approx((*expected, 0), nan_ok=True)
+
+
+def test_as_it_comes_it_fills_a_field_named_battery_v(make):
+    fields = [FIELDS[0], {"name": "battery_v", "type": "uint16", "scale": 0.001}]
+    sensor = make(measure=None, fields=fields, record_bytes=4, data_rate_bps=32)
+    sensor.wait(1.5)
+    assert held(sensor) == {0: struct.pack("<hH", -32768, 3800)}
+
+
+def test_the_released_firmwares_flash_and_users_files_go_on_under_named_fields(make):
+    sensor = make()
+    sensor.board.wipe(sensor.scenario)
+    sensor.board.use_released()
+    sensor.restart(0)
+    sensor.poll(receipt_seq=40, stored_seq=40, time_s=1.8e9)
+    sensor.wait(5)
+    before = sensor.read()
+    sensor.board.flash(field((0, 0), sensors={"fields": [FIELDS[0]]}))
+    sensor.board.use_released("board.py", "measure.py")
+    sensor.restart(0)
+    assert sensor.read() == before
+    sensor.wait(2.5)
+    assert held(sensor) == dict.fromkeys((40, 41, 42), struct.pack("<H", 3800) + bytes(62))
+
+
+def test_a_lithium_cells_level_follows_its_curve_and_not_the_charging_current(make):
+    sensor = make()
+    sensor.board.flash(sensor.scenario, is_lithium=True)
+    sensor.restart(0)
+    sensor.board.set_charging(True, lift_v=0.05)
+    for volts, tenths in ((3.2, 0), (3.3, 0), (3.72, 4), (3.76, 4.5), (4.19, 9)):
+        sensor.board.set_volts(volts / 2)
+        assert sensor.poll().level_j == pytest.approx(20 * tenths / 9.07, abs=0.02)
+    assert sensor.board.switchings.endswith("10")
+
+
+def test_a_slow_board_cuts_a_batch_short_and_puts_off_erasing_rather_than_answer_late(make):
+    sensor = make(record_bytes=100, data_rate_bps=200_000, buffer_bytes=40_000)
+    sensor.poll()
+    sensor.wait(1.2)
+    sensor.board.flash(
+        field((0, 0), sensors={"record_bytes": 100, "data_rate_bps": 0, "buffer_bytes": 40_000})
+    )
+    sensor.restart(0)
+    sensor.greet()
+    sensor.board.slow_down(ms_per_kb=15)
+    began_ms = sensor.board.now_ms
+    sensor.board.line.write(Frame(ADDRESS, 1, Read(0, 999, 227, pace_ms=0)).encode())
+    sensor.wait(0.002)
+    (first, *_) = FrameReader().feed(sensor.board.line.read())
+    assert (first.body.count < 32, sensor.board.now_ms - began_ms < 300) == (True, True)
+    sensor.exchange(b"")
+    count = sensor.greet().next_seq
+    assert list(held(sensor)) == list(range(count))
+
+    assert sensor.poll(count, count).first_seq == count >= 300
+    began_ms = sensor.board.now_ms + 1
+    sensor.wait(2)
+    assert "flash" not in sensor.board.did(began_ms)
+    sensor.wait(30)
+    assert sensor.board.did(began_ms).count("flash") >= 6
+
+
+def test_the_watchdog_restarts_a_measurement_that_hangs(make):
+    sensor = make("import time\ndef measure(record_bytes):\n    while True: time.sleep(1)")
+    sensor.wait(11.5)
+    assert (sensor.board.did().count("watchdog"), sensor.poll().next_seq) == (1, 0)
 
 
 def test_chunks_keep_to_the_pace_asked_for(make):

@@ -5,13 +5,16 @@ import os
 import signal
 import socket
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from dcem_bringup.doctor.devices import check_radio
 from dcem_core import load_scenario
 from dcem_core.run.messages import Phase
+from dcem_link.keys import fleet_key
 from dcem_sensor_node.device import measurement
 from dcem_sim.ros.terminal import Terminal
 from runs import PLAYED_BASE, QUICK_ROBOTS, Run
@@ -135,6 +138,94 @@ def test_a_tour_outlasts_pulled_cables_a_killed_driver_and_a_restarted_base_stat
     assert "A run on real robots" in Path(page).read_text()
 
 
+@pytest.fixture
+def sleepers(tmp_path, scenario_file, make_board, in_background):
+    """One sensor for each way of waking, and s4, which should sleep but has the released firmware.
+
+    They record by the clock, since deep sleep would clear a counter.
+    """
+    ports = {"radio_port": str(tmp_path / "radio"), "charger_port": str(tmp_path / "charger")}
+    keys = small_field(
+        (1.0, 0.4),
+        (1.3, 0.6),
+        (1.0, 0.8),
+        (1.3, 1.0),
+        telemetry="on_contact",
+        radio={"preset": "xbee"},
+        hardware=keyed(tmp_path, collectors=[{"id": "mdc1", "namespace": "tb3", **ports}]),
+    )
+    keys["sensors"] |= {"data_rate_bps": 128, "wake_s": 2.25, "awake_w": 0.01}
+    for sensor, way in zip(
+        keys["sensors"]["list"], ("radio", "window", "charge", "radio"), strict=True
+    ):
+        sensor["wakes_by"] = way
+    parts = SimpleNamespace(ports=ports, path=scenario_file(keys))
+    parts.scenario = scenario = load_scenario(parts.path)
+    parts.boards = [
+        make_board(scenario, f"sensor-s{number}", kind=kind, modem=modem)
+        for number, kind, modem in (
+            (1, "esp32", "e32"),
+            (2, "rp2", "xbee"),
+            (3, "esp32", "xbee"),
+            (4, "rp2", ""),
+        )
+    ]
+    parts.boards[3].use_released()
+    for number, board in enumerate(parts.boards, start=1):
+        board.measure_with(f"def measure(size): return bytes([{number}]) * size")
+        board.configure(deep_over_ms=500)
+        board.set_volts(2.1)
+        board.power_on()
+    charger = make_board(scenario, "charger-mdc1")
+    charger.power_on()
+    radio, cable = map(Terminal, map(Path, ports.values()))
+    in_background(join(radio, *(board.line for board in parts.boards)))
+    in_background(join(cable, charger.line))
+    in_background(lambda: parts.boards[2].set_charging(charger.switchings.endswith("1")))
+    wait_until(lambda: all(has_slept(board) for board in parts.boards[:3]))
+    return parts
+
+
+def has_slept(board):
+    return "modem 0" in board.did() and not board.is_listening
+
+
+def test_the_driver_wakes_and_serves_each_kind_of_sleeper_and_a_released_board(
+    sleepers, tmp_path, start
+):
+    start(*PLAYED_BASE, sleepers.path, "/tb3")
+    start(*DCEM, "robot", sleepers.path, "mdc1", f"store:={tmp_path / 'mdc1.sqlite'}")
+    options = ["--sim", "none", "--rounds", 1, "--json", "--out", tmp_path / "run"]
+    run = Run(tmp_path / "run", start(*DCEM, "up", sleepers.path, *options, stdout=subprocess.PIPE))
+    summary = run.summary()
+    rows = run.assert_export_is_whole(
+        summary, lambda sensor, _: bytes([int(sensor.id[1])]) * sensor.record_bytes
+    )
+    assert not {"charger", "no_answer"} & {alert["kind"] for alert in summary["alerts"]}
+    made_s = [float(row["made_s"]) for row in rows if row["sensor"] == "s1"]
+    assert (made_s[-1] - made_s[0]) / (len(made_s) - 1) == pytest.approx(2, rel=0.3)
+    wait_until(lambda: all(has_slept(board) for board in sleepers.boards[:3]))
+    assert "deep sleep" in sleepers.boards[0].did()
+
+
+def test_doctor_wakes_each_sleeper_and_says_where_a_board_differs_from_the_scenario(sleepers):
+    scenario, (radio, charger) = sleepers.scenario, sleepers.ports.values()
+    s1, s2, s3, s4 = scenario.sensors
+    sensors = [s1, replace(s2, data_rate_bps=64), s3, s4]
+    parts = (scenario.hardware.of("mdc1"), charger)
+    found = check_radio(scenario, fleet_key(scenario), "radio", radio, sensors, parts)
+    assert [(f.status, f.detail) for f in found if f.check.endswith("firmware")] == [
+        ("ok", "version 2, sleeps, and wakes by radio within 2.25 s"),
+        (
+            "warn",
+            "version 2, sleeps, and wakes by window within 2.25 s; "
+            "the scenario: a record every 4 s",
+        ),
+        ("ok", "version 2, sleeps, and wakes by charge within 2.25 s"),
+        ("warn", "version 1, always on; the scenario: sleeps, and wakes by radio within 2.25 s"),
+    ]
+
+
 def test_doctor_passes_sound_hardware_and_names_each_fault(
     hardware, tmp_path, scenario_file, monkeypatch
 ):
@@ -149,6 +240,7 @@ def test_doctor_passes_sound_hardware_and_names_each_fault(
         "radio throughput",
         "charger port",
         "charger",
+        *(f"{board} firmware" for board in ("sensor s1", "sensor s2", "charger")),
     }
     assert sound.keys() == expected | {
         f"mdc1 {part}" for part in ("cmd_vel", "odom", "battery_state", "clock")
@@ -156,6 +248,8 @@ def test_doctor_passes_sound_hardware_and_names_each_fault(
     assert {sound[check][0] for check in sound.keys() - {"radio throughput", "mdc1 odom"}} == {"ok"}
     assert "draws 1.90 A" in sound["charger"][1]
     assert hardware.charger.switchings == "010"
+    assert sound["sensor s2 firmware"][1] == "version 2, always on"
+    assert sound["charger firmware"][1] == "version 2"
 
     parts = {
         "id": "mdc1",

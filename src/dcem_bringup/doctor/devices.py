@@ -14,7 +14,16 @@ from dcem_core.scenario.schema import RealCollector, Scenario, Sensor
 from dcem_link.batches import BatchAssembler
 from dcem_link.charger import LEASE_S, Charger
 from dcem_link.e32 import radio_port
-from dcem_link.frames import Body, Chunk, Describe, Description, Frame, FrameReader, Welcome, address_of
+from dcem_link.frames import (
+    Body,
+    Chunk,
+    Describe,
+    Description,
+    Frame,
+    FrameReader,
+    Welcome,
+    address_of,
+)
 from dcem_link.port import Port, switch_off
 from dcem_link.requester import Requester, explain_refusal, new_hello
 from dcem_link.supplies import charger_for

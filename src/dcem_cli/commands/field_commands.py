@@ -113,7 +113,9 @@ def firmware(
     if flash:
         flashing.require_mpremote()
     field = open_scenario(scenario)
-    folders = boards.write_boards(field, out, empty_v=empty_v, full_v=full_v, is_lithium=cell is Cell.LITHIUM)
+    folders = boards.write_boards(
+        field, out, empty_v=empty_v, full_v=full_v, is_lithium=cell is Cell.LITHIUM
+    )
     for warning in boards.warnings(field):
         typer.echo(f"Warning: {warning}.", err=True)
     if flash:

@@ -14,12 +14,23 @@ class WakesBy(StrEnum):
     """It is deaf until charge arrives, and awake while it does."""
 
 
-BOARDS: dict[str, dict[str, Any]] = {
-    "esp32_e32": {
-        "wakes_by": WakesBy.RADIO,
-        "wake_s": 4,
-        "awake_w": 0.15,
-        "idle_w": 0.0002,
-        "record_j": 0.12,
-    },
+def _board(
+    wakes_by: WakesBy, wake_s: float, *, awake_w: float, idle_w: float, record_j: float
+) -> dict[str, Any]:
+    return {
+        "wakes_by": wakes_by,
+        "wake_s": wake_s,
+        "awake_w": awake_w,
+        "idle_w": idle_w,
+        "record_j": record_j,
+    }
+
+
+# docs/boards.md works these out, and has the sources.
+BOARDS = {
+    "esp32_e32": _board(WakesBy.RADIO, 4, awake_w=0.22, idle_w=0.00018, record_j=0.13),
+    "esp32_xbee": _board(WakesBy.WINDOW, 30, awake_w=0.31, idle_w=0.0069, record_j=0.01),
+    "esp32_xbee_charge": _board(WakesBy.CHARGE, 2, awake_w=0.31, idle_w=0.00007, record_j=0.13),
+    "pico_e32": _board(WakesBy.RADIO, 4, awake_w=0.16, idle_w=0.0051, record_j=0.006),
+    "pico_xbee": _board(WakesBy.WINDOW, 30, awake_w=0.25, idle_w=0.0081, record_j=0.006),
 }

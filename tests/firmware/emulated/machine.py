@@ -96,7 +96,7 @@ class Pin:
 
     def value(self, level=None):
         if level is None:
-            return int(self.number == AUX or _read(f"charge{self.number}"))
+            return int(self.number == AUX or read_input(f"charge{self.number}"))
         if level != _levels.get(self.number) and self.number not in _held:
             Modem.listen()
             _levels[self.number] = level
@@ -110,7 +110,7 @@ class Pin:
 _inputs = {}
 
 
-def _read(name):
+def read_input(name):
     """A file is read once for each time that the test may have changed it."""
     if _inputs.get(name, (None,))[0] != time.turn():
         try:
@@ -130,7 +130,9 @@ class ADC:
 
     def _volts(self):
         """The switch pin pauses a charge, and with it the lift that its current gives."""
-        return _read(self._name) + (0 if _levels.get(25 if IS_ESP32 else 15) else _read("lift"))
+        return read_input(self._name) + (
+            0 if _levels.get(25 if IS_ESP32 else 15) else read_input("lift")
+        )
 
 
 if IS_ESP32:
@@ -190,11 +192,11 @@ def wake_reason():
 
 def lightsleep(ms):
     global _wake_reason
-    until_ms, charging = time.elapsed_ms() + ms, _read(f"charge{CHARGE}")
+    until_ms, charging = time.elapsed_ms() + ms, read_input(f"charge{CHARGE}")
     _wake_reason = TIMER_WAKE
     while (left_ms := until_ms - time.elapsed_ms()) > 0:
         time.doze(left_ms)
-        was_charging, charging = charging, _read(f"charge{CHARGE}")
+        was_charging, charging = charging, read_input(f"charge{CHARGE}")
         called, Modem.received = Modem.listen(), b""
         if IS_ESP32:
             if (ext0 == (AUX, 0) and called) or (ext0 == (CHARGE, 1) and charging):

@@ -10,8 +10,6 @@ import vfs
 
 FOLDER = os.getenv("BOARD_FOLDER")
 BLOCK_BYTES = 4096
-MS_PER_KB = int(os.getenv("BOARD_MS_PER_KB") or 0)
-"""How long the board takes over what it reads from flash."""
 
 
 class Flash:
@@ -26,7 +24,7 @@ class Flash:
         self._image.seek(block * BLOCK_BYTES + offset)
         self._image.readinto(buffer)
         self._read_bytes += len(buffer)
-        time.spend(self._read_bytes // 1024 * MS_PER_KB)
+        time.spend(self._read_bytes // 1024 * int(machine.read_input("ms_per_kb")))
         self._read_bytes %= 1024
 
     def writeblocks(self, block, data, offset=0):
@@ -63,10 +61,10 @@ time.watchers.append(machine.watch)
 class BoardSys:
     """The real one, but for its platform."""
 
-    platform = os.getenv("BOARD_KIND")
+    real, platform = sys, os.getenv("BOARD_KIND")
 
     def __getattr__(self, name):
-        return getattr(sys, name)
+        return getattr(self.real, name)
 
 
 def import_as_a_board(name, *rest, real=builtins.__import__, board_sys=BoardSys()):  # noqa: B008
@@ -83,7 +81,7 @@ def boot():
     """Again after each restart, with all that the firmware had in memory gone."""
     while "main.py" in os.listdir():
         for name in os.listdir():
-            sys.modules.pop(name[:-3], None)
+            sys.modules.pop(name.split(".")[0], None)
         try:
             __import__("main")
             return
