@@ -3,8 +3,9 @@
 import sys
 import time
 
-import board
 import machine
+
+import board
 
 # The levels of an E32's M0 and M1. An XBee's SLEEP_RQ takes the place of M1.
 MODEM_ON, MODEM_LISTENING, MODEM_OFF = (0, 0), (0, 1), (1, 1)

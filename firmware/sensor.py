@@ -6,8 +6,9 @@ import struct
 import sys
 import time
 
-import board
 import machine
+
+import board
 import wire
 from clock import Clock
 from record_log import RecordLog

@@ -277,9 +277,7 @@ def _check_sensor(repl: Any, config: dict[str, Any], say: Callable[[str], object
         repl.exec(f"{_FEED}\nmade = recorder.payload(config)")
         say(f"A trial measurement gave {repl.eval('made[:32]').hex()}.")
     except TransportExecError as error:
-        say(
-            f"Warning: measure() failed with {_last_line(error)}; until that is mended it makes no records."
-        )
+        say(f"Warning: measure() failed with {_last_line(error)}, so it will make no records.")
     if config["wakes_by"] == "radio" and (trouble := repl.exec(f"{_FEED}\n{_TRY_E32}").strip()):
         say(f"Warning: {trouble.decode()}.")
 

@@ -29,6 +29,8 @@ RADIOS: dict[str, dict[str, Any]] = {
         "carrier_sense": False,
     },
 }
+SENDING_W = {"e32": 0.4}
+"""What a modem draws while it sends, beyond its draw while it listens."""
 
 
 def packet_time_s(radio: Radio) -> float:

@@ -28,9 +28,9 @@ def _board(
 
 # docs/boards.md works these out, and has the sources.
 BOARDS = {
-    "esp32_e32": _board(WakesBy.RADIO, 4, awake_w=0.22, idle_w=0.00018, record_j=0.13),
-    "esp32_xbee": _board(WakesBy.WINDOW, 30, awake_w=0.31, idle_w=0.0069, record_j=0.01),
-    "esp32_xbee_charge": _board(WakesBy.CHARGE, 2, awake_w=0.31, idle_w=0.00007, record_j=0.13),
-    "pico_e32": _board(WakesBy.RADIO, 4, awake_w=0.16, idle_w=0.0051, record_j=0.006),
-    "pico_xbee": _board(WakesBy.WINDOW, 30, awake_w=0.25, idle_w=0.0081, record_j=0.006),
+    "esp32_e32": _board(WakesBy.RADIO, 4, awake_w=0.22, idle_w=0.00018, record_j=0.14),
+    "esp32_xbee": _board(WakesBy.WINDOW, 30, awake_w=0.31, idle_w=0.0067, record_j=0.01),
+    "esp32_xbee_charge": _board(WakesBy.CHARGE, 2, awake_w=0.31, idle_w=0.00007, record_j=0.14),
+    "pico_e32": _board(WakesBy.RADIO, 4, awake_w=0.16, idle_w=0.0051, record_j=0.005),
+    "pico_xbee": _board(WakesBy.WINDOW, 30, awake_w=0.25, idle_w=0.0079, record_j=0.005),
 }

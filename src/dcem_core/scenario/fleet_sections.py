@@ -10,7 +10,7 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from dcem_core.errors import suggest
-from dcem_core.model.radios import RADIOS, allowances
+from dcem_core.model.radios import RADIOS, SENDING_W, allowances
 from dcem_core.parts.chargers import CHARGERS, Charging, PowerAtGap
 from dcem_core.scenario.document import Document, field_names, require_unique_ids, take
 from dcem_core.scenario.presets import Preset
@@ -88,12 +88,13 @@ def read_charging(document: Document, value: object, preset: Preset) -> Charging
 
 
 def read_radio(
-    document: Document, value: object, preset: Preset, sensors: tuple[Sensor, ...]
+    document: Document, value: object, preset: Preset, version: int, sensors: tuple[Sensor, ...]
 ) -> Radio:
     key = ("radio",)
     section = document.mapping(key, value, ["preset", *field_names(Radio)])
     describes_modem = not section.keys().isdisjoint(("preset", "packet_bytes", "latency_s"))
-    modem = document.preset(key, section.pop("preset", None), RADIOS)
+    name = section.pop("preset", None)
+    modem = document.preset(key, name, RADIOS)
     defaults = preset["radio"] | modem
     radio = document.build(Radio, key, section, defaults)
     if "baud" in section and "rate_bps" not in section:
@@ -103,7 +104,11 @@ def read_radio(
         radio = document.build(Radio, key, section, defaults)
     if describes_modem:
         record_bytes = min((sensor.record_bytes for sensor in sensors), default=1)
-        radio = document.build(Radio, key, section, defaults | allowances(radio, record_bytes))
+        defaults |= allowances(radio, record_bytes)
+        radio = document.build(Radio, key, section, defaults)
+    if version > 1 and name in SENDING_W:
+        defaults["tx_j_per_bit"] = SENDING_W[name] / (radio.rate_bps * radio.payload_share)
+        radio = document.build(Radio, key, section, defaults)
     return radio
 
 

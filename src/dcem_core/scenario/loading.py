@@ -109,7 +109,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         collectors=collectors,
         use_all=use_all,
         charging=read_charging(document, top.get("charging"), preset),
-        radio=read_radio(document, top.get("radio"), preset, sensors),
+        radio=read_radio(document, top.get("radio"), preset, version, sensors),
         simulation=read_simulation(document, top.get("simulation"), preset, sensors, collectors),
         hardware=read_hardware(document, top.get("hardware"), folder, sensors, collectors),
         export_crs=_export_crs(document, top.get("export_crs")) or crs,

@@ -4,7 +4,6 @@ Each input pin is a file. Whatever the board does that costs energy is a line in
 """
 
 import os
-import sys
 import time
 
 FOLDER = os.getenv("BOARD_FOLDER")
