@@ -13,7 +13,7 @@ MODEM_ON, MODEM_LISTENING, MODEM_OFF = (0, 0), (0, 1), (1, 1)
 _IS_ESP32 = sys.platform == "esp32"
 _WATCHDOG_MS = 8000
 _LONGEST_NAP_MS = 5000  # A Pico's watchdog runs on while it sleeps.
-_pins = board.PINS[sys.platform]
+_pins = getattr(board, "PINS", {}).get(sys.platform, {})  # The user's own board.py may have none.
 
 
 def start_watchdog() -> "machine.WDT":

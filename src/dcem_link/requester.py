@@ -35,6 +35,8 @@ MAX_TRIES = 12
 """In a row with no reply. A link that loses a quarter of its frames fails this 1 time in 20,000."""
 
 _REQUESTS = (*SENSOR_REQUESTS, Describe)
+_LEAST_RADIO_CALLS = 8
+"""One lost call wastes every try until the next, and a quick radio makes several in between."""
 _MAX_IDLE_SESSIONS = 4
 _CALL_AGAIN_AFTER_S = 0.9 * waking.CALL_EVERY_S
 """A driver's step that comes a little early must not leave a gap longer than a sensor's window."""
@@ -68,7 +70,10 @@ class Requester:
     @property
     def exhausted(self) -> bool:
         """Whether the tries have run out, so that the sensor should be given up."""
-        return self._tries >= MAX_TRIES or self._idle_sessions > _MAX_IDLE_SESSIONS
+        has_called_enough = self._wakes_by is not WakesBy.RADIO or self._calls >= _LEAST_RADIO_CALLS
+        return (
+            self._tries >= MAX_TRIES and has_called_enough
+        ) or self._idle_sessions > _MAX_IDLE_SESSIONS
 
     @property
     def is_waking(self) -> bool:
@@ -94,9 +99,9 @@ class Requester:
         self._key = self._fleet_key and sensor_key(self._fleet_key, address)
         self._seal: Seal | None = None
         self._request: Frame | None = None
-        self._tries = self._idle_sessions = 0
+        self._tries = self._calls = self._idle_sessions = 0
         self._answered_s, self._reply_by_s = self._now_s, -math.inf
-        self.refusal = None
+        self.refusal, self._has_just_called = None, False
 
     def send(self, body: Body) -> None:
         """If it has to wake the sensor or send a hello instead, send `body` again when ready."""
@@ -111,6 +116,7 @@ class Requester:
         self._outgoing += self._request.encode(seal)
         self._reply_by_s = self._after_a_wait_s(back_off=self._tries > 0)
         self._tries += 1
+        self._calls, self._has_just_called = self._calls + self._has_just_called, False
 
     def read(self, from_seq: int, max_records: int, missing: tuple[int, int]) -> None:
         size = batches.chunk_bytes(chunk_room(self._radio.packet_bytes, sealed=bool(self._key)))
@@ -149,6 +155,7 @@ class Requester:
 
     def _wake(self) -> None:
         self._seal = self._request = None  # A session does not outlast a sleep.
+        self._has_just_called = True
         self._listens_from_s = self._now_s + self._wake_s - 1e-6
         self._listens_until_s = self._listens_from_s + self._still_awake_s
         if self._wakes_by is not WakesBy.CHARGE:
@@ -171,7 +178,7 @@ class Requester:
     def _take(self, reply: Frame) -> None:
         self._idle_sessions = self._idle_sessions + 1 if isinstance(reply.body, Welcome) else 0
         self._tries, self._answered_s, self.refusal = 0, self._now_s, None
-        self._replies += 1
+        self._calls, self._replies = 0, self._replies + 1
         self._listens_until_s = self._now_s + self._still_awake_s
         if self._wakes_by is WakesBy.CHARGE:
             self._listens_until_s = math.inf

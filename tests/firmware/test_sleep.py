@@ -6,6 +6,7 @@ import pytest
 
 from boards import RANDOM_RECORDS
 from dcem_bringup.board_settings import description
+from dcem_bringup.boards import warnings
 from dcem_core.model.waking import linger_s
 from dcem_core.parts.boards import BOARDS
 from dcem_link import e32
@@ -182,7 +183,5 @@ def test_a_crash_is_slept_off_rather_than_repeated_at_once(make):
 
 @pytest.mark.parametrize("preset", BOARDS)
 def test_each_preset_is_one_that_a_board_can_keep(preset):
-    from dcem_bringup.boards import warnings
-
     radio = {"preset": "xbee" if "xbee" in preset else "e32"}
     assert warnings(field((0, 0), version=2, sensors={"preset": preset}, radio=radio)) == []

@@ -18,20 +18,23 @@ class Flash:
     def __init__(self):
         self._image = open(f"{FOLDER}/flash", "r+b")  # noqa: SIM115
         self._writes_left = int(os.getenv("BOARD_CUT_AT") or -1)
-        self._read_bytes = 0
+        self._read_bytes, self._written_ms = 0, None
 
     def readblocks(self, block, buffer, offset=0):
         self._image.seek(block * BLOCK_BYTES + offset)
         self._image.readinto(buffer)
         self._read_bytes += len(buffer)
-        time.spend(self._read_bytes // 1024 * int(machine.read_input("ms_per_kb")))
-        self._read_bytes %= 1024
+        if self._read_bytes >= 1024:
+            time.spend(self._read_bytes // 1024 * int(machine.read_input("ms_per_kb")))
+            self._read_bytes %= 1024
 
     def writeblocks(self, block, data, offset=0):
         if self._writes_left == 0:
             sys.exit(4)
         self._writes_left -= 1
-        machine.note("flash")
+        if self._written_ms != time.elapsed_ms():
+            self._written_ms = time.elapsed_ms()
+            machine.note("flash")
         self._image.seek(block * BLOCK_BYTES + offset)
         self._image.write(data if self._writes_left else data[: len(data) // 2])
         if self._writes_left == 0:
