@@ -44,7 +44,8 @@ class Sensor:
         self._authenticator = Authenticator(self._key)
         self._line, self._reader = line, wire.Reader()
         self._clock = Clock(log.knots, booted_ms, log.polled_ms)
-        self._batch, self._batch_key = b"", (0, 0, 0)
+        self._batch: list[bytes] = []
+        self._batch_key, self._tag = (0, 0, 0), 0
         self._outbox: list[tuple[int, bytes]] = []
         self._asked: tuple[wire.Request, bytes] | None = None
         self._pace_ms = self._send_at_ms = 0
@@ -124,7 +125,7 @@ class Sensor:
             log.pulled = log.first
             log.first_seq = max(0, stored_seq - log.first)
         self._clock.set(now_ms, time_ms)
-        log.polled_ms, self._batch = now_ms, b""
+        log.polled_ms, self._batch = now_ms, []
         receipt, stored = receipt_seq - log.first_seq, stored_seq - log.first_seq
         if stored <= log.next:
             log.pulled = max(log.pulled, stored)
@@ -136,36 +137,48 @@ class Sensor:
     ) -> list[tuple[int, bytes]]:
         size = min(max(size, _CHUNK_BYTES[0]), _CHUNK_BYTES[1])
         if not self._batch or self._batch_key != (from_seq, most, size):
-            self._batch_key = (from_seq, most, size)
-            self._batch = self._pack(from_seq - self._seq(0), most, size * _CHUNKS_PER_REPLY)
-        batch, self._pace_ms = self._batch, pace_ms
-        count, tag = (len(batch) + size - 1) // size, binascii.crc32(batch) & 0xFFFF
+            self._batch, self._outbox, self._batch_key = [], [], (from_seq, most, size)
+            parts = self._pack(from_seq - self._seq(0), most, size * _CHUNKS_PER_REPLY)
+            self._batch, self._tag = _cut(parts, size)
+        count, self._pace_ms = len(self._batch), pace_ms
         indices = [i for i in range(first_chunk, count) if wanted >> (i - first_chunk) & 1]
         indices = indices or list(range(min(count, _CHUNKS_PER_REPLY)))
-        headers = [struct.pack("<HBBB", tag, i, count, i == indices[-1]) for i in indices]
-        return [
-            (wire.CHUNK, h + batch[i * size : (i + 1) * size]) for h, i in zip(headers, indices)
-        ]
+        headers = [struct.pack("<HBBB", self._tag, i, count, i == indices[-1]) for i in indices]
+        return [(wire.CHUNK, header + self._batch[i]) for header, i in zip(headers, indices)]
 
-    def _pack(self, index: int, most: int, room: int) -> bytes:
+    def _pack(self, index: int, most: int, room: int) -> list[bytes]:
+        """In parts, since a heap that has been in use may have no gap for the whole."""
         log = self._log
         first = min(max(index, log.first), log.next)
-        times, payloads, count, most = bytearray(), bytearray(), 0, min(most, log.next - first)
+        times, parts, count, most = bytearray(), [], 0, min(most, log.next - first)
         first_ms = last_ms = gap_ms = 0
+        room -= _BATCH_HEADER_BYTES
         stop_at_ms = self._now_ms() + _PACK_FOR_MS
         while count < most and not (count and self._now_ms() >= stop_at_ms):
+            payloads = []
             for own_ms, payload in log.read(first + count, most - count):
                 made_ms = self._clock.fleet_ms(own_ms)
                 stamp = _varint(made_ms - last_ms - gap_ms) if count else b""
-                size = _BATCH_HEADER_BYTES + len(times) + len(payloads) + len(stamp) + len(payload)
-                if count and size > room:
+                room -= len(stamp) + len(payload)
+                if count and room < 0:
                     most = count
                     break
                 first_ms, gap_ms = (first_ms, made_ms - last_ms) if count else (made_ms, 0)
                 last_ms, count = made_ms, count + 1
                 times.extend(stamp)
-                payloads.extend(payload)
-        return struct.pack("<IHq", self._seq(first), count, first_ms) + times + payloads
+                payloads.append(payload)
+            parts.append(b"".join(payloads))
+        return [struct.pack("<IHq", self._seq(first), count, first_ms), bytes(times)] + parts
+
+
+def _cut(parts: list[bytes], size: int) -> tuple[list[bytes], int]:
+    """The chunks, and their tag."""
+    chunks, crc = [b""], 0
+    for part in parts:
+        crc, at = binascii.crc32(part, crc), size - len(chunks[-1])
+        chunks[-1] += part[:at]
+        chunks += [part[start : start + size] for start in range(at, len(part), size)]
+    return chunks, crc & 0xFFFF
 
 
 def _varint(number: int) -> bytes:

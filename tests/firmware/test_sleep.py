@@ -178,6 +178,7 @@ def test_a_crash_is_slept_off_rather_than_repeated_at_once(make):
     with pytest.raises(pytest.fail.Exception, match="another sensor's records"):
         board.power_on()
     board.run(200_000)
+    board.run(1)  # The failure left one of its reports unread.
     assert (board.did().count("import duty"), board.did()[-1]) == (1, "deep sleep")
 
 

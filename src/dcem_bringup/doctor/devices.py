@@ -32,7 +32,7 @@ _BOOT_S = 4.0
 _MOST_SENSORS_TRIED = 8
 _ROUND_TRIPS = 5
 _TRIES = 3
-_CHARGER_ANSWERS_S = 0.5
+_ANSWERS_WITHIN_S = 0.5
 _PULL_FOR_S = 3.0
 _LEAST_SAMPLE_PACKETS = 4
 _ENOUGH_OF_THE_PLAN = 0.85
@@ -130,6 +130,7 @@ class _Line:
         self.requester = Requester(scenario.radio, key, "doctor")
         self._scenario, self._port, self._charger_at = scenario, port, charger
         self._charger: tuple[Charger, Port] | None = None
+        self._last_wait_s = 0.0
 
     def close(self) -> None:
         """Switches the charger off, if it is on."""
@@ -168,11 +169,14 @@ class _Line:
         return next((reply for reply in self.replies() if isinstance(reply, Welcome)), None)
 
     def describe(self) -> Description | None:
+        """Just after a hello, which is the longer exchange and so says how long to wait."""
         self.requester.send(Describe())
-        return next((reply for reply in self.replies() if isinstance(reply, Description)), None)
+        replies = self.replies(within_s=_ANSWERS_WITHIN_S + 2 * self._last_wait_s)
+        return next((reply for reply in replies if isinstance(reply, Description)), None)
 
-    def replies(self) -> list[Body]:
+    def replies(self, within_s: float = math.inf) -> list[Body]:
         """To the request that has just been made."""
+        began_s = time.monotonic()
         replies: list[Body] = []
         while True:
             self._port.write(self.requester.take_outgoing())
@@ -181,7 +185,8 @@ class _Line:
                 port.write(control.step(time.monotonic(), port.read()))
             data = self._port.read(wait_s=0.02)
             replies += self.requester.receive(time.monotonic(), data)
-            if self.requester.ready:
+            self._last_wait_s = time.monotonic() - began_s
+            if self.requester.ready or self._last_wait_s > within_s:
                 return replies
 
 
@@ -208,7 +213,7 @@ def _firmware(scenario: Scenario, key: bytes | None, line: _Line, sensor: Sensor
 
 def _describe_charger(port: Port) -> Description | None:
     port.write(Frame(bytes(6), 0, Describe()).encode())
-    reader, give_up_s = FrameReader(), time.monotonic() + _CHARGER_ANSWERS_S
+    reader, give_up_s = FrameReader(), time.monotonic() + _ANSWERS_WITHIN_S
     while time.monotonic() < give_up_s:
         for frame in reader.feed(port.read(wait_s=0.05)):
             if isinstance(frame.body, Description):

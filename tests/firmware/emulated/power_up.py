@@ -1,6 +1,7 @@
 """Boots a board: littlefs on an image of its flash, and then the firmware's own main.py."""
 
 import builtins
+import gc
 import os
 import sys
 import time
@@ -85,6 +86,7 @@ def boot():
     while "main.py" in os.listdir():
         for name in os.listdir():
             sys.modules.pop(name.split(".")[0], None)
+        gc.collect()
         try:
             __import__("main")
             return
