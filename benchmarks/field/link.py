@@ -16,7 +16,7 @@ from dcem_core.run.messages import TripVisit
 from dcem_link.frames import FrameReader
 from dcem_link.keys import fleet_key
 from dcem_link.requester import Requester
-from dcem_mdc_driver.mission.visit import Visit
+from dcem_mdc_driver.mission.visiting.visit import Visit
 from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore

@@ -5,7 +5,8 @@ import re
 import pytest
 
 from dcem_mdc_driver.docking import docking
-from dcem_mdc_driver.mission import states, visit
+from dcem_mdc_driver.mission import states
+from dcem_mdc_driver.mission.visiting import visit
 from dcem_planner.supervisor import collector_watch
 from support import ROOT
 

@@ -32,11 +32,9 @@ from dcem_link.frames import Body, address_of
 from dcem_link.requester import Requester
 from dcem_mdc_driver.docking.contact_dock import ContactDock
 from dcem_mdc_driver.docking.docking import MOVING, Docking
-from dcem_mdc_driver.mission.approach import Approach
 from dcem_mdc_driver.mission.leg import Leg, Pilot
 from dcem_mdc_driver.mission.meter import Meter
 from dcem_mdc_driver.mission.signals import Inputs, Outputs
-from dcem_mdc_driver.mission.sites import Sites
 from dcem_mdc_driver.mission.states import (
     AT_BERTH,
     PHASES,
@@ -46,7 +44,9 @@ from dcem_mdc_driver.mission.states import (
     MissionEvent,
 )
 from dcem_mdc_driver.mission.turn_back import NO_LEEWAY, TurnBack, stop_for
-from dcem_mdc_driver.mission.visit import Visit
+from dcem_mdc_driver.mission.visiting.approach import Approach
+from dcem_mdc_driver.mission.visiting.sites import Sites
+from dcem_mdc_driver.mission.visiting.visit import Visit
 from dcem_mdc_driver.motion.cruise import LONGEST_S, Cruise, is_steady
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
 from dcem_mdc_driver.motion.navigator import Navigator

@@ -6,7 +6,7 @@ import pytest
 
 from dcem_core.run.messages import Outcome, TripVisit
 from dcem_core.space.geometry import bearing_rad, wrapped_rad
-from dcem_mdc_driver.mission import top_up
+from dcem_mdc_driver.mission.visiting import top_up
 from rig import Unsupervised
 from support import fault, field
 

@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from dcem_mdc_driver.mission import top_up
 from dcem_mdc_driver.mission.endurance import Endurance
+from dcem_mdc_driver.mission.visiting import top_up
 from dcem_planner.supervisor import collector_watch
 from dcem_planner.supervisor.alerts import AlertBoard
 from dcem_sensor_node.device import SensorDevice

@@ -20,7 +20,7 @@ from dcem_core.scenario.schema import Sensor
 from dcem_link.batches import BatchAssembler
 from dcem_link.frames import Body, Chunk, Poll, Status, address_of
 from dcem_link.requester import Requester
-from dcem_mdc_driver.mission.top_up import Reading, TopUp
+from dcem_mdc_driver.mission.visiting.top_up import Reading, TopUp
 from dcem_mdc_driver.storage.cargo import Cargo
 
 

@@ -16,8 +16,8 @@ from dcem_core.run.messages import Outcome, StopReport, TripVisit
 from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import Layout, service_range_m
-from dcem_mdc_driver.mission.stances import StanceSearch
-from dcem_mdc_driver.mission.top_up import TopUp
+from dcem_mdc_driver.mission.visiting.stances import StanceSearch
+from dcem_mdc_driver.mission.visiting.top_up import TopUp
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import Destination
 

@@ -10,9 +10,9 @@ from dcem_core.run.messages import TripVisit
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import Layout
-from dcem_mdc_driver.mission.approach import Approach
-from dcem_mdc_driver.mission.stances import StanceSearch
 from dcem_mdc_driver.mission.turn_back import stop_for
+from dcem_mdc_driver.mission.visiting.approach import Approach
+from dcem_mdc_driver.mission.visiting.stances import StanceSearch
 
 
 class Sites:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point, bearing_rad, offset
 from dcem_core.space.layout import SENSOR_CLEARANCE_M, Layout
-from dcem_mdc_driver.mission.top_up import LEAST_SHARE
+from dcem_mdc_driver.mission.visiting.top_up import LEAST_SHARE
 
 _TURNS_RAD = (0.5, -0.5)
 _SIDES_RAD = (math.pi / 2, math.pi, -math.pi / 2)
