@@ -6,8 +6,8 @@ Invariants:
 
 - A record is acknowledged only by a poll, and a poll names only what is already on disk.
 - A visit pulls only what the sensor held at its first answer, so the pull has an end.
-- Every wait has a limit. A request is tried `MAX_TRIES` times, and a batch read
-  `_MAX_STALLED_READS` times. `TopUp` limits a charge that goes on past the shortest stay.
+- Every wait has a limit. `Requester` limits the tries of a request, and `TopUp` a charge that goes
+  on past the shortest stay. A batch is read `_MAX_STALLED_READS` times.
 """
 
 import math
