@@ -54,6 +54,8 @@ class Requester:
         self.round_trip_s = radios.round_trip_s(radio)
         self.refusal: Refused | None = None
         """The sensor's latest reply, if that was a refusal."""
+        self.overheard = 0
+        """How many frames have passed between the called sensor and another collector."""
         self._radio = radio
         self._fleet_key = key
         self._timeout_s = radios.timeout_s(radio)
@@ -139,6 +141,7 @@ class Requester:
             if isinstance(frame.body, Wake) and frame.address == self._address:
                 continue  # An echo.
             if not (request and ours):
+                self.overheard += frame.address == self._address
                 self._busy_until_s = self._after_a_wait_s(back_off=True)
             elif isinstance(frame.body, Refused):
                 self.refusal, self._seal = frame.body, None

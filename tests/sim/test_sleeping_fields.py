@@ -93,6 +93,34 @@ def test_neither_noise_nor_being_woken_is_taken_for_drain(tmp_path, telemetry, f
     assert ratios[-1] == pytest.approx(factor, rel=0.15)
 
 
+def test_a_long_pull_by_another_robot_is_not_taken_for_a_dead_charger(tmp_path):
+    sensors = {"preset": "esp32_e32", "data_rate_bps": 4, "battery_j": 400, "initial_j": 300}
+    keys = {"charging": {"preset": "rf"}, "radio": {"preset": "e32"}, "collectors": {"count": 2}}
+    fleet = Unsupervised(tmp_path, season([(3, 0)], sensors=sensors, **keys))
+    fleet.skip(1500)
+    fleet.send(TripVisit("s1", target_j=310, pull=False))
+    fleet.until_serving()
+    fleet.skip(60)
+    driven_m = fleet.robot.used["distance_m"]
+    fleet.send(TripVisit("s1", charge=False, placed=True, x_m=1.0, y_m=1.5), to="mdc2")
+    fleet.skip_until(lambda: fleet.mission.progress().reports, 5000)
+    assert fleet.collectors["mdc2"].progress().reports[0].records > 20
+    assert fleet.mission.progress().reports[0].outcome is Outcome.SERVED
+    assert fleet.robot.used["distance_m"] - driven_m < 0.1
+
+
+def test_what_a_pull_over_a_slow_radio_takes_is_planned_and_not_learnt_twice(tmp_path):
+    sensors = {"preset": "esp32_e32", "record_every_s": 600, "record_bytes": 6}
+    sensors |= {"battery_j": 2000, "initial_j": 2000, "list": [{"x": 3, "y": 0}]}
+    keys = {"version": 2, "preset": "turtlebot4", "deadline_s": "1 d", "telemetry": "on_contact"}
+    fleet = Rig(tmp_path, field(**keys, sensors=sensors, radio={"preset": "e32"}))
+    fleet.skip(6 * DAY_S)
+    (watch,), (sensor,) = fleet.supervisor.fleet.sensors, fleet.world.sensors.values()
+    true_w = (2000 - sensor.level_j) / (6 * DAY_S)
+    assert 1 < watch.modelled_drain_w / true_w < 1.25
+    assert 1 < watch.track.drain_w / true_w < 1.25
+
+
 @pytest.mark.long
 def test_the_example_of_real_parts_runs_ninety_days(tmp_path):
     scenario = load_scenario(ROOT / "sim/examples/vineyard.yaml")

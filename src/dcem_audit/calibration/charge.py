@@ -98,7 +98,7 @@ def _charges(evidence: Evidence, sensor: Sensor, exchange: Estimate) -> Iterator
     scenario, radii_m = evidence.scenario, {c.id: c.radius_m for c in evidence.scenario.collectors}
     # With a key, a hello comes before the first poll.
     first_poll_s = waking.wake_s(sensor) + exchange.value * bool(scenario.hardware.key_file)
-    record_j = energy.record_bits(sensor) * energy.transmit_j_per_bit(scenario)
+    record_j = energy.record_bits(sensor) * energy.sending_j_per_bit(scenario, sensor)
     waking_j = waking.waking_j(scenario.radio, sensor)
     planned_w = scenario.charging.dependable_w(scenario.charging.best_gap_m) or math.inf
     for visit in evidence.visits_to[sensor.id]:

@@ -133,7 +133,7 @@ def _spent_j(evidence: Evidence, sensor: Sensor) -> Floats:
 
 
 def _cost_j(scenario: Scenario, sensor: Sensor, visit: LoggedVisit) -> float:
-    cost_j = visit.records * energy.record_bits(sensor) * energy.transmit_j_per_bit(scenario)
+    cost_j = visit.records * energy.record_bits(sensor) * energy.sending_j_per_bit(scenario, sensor)
     if sensor.wakes_by is WakesBy.ALWAYS_ON:
         return cost_j
     talking_s = visit.ended_s - visit.began_s - sensor.wake_s

@@ -12,7 +12,7 @@ _LEVEL_NOISE_SHARE = 0.0035
 """A level comes from a voltage, and 3 mV is this share of a lithium cell's range."""
 _AFFORDABLE_SHARE = 0.1
 """A sensor is kept awake under a charger only if that takes less of what arrives."""
-_WAKINGS_PER_CHARGE = 3
+_POLLS_PER_CHARGE = 3
 """To greet it, to see that charge arrives, and to see that it is done."""
 
 
@@ -76,8 +76,8 @@ def _quarter_turn_s(robot: Collector) -> float:
 def _while_waking(scenario: Scenario, sensor: Sensor, power_w: float) -> ChargeRate:
     if sensor.wakes_by is WakesBy.ALWAYS_ON or not power_w:
         return ChargeRate(power_w)
-    waking_j = waking.waking_j(scenario.radio, sensor)
+    poll_j = waking.poll_j(scenario.radio, sensor)
     if sensor.wakes_by is WakesBy.CHARGE or sensor.awake_w <= _AFFORDABLE_SHARE * power_w:
         left_w = max(0.0, power_w - sensor.awake_w)
-        return ChargeRate(left_w, sensor.wake_s + waking_j / power_w)
-    return ChargeRate(power_w, sensor.wake_s + _WAKINGS_PER_CHARGE * waking_j / power_w, waking_j)
+        return ChargeRate(left_w, sensor.wake_s + poll_j / power_w)
+    return ChargeRate(power_w, sensor.wake_s + _POLLS_PER_CHARGE * poll_j / power_w, poll_j)

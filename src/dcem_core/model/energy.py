@@ -22,9 +22,16 @@ def sensing_w(sensor: Sensor) -> float:
     return sensor.idle_w + sensor.data_rate_bps * j_per_bit
 
 
+def sending_j_per_bit(scenario: Scenario, sensor: Sensor) -> float:
+    """For each bit of its records. Only a sleeper draws so little that framing counts."""
+    if sensor.wakes_by is WakesBy.ALWAYS_ON:
+        return transmit_j_per_bit(scenario)
+    return transmit_j_per_bit(scenario) / scenario.radio.payload_share
+
+
 def drain_w(scenario: Scenario, sensor: Sensor) -> float:
     """A sensor's mean drain: the last two terms of (5) per second, and being woken for pulls."""
-    sending_w = sensor.data_rate_bps * transmit_j_per_bit(scenario)
+    sending_w = sensor.data_rate_bps * sending_j_per_bit(scenario, sensor)
     if sensor.wakes_by is WakesBy.ALWAYS_ON:
         return sensing_w(sensor) + sending_w
     wait_s = min(scenario.kept_deadline_of(sensor), buffer_lasts_s(sensor))

@@ -26,3 +26,8 @@ def waking_j(radio: Radio, sensor: Sensor) -> float:
     if sensor.wakes_by is WakesBy.ALWAYS_ON:
         return 0.0
     return sensor.awake_w * (sensor.wake_s + radio.handshake_s + linger_s(radio))
+
+
+def poll_j(radio: Radio, sensor: Sensor) -> float:
+    """What a sensor that sleeps spends on being woken for one exchange."""
+    return sensor.awake_w * (sensor.wake_s + radios.round_trip_s(radio) + linger_s(radio))

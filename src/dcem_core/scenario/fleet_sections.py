@@ -107,7 +107,7 @@ def read_radio(
         defaults |= allowances(radio, record_bytes)
         radio = document.build(Radio, key, section, defaults)
     if version > 1 and name in SENDING_W:
-        defaults["tx_j_per_bit"] = SENDING_W[name] / (radio.rate_bps * radio.payload_share)
+        defaults["tx_j_per_bit"] = SENDING_W[name] / radio.rate_bps
         radio = document.build(Radio, key, section, defaults)
     return radio
 

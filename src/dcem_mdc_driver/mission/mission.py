@@ -510,7 +510,7 @@ class Mission:
         self, inputs: Inputs, here: Point, approach: Approach, report: StopReport
     ) -> None:
         share = self._visit.top_up.share if self._visit else 0.0
-        if approach.shifts(report, share) or approach.tries_again(report.outcome, here):
+        if approach.shifts(report, share, here) or approach.tries_again(report.outcome, here):
             self._stands_at = None
         else:
             report = approach.whole(report)

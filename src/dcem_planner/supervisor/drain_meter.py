@@ -7,6 +7,7 @@ across pulls, until it is many times either.
 
 from typing import NamedTuple
 
+from dcem_core.durations import DAY_S
 from dcem_core.model import energy, waking
 from dcem_core.model.charging import clear_change_j
 from dcem_core.parts.boards import WakesBy
@@ -21,8 +22,7 @@ _DOUBTS_IN_A_FALL = 4
 class _Mark(NamedTuple):
     at_s: float
     level_j: float
-    pulls: int = 0
-    """Of a short fall, the `pulled_seq` at its start; of a long one, the visits since."""
+    pulled_seq: int = 0
 
 
 class DrainMeter:
@@ -32,12 +32,20 @@ class DrainMeter:
         self._track = track
         self._sending_w = energy.drain_w(scenario, sensor) - energy.sensing_w(sensor)
         self._waking_j = waking.waking_j(scenario.radio, sensor)
+        bits = energy.record_bits(sensor)
+        self._record_j = bits * energy.sending_j_per_bit(scenario, sensor)
+        if self._waking_j:
+            self._record_j += sensor.awake_w * energy.pull_time_s(scenario, bits)
+        wait_s = min(scenario.kept_deadline_of(sensor), energy.buffer_lasts_s(sensor), DAY_S)
+        self._unreported_j = self._sending_w * wait_s * bool(self._waking_j)
+        """A sleeper's level can show a pull before its report says what that took."""
         self.doubt_j = clear_change_j(sensor) + self._waking_j
         """A fall of less may be noise, or a visit."""
         is_real = any(real.id == sensor.id for real in scenario.hardware.sensors)
         self.publishes_exactly = sensor.wakes_by is WakesBy.ALWAYS_ON and not is_real
         self._short: _Mark | None = None
         self._long = _Mark(track.level_at_s, track.level_j)
+        """Its level is less what visits have taken since."""
 
     def hear(self, at_s: float, state: SensorState, *, after_silence: bool) -> None:
         """Before the track has the new level."""
@@ -45,24 +53,29 @@ class DrainMeter:
         rise_j = state.level_j - self._track.level_j
         if after_silence or rise_j > (0 if self.publishes_exactly and start else self.doubt_j):
             self._short, self._long = mark, _Mark(at_s, state.level_j)
-        elif not (self.publishes_exactly and start and start.pulls == state.pulled_seq):
+        elif not (self.publishes_exactly and start and start.pulled_seq == state.pulled_seq):
             self._short = mark
-            self._follow(at_s, state.level_j)
+            self._follow(at_s, state.level_j, self.doubt_j + self._unreported_j)
         elif at_s - start.at_s >= _SHORTEST_FALL_S:
             self._learn(start.level_j - state.level_j, at_s - start.at_s)
             self._short, self._long = mark, _Mark(at_s, state.level_j)
 
     def take_report(self, report: StopReport, *, charged: bool) -> None:
-        self._short, self._long = None, self._long._replace(pulls=self._long.pulls + 1)
+        self._short = None
+        self._allow_for(self._waking_j)
         if report.began_s > self._track.level_at_s:
-            self._follow(report.began_s, report.level_before_j)
+            self._follow(report.began_s, report.level_before_j, self.doubt_j)
+        self._allow_for(report.records * self._record_j)
         if charged or report.level_after_j - report.level_before_j > self.doubt_j:
             self._long = _Mark(report.ended_s, report.level_after_j)
 
-    def _follow(self, at_s: float, level_j: float) -> None:
+    def _allow_for(self, spent_j: float) -> None:
+        self._long = self._long._replace(level_j=self._long.level_j - spent_j)
+
+    def _follow(self, at_s: float, level_j: float, doubt_j: float) -> None:
         start = self._long
-        fall_j, over_s = start.level_j - level_j - start.pulls * self._waking_j, at_s - start.at_s
-        is_clear = max(fall_j, self._track.drain_w * over_s) >= _DOUBTS_IN_A_FALL * self.doubt_j
+        fall_j, over_s = start.level_j - level_j, at_s - start.at_s
+        is_clear = max(fall_j, self._track.drain_w * over_s) >= _DOUBTS_IN_A_FALL * doubt_j
         if is_clear and over_s >= _SHORTEST_FALL_S:
             self._learn(fall_j, over_s)
             self._long = _Mark(at_s, level_j)

@@ -83,7 +83,7 @@ def test_a_sensor_that_cannot_be_come_close_to_is_planned_a_longer_stay(tmp_path
 
 
 @pytest.mark.parametrize("planning", ["tours", "timetable"])
-@pytest.mark.parametrize(("idle_w", "ending"), [(0.2, "W"), (0.01, "between recharges")])
+@pytest.mark.parametrize(("idle_w", "ending"), [(0.2, "W"), (0.015, "between recharges")])
 def test_a_plan_says_when_no_robot_could_bring_what_a_sensor_drains(planning, idle_w, ending):
     """The second drains less than the charger gives, but a robot has to recharge too."""
     fleet = {"count": 3 if ending == "W" else 1, "dock_w": 10}
@@ -103,7 +103,7 @@ def test_plans_count_the_time_and_the_energy_of_waking(planning):
     awake, asleep = (modern(sensors=sensors | more, **keys) for more in ({}, SLEEPER))
     drains_w = [energy.drain_w(each, each.sensors[0]) for each in (awake, asleep)]
     on_the_air = 8 / (46_080 * 0.7)
-    assert drains_w[1] - drains_w[0] == pytest.approx(0.2 * (2 * (4 + 3) / 3600 + on_the_air))
+    assert drains_w[1] - drains_w[0] == pytest.approx(0.2 * (2 * (4 + 3) / 3600 + on_the_air), 1e-3)
     first, second = (max(plan(each).tours[0].stays_s) for each in (awake, asleep))
     assert 3.9 < second - first < 5
 

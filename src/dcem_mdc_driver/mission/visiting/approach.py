@@ -85,13 +85,15 @@ class Approach:
         if self._search is None:
             return TopUp(self.sensor, self._rate)
         rate = self._rate._replace(power_w=self._rate.power_w * self._search.stance.share)
-        return TopUp(self.sensor, rate, may_shift=self._search.may_shift)
+        return TopUp(self.sensor, rate, self._search.weak_share)
 
-    def shifts(self, report: StopReport, share: float) -> bool:
+    def shifts(self, report: StopReport, share: float, here: Point) -> bool:
         """Whether there is another stance to try, after a charge that gave that share."""
+        if self._search and report.outcome is Outcome.SERVED:
+            self._search.keep()
         is_lost = self._before_shifting is not None and report.outcome in _NO_WAY
         is_weak = report.outcome is Outcome.NOT_CHARGED
-        if not (self._search and (is_weak or is_lost) and self._search.shift(share)):
+        if not (self._search and (is_weak or is_lost) and self._search.shift(share, here)):
             return False
         self._before_shifting = self.whole(report)
         self.asked = replace(self.asked, stay_s=0.0)

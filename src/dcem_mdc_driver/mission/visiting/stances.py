@@ -15,6 +15,10 @@ from dcem_mdc_driver.mission.visiting.top_up import LEAST_SHARE
 
 _TURNS_RAD = (0.5, -0.5)
 _SIDES_RAD = (math.pi / 2, math.pi, -math.pi / 2)
+_ON_THE_SPOT_M = 0.1
+# Of the planned power.
+_WEAK_SHARE = 0.6
+_GOOD_SHARE = 0.85
 _LEAST_USEFUL_SHARE = LEAST_SHARE / 2
 
 
@@ -32,26 +36,41 @@ class StanceSearch:
         self._scenario, self._layout = scenario, layout
         self._sensor = (scenario.sensors[index].x, scenario.sensors[index].y)
         self.stance = self._planned = Stance(layout.stops[index], self._sensor)
+        self._tried: list[Stance] = []
         self.start()
 
     def start(self) -> None:
-        self.may_shift = True
-        self._tried: list[Stance] = []
+        """For a new charge. The last may have been cut short in the middle of its search."""
+        if self._tried:
+            self._settle()
+        self.weak_share = _WEAK_SHARE
+        """Of what `stance` should give. With less it wants to shift; 0 once all are tried."""
         self._untried = self._stances()
 
-    def shift(self, share: float) -> bool:
-        """After that share of what `stance` should give. Whether there is now another."""
-        if not self.may_shift:
+    def shift(self, share: float, here: Point) -> bool:
+        """After that share, from `here`. Whether there is now another stance."""
+        if not self.weak_share:
             return False
-        self._tried.append(self.stance._replace(share=share * self.stance.share))
-        first = self._tried[0]
-        if stance := next((each for each in self._untried if each[:2] != first[:2]), None):
-            self.stance = stance
+        # With another robot on the spot it stood elsewhere, which says nothing of the stance.
+        if math.dist(here, self.stance.spot) <= _ON_THE_SPOT_M:
+            self._tried.append(self.stance._replace(share=share * self.stance.share))
+        tried = [each[:2] for each in self._tried]
+        if stance := next((each for each in self._untried if each[:2] not in tried), None):
+            self.stance, self.weak_share = stance, _GOOD_SHARE
             return True
-        best, self.may_shift = max(self._tried, key=lambda each: each.share), False
-        is_useful = best.share >= _LEAST_USEFUL_SHARE
-        self.stance = best if is_useful else self._planned
-        return is_useful
+        self.weak_share = 0.0
+        return self._settle()
+
+    def _settle(self) -> bool:
+        """On the best that it has tried. Whether that is of any use."""
+        useful = [each for each in self._tried if each.share >= _LEAST_USEFUL_SHARE]
+        self.stance = max(useful, key=lambda each: each.share, default=self._planned)
+        self._tried = []
+        return bool(useful)
+
+    def keep(self) -> None:
+        """The charge has gone well from `stance`."""
+        self._tried = []
 
     def _stances(self) -> Iterator[Stance]:
         spot, sensor = self._planned.spot, self._sensor

@@ -18,9 +18,8 @@ _NOISES_IN_A_TRIAL = 8
 _POLLS_PAID_BY_A_TRIAL = 3
 _POLLS_PER_TOP_UP = 8
 _POLL_GAP_S = (1.0, 20.0)
-# Of the modelled rise.
 LEAST_SHARE = 0.25
-WEAK_SHARE = 0.6
+"""Of the modelled rise. Below it, the level counts as not rising."""
 _WORTH_SHIFTING_S = 15.0
 # Of the battery.
 _NEARLY_FULL_SHARE = 0.95
@@ -43,21 +42,22 @@ class Reading(NamedTuple):
 
 
 class TopUp:
-    def __init__(self, sensor: Sensor, rate: ChargeRate, *, may_shift: bool = False) -> None:
-        """With `may_shift` the robot has other places to try, so a weak charge is not sat out."""
+    def __init__(self, sensor: Sensor, rate: ChargeRate, weak_share: float = 0.0) -> None:
+        """Under `weak_share` of the modelled rise, a long charge is better tried from elsewhere."""
         self.readings: list[Reading] = []
         self.share = math.nan
         """Of the modelled rise, over the last trial."""
         self._full_j = sensor.battery_j
         self._net_w = rate.power_w - energy.sensing_w(sensor)
         self._poll_j = rate.poll_j
-        self._may_shift = may_shift
+        self._weak_share = weak_share
         least_gain_j = max(
             _NOISES_IN_A_TRIAL * level_noise_j(sensor), _POLLS_PAID_BY_A_TRIAL * rate.poll_j
         )
         self._trial_s = max(_SHORTEST_TRIAL_S, self._time_s(least_gain_j))
         self._is_hard_to_see = self._trial_s > _SHORTEST_TRIAL_S
-        self._doubt_j = clear_change_j(sensor) + rate.poll_j
+        self._doubt_j = clear_change_j(sensor)
+        self._first = 0
         self._from = Reading(-math.inf, 0.0)
         self.revival_s = self._time_s(sensor.e_min_j + least_gain_j) if rate.poll_j else 0.0
         """A flat sensor needs this long under the charger before it can afford to answer."""
@@ -65,6 +65,12 @@ class TopUp:
     def begin(self) -> None:
         """Its time counts from the latest reading."""
         self._from = self.readings[-1]
+        self.forget_the_rise()
+
+    def forget_the_rise(self) -> None:
+        """After a pull, which can take minutes of a weak charger's gain."""
+        if self._poll_j:
+            self._from, self._first = self.readings[-1], len(self.readings) - 1
 
     def verdict(self, now_s: float, target_j: float) -> Verdict | None:
         """None while it is to go on."""
@@ -72,6 +78,7 @@ class TopUp:
         # Sending the records costs energy too, so a nearly full battery may show no rise.
         nearly_full = latest.level_j > _NEARLY_FULL_SHARE * self._full_j
         missing_j = min(target_j, _FULL_SHARE * self._full_j) - latest.level_j
+        missing_j -= self._poll_j  # Less than that is not worth asking again for.
         if self._net_w <= 0 or (nearly_full and missing_j <= 0):
             return Verdict.CHARGED
 
@@ -87,7 +94,7 @@ class TopUp:
         elif missing_j <= 0 and self.share >= LEAST_SHARE:
             return Verdict.CHARGED
         is_long = self._time_s(missing_j) > self._trial_s + _WORTH_SHIFTING_S
-        if self._may_shift and is_tried and is_long and self.share < WEAK_SHARE:
+        if is_tried and is_long and self.share < self._weak_share:
             return Verdict.WEAK
         return Verdict.LONGEST_STAY_OVER if now_s > self.give_up_s(target_j) else None
 
@@ -109,9 +116,9 @@ class TopUp:
 
     def _rise(self) -> tuple[float, bool]:
         """Its share of the model's, and whether that is over a whole trial."""
-        latest = self.readings[-1]
-        old_enough = (r for r in reversed(self.readings) if latest.at_s - r.at_s >= self._trial_s)
-        earlier = next(old_enough, self.readings[0])
+        latest, readings = self.readings[-1], self.readings[self._first :]
+        old_enough = (r for r in reversed(readings) if latest.at_s - r.at_s >= self._trial_s)
+        earlier = next(old_enough, readings[0])
         over_s = latest.at_s - earlier.at_s
         expected_j = min(self._net_w * over_s, self._full_j - earlier.level_j)
         gain_j = latest.level_j - earlier.level_j + self._poll_j

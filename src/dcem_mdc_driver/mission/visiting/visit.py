@@ -97,6 +97,7 @@ class Visit:
         self._acknowledged_seq = self._stored_seq
         self._pull_until_seq = 0
         self._records = 0
+        self._overheard = radio.overheard
         self._stalled_reads = 0
         self._store_full = False
         self._readings = top_up.readings
@@ -213,6 +214,9 @@ class Visit:
         if not self._readings and self.asked.pull:
             self._pull_until_seq = status.next_seq
         self._readings.append(Reading(now_s, status.level_j))
+        if self._radio.overheard != self._overheard:
+            self._overheard = self._radio.overheard
+            self.top_up.forget_the_rise()
         self._acknowledged_seq = self._stored_seq
 
     def _store(self, batch: RecordBatch) -> None:
