@@ -100,6 +100,7 @@ def _charges(evidence: Evidence, sensor: Sensor, exchange: Estimate) -> Iterator
     first_poll_s = waking.wake_s(sensor) + exchange.value * bool(scenario.hardware.key_file)
     record_j = energy.record_bits(sensor) * energy.sending_j_per_bit(scenario, sensor)
     waking_j = waking.waking_j(scenario.radio, sensor)
+    poll_j = waking.poll_j(scenario.radio, sensor)
     planned_w = scenario.charging.dependable_w(scenario.charging.best_gap_m) or math.inf
     for visit in evidence.visits_to[sensor.id]:
         is_whole = visit.charging == 1 and visit.outcome in (Outcome.SERVED, Outcome.OVERSTAYED)
@@ -111,7 +112,9 @@ def _charges(evidence: Evidence, sensor: Sensor, exchange: Estimate) -> Iterator
         time_s -= unread_s(scenario, sensor, visit, exchange)
         gain_j = visit.level_after_j - visit.level_before_j
         is_dear, full_s = bool(waking_j) and sensor.awake_w > _DEAR_ABOVE * power_w, 0.0
-        if visit.level_after_j + waking_j * is_dear >= _FULL_SHARE * sensor.battery_j:
+        # One that is seldom polled was full only if no more than its waking is missing.
+        full_j = sensor.battery_j - poll_j if is_dear else _FULL_SHARE * sensor.battery_j
+        if visit.level_after_j >= full_j:
             # It was not yet full at the poll before, if it was polled all along.
             pull_s = energy.pull_time_s(scenario, visit.records * energy.record_bits(sensor))
             if is_dear or time_s < max(visit.stay_s, sensor.dwell_s, 2 * pull_s) + _POLLED_AFTER_S:

@@ -25,8 +25,8 @@ _NEXT_TO_NOTHING = 0.01
 _NO_GAUGE = "no level on a trip is known to have come from a gauge; check `battery_state`"
 _NO_REPORTS = "the release that made this run kept no reports of visits; run the field again"
 _NOT_APART = (
-    "the trips do not tell time from distance; run for longer, or `dcem pause` for some minutes "
-    "while it is out"
+    "the trips do not tell standing from driving and charging; run for longer, or `dcem pause` "
+    "for some minutes while it is out"
 )
 
 
@@ -147,8 +147,9 @@ def _fit_group(evidence: Evidence, robots: Sequence[Collector]) -> _Group:
 def _charger_draw(scenario: Scenario, draws: list[Draw]) -> Fit:
     best = min(draws, key=lambda draw: (draw.power_w.uncertainty, not draw.has_gauge))
     too_little = "the charger was on too little to show; run until sensors have had long charges"
+    why = _NOT_APART if best.amounts[2] > best.amounts[0] / 2 else too_little
     power_w = scenario.charging.power_w
-    return Fit("charging", "power_w", (), power_w, _part_of(best, 2, power_w, too_little))
+    return Fit("charging", "power_w", (), power_w, _part_of(best, 2, power_w, why))
 
 
 def _part_of(draw: Draw, index: int, assumed: float, otherwise: str) -> Measurement:

@@ -195,7 +195,7 @@ def test_a_coarse_gauge_cannot_tell_time_from_distance_until_the_fleet_is_paused
     folder, fleet = start(tmp_path, garden(), 2000)
     run_until(fleet, 560)
     calibration = calibrate(Evidence(folder))
-    assert "do not tell time from distance" in measured(folder)["idle_w"]
+    assert "do not tell standing from driving" in measured(folder)["idle_w"]
     assert corrected(calibration, simulated=True).collectors[0].idle_w == 6
     assert calibration.consumption_ratio == pytest.approx(1.3, rel=0.1)
 
