@@ -43,7 +43,7 @@ class _RandomField:
 
 @dataclass(frozen=True)
 class _Pace:
-    record_every_s: Positive
+    record_every_s: Annotated[Positive, Field(ge=1e-3)]
 
 
 class Ground(NamedTuple):
@@ -98,7 +98,10 @@ def read_sensors(
     sources = take(section, list(_SOURCES)) or {"random": None}
     if len(sources) > 1:
         raise document.error(key, f"has {' and '.join(sources)}; keep one of them")
-    shared = _shared_keys(document, key, section, preset)
+    every_s = _take_record_every_s(document, key, section)
+    given = _null_unlimited(section)
+    defaults = preset["sensors"] | _take_parts(document, key, given)
+    shared = vars(document.build(SensorModel, key, given, defaults))
 
     middle, sink, crs = None, ground.sink, None
     if "list" in sources:
@@ -136,12 +139,13 @@ def read_sensors(
         own = _null_unlimited(source.mapping(at, item, ["preset", *field_names(Sensor)]))
         defaults = shared | _take_parts(source, at, own) | {"id": f"s{number}"}
         if "initial_j" in own or "initial_j" in section:
-            sensors.append(source.build(Sensor, at, own, defaults))
-            continue
-        # The preset's first charge has to fit the user's battery.
-        empty = source.build(Sensor, at, own, {**defaults, "initial_j": 0})
-        initial_j = min(shared["initial_j"], empty.battery_j)
-        sensors.append(dataclasses.replace(empty, initial_j=initial_j))
+            sensor = source.build(Sensor, at, own, defaults)
+        else:  # The preset's first charge has to fit the user's battery.
+            empty = source.build(Sensor, at, own, {**defaults, "initial_j": 0})
+            sensor = dataclasses.replace(empty, initial_j=min(shared["initial_j"], empty.battery_j))
+        if every_s and "data_rate_bps" not in own:
+            sensor = dataclasses.replace(sensor, data_rate_bps=8 * sensor.record_bytes / every_s)
+        sensors.append(sensor)
     require_unique_ids(entries, [sensor.id for sensor in sensors])
 
     if middle is None and sensors:
@@ -150,21 +154,12 @@ def read_sensors(
     return tuple(sensors), sink or Sink(x=round(x, 3), y=round(y, 3)), crs
 
 
-def _shared_keys(
-    document: Document, key: Key, section: dict[str, Any], preset: Preset
-) -> dict[str, Any]:
-    given = _null_unlimited(section)
-    defaults, pace = (
-        preset["sensors"] | _take_parts(document, key, given),
-        take(given, field_names(_Pace)),
-    )
-    shared = dict(vars(document.build(SensorModel, key, given, defaults)))
-    if pace and "data_rate_bps" in given:
+def _take_record_every_s(document: Document, key: Key, section: dict[str, Any]) -> float | None:
+    if not (pace := take(section, field_names(_Pace))):
+        return None
+    if "data_rate_bps" in section:
         raise document.error(key, "has record_every_s and data_rate_bps; keep one of them")
-    if pace:
-        every_s = document.build(_Pace, key, pace, {}).record_every_s
-        shared["data_rate_bps"] = 8 * shared["record_bytes"] / every_s
-    return shared
+    return document.build(_Pace, key, pace, {}).record_every_s
 
 
 def _take_parts(document: Document, key: Key, keys: dict[str, Any]) -> dict[str, Any]:

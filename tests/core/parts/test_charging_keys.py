@@ -116,6 +116,12 @@ def test_a_records_period_gives_the_data_rate_and_its_energy_counts():
     assert parse_scenario(dump_scenario(scenario)) == scenario
 
 
+def test_a_sensor_with_longer_records_keeps_the_period():
+    own = [{"x": 1, "y": 2, "record_bytes": 60}, {"x": 3, "y": 4, "data_rate_bps": 4}]
+    sensors = modern(sensors={"record_every_s": 600, "record_bytes": 6, "list": own}).sensors
+    assert list(map(energy.record_every_s, sensors)) == pytest.approx([600, 12])
+
+
 def test_one_sensor_can_have_its_own_board_and_fields():
     own = {"x": 1, "y": 2, "preset": "esp32_e32", "fields": []}
     one, other = modern(sensors={"fields": [SOIL], "list": [own, {"x": 3, "y": 4}]}).sensors
