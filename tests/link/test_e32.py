@@ -70,7 +70,7 @@ def exchange(modem, reports):
 def test_version_2_counts_what_an_e32_draws_while_it_sends():
     old, new = (field((0, 0), version=v, radio={"preset": "e32"}).radio for v in (1, 2))
     assert old.tx_j_per_bit == 50e-9
-    assert new.tx_j_per_bit * new.rate_bps * new.payload_share == pytest.approx(0.4)
+    assert new.tx_j_per_bit * new.rate_bps == pytest.approx(0.4)
 
 
 def test_only_a_call_has_a_preamble_and_it_goes_to_one_sensors_modem():

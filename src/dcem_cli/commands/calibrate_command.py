@@ -18,7 +18,7 @@ def calibrate(
     force: Annotated[bool, typer.Option("--force", help="Write over the file in --out.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a scenario's figures to a run, and write a corrected scenario.
+    """Measure a scenario's figures from a run, and correct them.
 
     It measures speed, energy a metre, idle draw, dock power, charge rate, radio rate and each
     sensor's drain. What the run cannot show is left as it was. The run may still be going.

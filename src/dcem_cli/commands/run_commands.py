@@ -66,7 +66,7 @@ def up(
     mqtt: Mqtt = None,
     as_json: Json = False,
 ) -> None:
-    """Run the fleet as ROS 2 processes, until the end given or Ctrl-C.
+    """Run the fleet as ROS 2 processes, until its end or Ctrl-C.
 
     Example: dcem up garden --rounds 2 --speed 10
     """
