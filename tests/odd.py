@@ -11,6 +11,7 @@ from importlib import import_module
 
 from dcem_bringup.processes import prepare
 from dcem_bringup.robot.commands import robot_processes
+from stocked import SOIL
 from support import PATIENCE_S, draw_map, field_keys
 
 FLOATS = [math.nan, math.inf, -math.inf, 0.0, -1.0, 1e-300, 1e17, -1e17, 1.7e308, 2.0, 2.0]
@@ -82,6 +83,7 @@ class Target:
 
     def _start(self, path, start, ground, sim):
         keys = field_keys((4, 3), (1, 4), preset="turtlebot3_burger", collectors={"count": 3})
+        keys["sensors"]["fields"] = [SOIL]
         keys["sink"] = {"x": 2, "y": 2, "lat": 44.4, "lon": -73.3}
         keys["map"] = draw_map(path, ("." * 6 + " ") * 5, tile_m=1) if ground == "map" else None
         scenario = path / "field.json"
@@ -123,6 +125,7 @@ class Target:
         node, heard, served = self.observer.node, {}, {}
         every_topic = (each for each in vars(topics).values() if isinstance(each, topics.Topic))
         unheard = (topics.PATH, topics.MARKERS, topics.DIAGNOSTICS, topics.NAV2_CMD_VEL)
+        unheard += (topics.READINGS,)
         expected = {each.name.removeprefix("/") for each in every_topic if each not in unheard}
         expected.difference_update(self._unheard)
 

@@ -71,7 +71,9 @@ def test_a_newcomer_commands_the_fleet_knocks_a_robot_out_and_sees_another_take_
         page.get_by_role("button", name="Resume").click()
         expect(page.locator("#mode")).to_have_text("running")
 
-        victim = page.evaluate("run.map.lines.findIndex((line) => line.some(([x]) => x > 9))")
+        # For a moment between two tours, nobody's line goes to the far sensor.
+        goes_far = "1 + run.map.lines.findIndex((line) => line.some(([x]) => x > 9))"
+        victim = wait_until(lambda: page.evaluate(goes_far)) - 1
         page.locator(".collector button").nth(victim).click()
         expect(page.locator("#alerts")).to_contain_text(f"mdc{victim + 1} has not been heard from")
         wait_until(lambda: page.evaluate(f"run.map.lines[{1 - victim}].some(([x]) => x > 9)"))

@@ -32,13 +32,18 @@ class Cruise(NamedTuple):
         return cls(pose, Velocity(speed_mps, 0.0), clear_m, now_s + time_s - CONTROL_PERIOD_S)
 
     def holds(self, now_s: float, pose: Pose) -> bool:
-        """False once its time is up, or a slip or a fix has put the robot off its line."""
+        """False once its time is up, or a slip or a fix has put the robot off its line.
+
+        It looks ahead to the end, so that only a new input can break a cruise early.
+        """
         x, y, yaw_rad = self.start
         aside_m = (pose.y - y) * math.cos(yaw_rad) - (pose.x - x) * math.sin(yaw_rad)
+        off_rad = wrapped_rad(pose.yaw_rad - yaw_rad)
+        will_stray_m = self.velocity.linear_mps * (self.until_s - now_s) * math.sin(off_rad)
         return (
             now_s < self.until_s - 1e-6
-            and abs(aside_m) < _OFF_LINE_M
-            and abs(wrapped_rad(pose.yaw_rad - yaw_rad)) < _OFF_HEADING_RAD
+            and max(abs(aside_m), abs(aside_m + will_stray_m)) < _OFF_LINE_M
+            and abs(off_rad) < _OFF_HEADING_RAD
             and math.hypot(pose.x - x, pose.y - y) <= self.clear_m
         )
 
