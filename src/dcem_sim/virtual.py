@@ -302,6 +302,9 @@ class VirtualFleet:
             )
             trace = TraceWriter(folder.trace_file, scenario.strictest_deadline_s)
             self._recorder = Recorder(self.supervisor, trace, self._history.whole)
+            if self.sensors and now_s:  # Under ROS, it would find their latest report waiting.
+                self.sensors.take_supplies(now_s, self.world.take_supplies(every_sensor=True))
+                self.supervisor.fleet.hear_sensors(now_s, self.sensors.states(now_s))
         if self.supervisor and self.sink:
             self.supervisor.fleet.hear_sink(self.sink.state())
         self._skipper.note_session(self.supervisor)

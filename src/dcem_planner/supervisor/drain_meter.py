@@ -30,7 +30,8 @@ class DrainMeter:
 
     def __init__(self, scenario: Scenario, sensor: Sensor, track: SensorTrack) -> None:
         self._track = track
-        self._sending_w = energy.drain_w(scenario, sensor) - energy.sensing_w(sensor)
+        self._sensing_w = energy.sensing_w(sensor)
+        self._sending_w = energy.drain_w(scenario, sensor) - self._sensing_w
         self._waking_j = waking.waking_j(scenario.radio, sensor)
         bits = energy.record_bits(sensor)
         self._record_j = bits * energy.sending_j_per_bit(scenario, sensor)
@@ -51,6 +52,8 @@ class DrainMeter:
         """Before the track has the new level."""
         start, mark = self._short, _Mark(at_s, state.level_j, state.pulled_seq)
         rise_j = state.level_j - self._track.level_j
+        if after_silence and rise_j < 0:
+            self._follow(at_s, state.level_j, self.doubt_j + self._unreported_j)
         if after_silence or rise_j > (0 if self.publishes_exactly and start else self.doubt_j):
             self._short, self._long = mark, _Mark(at_s, state.level_j)
         elif not (self.publishes_exactly and start and start.pulled_seq == state.pulled_seq):
@@ -77,7 +80,8 @@ class DrainMeter:
         fall_j, over_s = start.level_j - level_j, at_s - start.at_s
         is_clear = max(fall_j, self._track.drain_w * over_s) >= _DOUBTS_IN_A_FALL * doubt_j
         if is_clear and over_s >= _SHORTEST_FALL_S:
-            self._learn(fall_j, over_s)
+            # It may have been off for part of the time, so less than the model is not believed.
+            self._learn(max(fall_j, self._sensing_w * over_s), over_s)
             self._long = _Mark(at_s, level_j)
 
     def _learn(self, fall_j: float, over_s: float) -> None:

@@ -117,6 +117,8 @@ class Fleet:
         )
         self.on_visit: Callable[[str, StopReport, TripVisit], None] = lambda *_: None
         """Called once with each report, its collector, and what that was asked to do."""
+        self._off_s: float | None = memory.saved_s
+        """When the supervisor before this one last saved; None once the sensors have reported."""
         self._incidents: list[Concern] = []
         self._sink_error = ""
         self._fingerprint = fingerprint(scenario) if memory.revisions else None
@@ -165,6 +167,9 @@ class Fleet:
                 self.note(Concern(Promise.E_MIN, state.sensor, message, -left_s))
             has_risen = track.drain_w > drain_w * (1 + _NEWSWORTHY_DRAIN)
             self.has_news |= has_risen or track.failures != failures
+        if self._off_s is not None:
+            self._miss_sensors(self._off_s, at_s)
+            self._off_s = None
 
     def hear_sink(self, state: SinkState) -> None:
         self._sink_error = state.error
@@ -325,6 +330,13 @@ class Fleet:
                 Concern(Trouble.SINK, "fleet", f"the sink cannot store: {self._sink_error}")
             )
         return concerns
+
+    def _miss_sensors(self, off_s: float, at_s: float) -> None:
+        for watch in self.sensors:
+            if watch.fell_silent_between(off_s, at_s):
+                message = "fell silent while the base station was off, and may have run flat"
+                name = watch.sensor.id
+                self.note(Concern(Promise.E_MIN, name, f"sensor {name} {message}"))
 
     def _in_contact(self, now_s: float) -> set[str]:
         return {watch.robot.id for watch in self.collectors if watch.cargo_is_safe(now_s)}

@@ -86,6 +86,12 @@ class SensorWatch:
             track.drain_w = max(track.drain_w, fall_w)
         return sudden
 
+    def fell_silent_between(self, off_s: float, now_s: float) -> bool:
+        """Whether it reported until the base station went off, long ago, and has not since."""
+        track, within_s = self.track, self._heard_within_s
+        was_reporting = track.dropped is not None and track.level_at_s >= off_s - within_s
+        return was_reporting and track.in_service and track.level_at_s < now_s - within_s
+
     def take_report(self, collector: str, report: StopReport, asked: TripVisit) -> bool:
         """Whether the visit counts towards a round at once, having nothing to bring home."""
         track = self.track

@@ -122,7 +122,8 @@ def _unannounced(audit: Audit) -> Iterator[str]:
     ]
     for promise, subject, at_s in broken:
         # A base with no power can say nothing, so it has to speak as soon as it is back.
-        at_s = max([at_s, *(until_s for from_s, until_s in dark_s if from_s <= at_s <= until_s)])
+        for from_s, until_s in sorted(dark_s):
+            at_s = until_s if from_s <= at_s <= until_s else at_s
         if not any(
             (alert.kind, alert.subject) == (promise, subject) and alert.at_s <= at_s <= cleared_s
             for alert, cleared_s in audit.alerts

@@ -203,3 +203,22 @@ def test_tours_too_wait_on_their_docks_for_what_they_need(rig):
     summary = fleet.finish()
     assert (summary["ok"], summary["alerts"], summary["hands_on"]) == (True, [], 0)
     assert summary["energy_j"]["spent"] > 3 * 2500
+
+
+def test_what_a_sensor_lost_during_a_power_cut_is_announced_when_the_base_is_back(tmp_path):
+    """One is low and one has run flat; neither was known of until a report or a visit."""
+    drains = [fault(300, "sensor_drain", name, factor=n) for name, n in (("s1", 9), ("s2", 40))]
+    faults = [fault(200, "power_cut", for_s=20_000), *drains]
+    fleet = Rig(tmp_path, season(faults=faults))
+    fleet.skip(20_212)
+    assert {alert.subject for alert in fleet.alerted("e_min")} == {"s1", "s2"}
+
+
+def test_a_sensor_that_was_off_between_two_visits_is_not_taken_to_drain_less(tmp_path):
+    faults = [fault(600, "sensor_dead", "s1", for_s=4 * 3600)]
+    keys = {"telemetry": "on_contact", "sensors": {"idle_w": 0.001}, "faults": faults}
+    fleet = Rig(tmp_path, season([(3, 0)], **keys))
+    fleet.skip(6 * 3600)
+    (watch,) = fleet.supervisor.fleet.sensors
+    assert watch.track.level_at_s > 4.2 * 3600
+    assert watch.track.drain_w == pytest.approx(watch.modelled_drain_w, rel=0.02)
