@@ -71,6 +71,14 @@ def test_a_dead_charger_is_given_up_after_every_stance(tmp_path):
     assert 6 * 3 < stay_s < 70
 
 
+def test_the_search_with_a_dead_charger_leaves_a_sleeper_above_e_min(tmp_path):
+    sensors = {"wakes_by": "radio", "wake_s": 3, "awake_w": 0.15, "initial_j": 10, "e_min_j": 5}
+    faults = [fault(0, "charger_fault", "mdc1")]
+    fleet = fleet_with(tmp_path, {"preset": "coil"}, sensors, faults=faults)
+    assert charge(fleet, 19)[0].outcome is Outcome.NOT_CHARGED
+    assert fleet.sensor.breaches_s == []
+
+
 def short_stops_on_lithium(path):
     places = [(1 + n, 0.5 * (n % 2)) for n in range(12)]
     fleet = fleet_with(path, {}, LITHIUM, *places, level_noise=THREE_MV)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
+from dcem_core.model import waking
 from dcem_core.model.charging import ChargeRate
 from dcem_core.parts.boards import WakesBy
 from dcem_core.run.messages import Outcome, StopReport, TripVisit
@@ -17,12 +18,13 @@ from dcem_core.scenario.schema import Scenario, Sensor
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import Layout, service_range_m
 from dcem_mdc_driver.mission.visiting.stances import StanceSearch
-from dcem_mdc_driver.mission.visiting.top_up import TopUp
+from dcem_mdc_driver.mission.visiting.top_up import LEAST_SHARE, TopUp
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import Destination
 
 _CLOSER_SHARE = 0.7
 _MOST_TRIES_FROM_AFAR = 4
+_WAKINGS_PER_TRY = 3
 _NO_WAY = (Outcome.UNREACHABLE, Outcome.NAVIGATION_ABORTED)
 
 
@@ -93,7 +95,11 @@ class Approach:
             self._search.keep()
         is_lost = self._before_shifting is not None and report.outcome in _NO_WAY
         is_weak = report.outcome is Outcome.NOT_CHARGED
-        if not (self._search and (is_weak or is_lost) and self._search.shift(share, here)):
+        # If it is the charger that is dead, each try only costs a sleeping sensor its charge.
+        try_j = _WAKINGS_PER_TRY * waking.waking_j(self._scenario.radio, self.sensor)
+        is_risky = share < LEAST_SHARE and 0 <= report.level_after_j - self.sensor.e_min_j < try_j
+        may_shift = (is_weak and not is_risky) or is_lost
+        if not (self._search and may_shift and self._search.shift(share, here)):
             return False
         self._before_shifting = self.whole(report)
         self.asked = replace(self.asked, stay_s=0.0)
