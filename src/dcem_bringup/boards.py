@@ -15,6 +15,7 @@ from dcem_core.run.folder import write_private
 from dcem_core.scenario.schema import Scenario
 from dcem_link.frames import address_of
 from dcem_link.keys import fleet_key
+from dcem_site.format import some
 
 _SHARED_FILES = ("main.py", "board.py", "power.py", "wire.py")
 _FILES = {
@@ -62,18 +63,13 @@ def warnings(scenario: Scenario) -> list[str]:
     for sensor in scenario.sensors:
         for caution in cautions(scenario, sensor):
             concerned.setdefault(caution, []).append(sensor.id)
-    return [f"{_some(names)}: {caution}" for caution, names in concerned.items()]
+    return [f"{some(names, _MOST_NAMED)}: {caution}" for caution, names in concerned.items()]
 
 
 def folder_name(sensor: str) -> str:
     """Ids that differ only in letter case, or in what a path cannot hold, still get one each."""
     plain = re.sub(r"[^a-z0-9_-]", "_", sensor.lower())[:40]
     return f"sensor-{plain}" + ("" if plain == sensor else f".{address_of(sensor).hex()[:6]}")
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _sleeps(config: dict[str, Any]) -> bool:

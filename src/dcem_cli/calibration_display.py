@@ -1,7 +1,6 @@
 """What a run measured beside what its scenario says, for people and as JSON."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from rich import box
@@ -10,6 +9,7 @@ from rich.table import Table
 
 from dcem_audit.calibration.fits import Calibration, Fit
 from dcem_core.scenario.schema import Scenario
+from dcem_site.format import some
 
 _JSON_VERSION = 1
 _MOST_SENSORS = 20
@@ -40,7 +40,7 @@ def show(calibration: Calibration, console: Console) -> None:
     hidden_ids = {fit.ids for fit in hidden}
     for fit in fits:
         if fit.section != "sensors" or fit.ids not in hidden_ids:
-            table.add_row(_NAMES[fit.key][0], _listed(fit.ids), *_cells(fit))
+            table.add_row(_NAMES[fit.key][0], some(fit.ids, _MOST_NAMES), *_cells(fit))
     console.print(table)
     if hidden:
         console.print(f"and {len(hidden):,} more sensors, which change less; --json has all")
@@ -52,7 +52,7 @@ def show(calibration: Calibration, console: Console) -> None:
     console.print("\nNot measured, and left as it was:" if reasons else "")
     for reason, left in reasons.items():
         names = ", ".join(dict.fromkeys(_NAMES[fit.key][0] for fit in left))
-        ids = _listed(list(dict.fromkeys(name for fit in left for name in fit.ids)))
+        ids = some(list(dict.fromkeys(n for fit in left for n in fit.ids)), _MOST_NAMES)
         console.print(f"  {names}{f' ({ids})' * bool(ids)}: {reason}.")
 
 
@@ -125,11 +125,6 @@ def _change(fit: Fit) -> float | None:
     if fit.corrected == fit.assumed:
         return 0.0
     return fit.corrected / fit.assumed - 1 if 0 < fit.assumed < math.inf else None
-
-
-def _listed(ids: Sequence[str]) -> str:
-    more = len(ids) - _MOST_NAMES
-    return ", ".join(ids[:_MOST_NAMES]) + f" and {more:,} more" * (more > 0)
 
 
 def _finite(value: float) -> float | None:

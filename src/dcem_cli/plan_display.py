@@ -10,6 +10,7 @@ from rich.text import Text
 
 from dcem_core import Plan, PlannedRoute, Timetable
 from dcem_core.durations import duration_text
+from dcem_site.format import some
 
 _MOST_ROWS = 20
 _MOST_STOPS = 30
@@ -28,7 +29,7 @@ def show_plan(plan: Plan, console: Console) -> None:
         names, lines = [tour.collector for tour in plan.tours], []
         if plan.tours:
             console.print(_tours_table(plan))
-            lines = [_some(tour.stops, _MOST_STOPS) for tour in plan.tours[:_MOST_ROWS]]
+            lines = [some(tour.stops, _MOST_STOPS) for tour in plan.tours[:_MOST_ROWS]]
     for name, line in zip(names, lines, strict=False):
         console.print(Text.assemble((f"{name}: ", "bold"), line))
     if len(names) > _MOST_ROWS:
@@ -107,7 +108,7 @@ def _routes_table(timetable: Timetable) -> Table:
             f"{trip.distance_m:,.0f} m",
             duration_text(trip.home_s - trip.leave_s),
             _energy(trip.energy_j),
-            Text(_some([each.collector for each in route.first_trips], 2)),
+            Text(some([each.collector for each in route.first_trips], 2)),
             Text(route.binds),
         )
     return table
@@ -135,7 +136,7 @@ def _errands(route: PlannedRoute) -> str:
     pulled = [name for stop in stops for name in stop.pull]
     charged = [stop.charge for stop in stops if stop.charge is not None]
     parts = [
-        f"{verb} {_some(names, _MOST_IN_ERRANDS)}"
+        f"{verb} {some(names, _MOST_IN_ERRANDS)}"
         for verb, names in (("pulls", pulled), ("charges", charged))
         if names
     ]
@@ -150,11 +151,6 @@ def _energy(energy_j: float) -> str:
 
 def _per_day(count: float) -> str:
     return f"{count:,.0f}" if count >= 100 else f"{count:.3g}"
-
-
-def _some(names: Sequence[str], most: int) -> str:
-    more = len(names) - most
-    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _show_list(console: Console, title: str, lines: Sequence[str]) -> None:

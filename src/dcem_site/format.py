@@ -34,6 +34,6 @@ def option(name: str, example: str) -> str:
     )
 
 
-def some(items: Sequence[str]) -> str:
-    more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+def some(items: Sequence[str], most: int = _MOST_NAMED) -> str:
+    more = len(items) - most
+    return ", ".join(items[:most]) + (f" and {more:,} more" if more > 0 else "")
