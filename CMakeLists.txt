@@ -27,6 +27,16 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE ${root}
 list(TRANSFORM interfaces PREPEND "${root}:")
 rosidl_generate_interfaces(dcem ${interfaces})
 
+file(READ ${root}/src/dcem_bringup/nodes.json nodes)
+string(JSON count LENGTH ${nodes})
+math(EXPR last "${count} - 1")
+foreach(index RANGE ${last})
+  string(JSON name MEMBER ${nodes} ${index})
+  string(JSON module GET ${nodes} ${name})
+  configure_file(${root}/cmake/node.in nodes/${name} @ONLY)
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/nodes/${name} DESTINATION lib/dcem)
+endforeach()
+
 if(NOT SKBUILD)
   file(GLOB packages CONFIGURE_DEPENDS ${root}/src/dcem_*)
   install(DIRECTORY ${packages} DESTINATION ${PYTHON_INSTALL_DIR} PATTERN __pycache__ EXCLUDE)

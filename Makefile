@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 
 # Python sources are used in place. These are compiled or copied, so a change means an install.
-BUILT_FROM := pyproject.toml CMakeLists.txt package.xml \
+BUILT_FROM := pyproject.toml CMakeLists.txt package.xml src/dcem_bringup/nodes.json \
 	$(wildcard cmake/* msg/* srv/* action/* launch/*.py sim/*.rviz sim/examples/*)
 
 # A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.

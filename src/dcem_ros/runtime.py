@@ -17,6 +17,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from dcem_core.errors import BAD_INPUT, InputError
@@ -32,6 +33,7 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PR_SET_PDEATHSIG = 1
 _SPIN_TIMEOUT_S = 0.1
 _REPORT_EVERY_WALL_S = 10.0
+_UNANNOUNCED_AFTER_WALL_S = 1.0
 
 
 class FleetNode(Node):  # type: ignore[misc]
@@ -94,7 +96,25 @@ class FleetNode(Node):  # type: ignore[misc]
                 self.skip(self.resolve_topic_name(topic.name), error)
 
         qos = topic.subscriber_qos or topic.qos
-        return self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
+        subscription = self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
+        if getattr(qos, "durability", None) == DurabilityPolicy.TRANSIENT_LOCAL:
+            self._take_unannounced_soon(subscription)
+        return subscription
+
+    def _take_unannounced_soon(self, subscription: Any) -> None:
+        """Fast DDS does not announce a message that lands just as the executor starts to listen.
+
+        The next one would bring it along, but on a latched topic there may be no next.
+        """
+
+        def take_all() -> None:
+            timer.cancel()
+            while taken := subscription.handle.take_message(
+                subscription.msg_type, subscription.raw
+            ):
+                subscription.callback(taken[0])
+
+        timer = self.every_wall(_UNANNOUNCED_AFTER_WALL_S, take_all)
 
     def skip(self, source: str, error: Exception) -> None:
         """Reports a bad message, unless one from `source` has just been."""
