@@ -82,7 +82,7 @@ def publish(folder: RunFolder, scratch: Path) -> None:
     settings.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_dest none\n")
     environment = os.environ | isolation(claim_domain(None))
     environment |= {"DCEM_MQTT": f"mqtt://127.0.0.1:{port}"}
-    readings = node("readings", "dcem_sink.readings.node", run=str(folder.path)).command
+    readings = node("readings", run=str(folder.path)).command
     with closing(RecordStore(folder.records_file, 0)) as store:
         print(f"a handover alone: {handover_ms(store, 'alone'):.1f} ms")
         commands = (["mosquitto", "-c", settings], [sys.executable, "-c", SUBSCRIBER], readings)

@@ -1,23 +1,17 @@
 """Runs a whole fleet: ros2 launch dcem fleet.launch.py scenario:=garden rounds:=2 speed:=10"""
 
-import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    ExecuteProcess,
-    OpaqueFunction,
-    Shutdown,
-    TimerAction,
-)
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from dcem_bringup.examples import DEFAULT_EXAMPLE
 from dcem_bringup.process import Process
 from dcem_bringup.processes import prepare
 from dcem_bringup.restarts import Restarts, failure_of
+from dcem_bringup.ros.launching import Actions, Launcher, shared_declarations, switch
 from dcem_core.durations import parse_duration
 from dcem_core.errors import InputError
 from dcem_dashboard.address import DEFAULT_PORT
@@ -35,11 +29,12 @@ ARGUMENTS = {
     "speed": ("1", "Simulated seconds for each real one, at most."),
     "skip_idle": ("false", "Whether to hurry the clock while every collector is at rest."),
     "out": ("", "A new folder for the run. Empty: one under runs/."),
-    "domain": ("", "The ROS_DOMAIN_ID to use. Empty: a simulated run picks a free one."),
+    "domain": ("", "The ROS_DOMAIN_ID to use. Empty: the exported one, or 0."),
     "dashboard": (str(DEFAULT_PORT), "The live page: PORT, IP:PORT or off."),
     "resume": ("false", "With sim:=none, whether to go on with the run in out, if any."),
     "notify": ("", "Apprise URLs for alerts, with spaces between. Those in DCEM_NOTIFY are added."),
     "mqtt": ("", "An MQTT broker's URL, for the readings. Empty: the one in DCEM_MQTT, if any."),
+    "nav2_params": ("", "The file that a simulated Nav2 starts from. Empty: Nav2's own."),
 }
 
 
@@ -48,72 +43,75 @@ def generate_launch_description() -> Any:
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=_start_fleet)])
+    start = OpaqueFunction(function=lambda context: _Fleet(context).start_all())
+    return LaunchDescription([*declarations, *shared_declarations(), start])
 
 
-def _start_fleet(context: LaunchContext) -> list[Any]:
-    given = context.launch_configurations
+class _Fleet(Launcher):
+    def __init__(self, context: LaunchContext) -> None:
+        super().__init__(context)
+        given = context.launch_configurations
 
-    def optional(name: str, parse: Callable[[str], T]) -> T | None:
-        try:
-            return parse(given[name]) if given[name] else None
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        except ValueError:
-            wanted = "a whole number" if parse is int else "a number"
-            raise InputError(f"{name} must be {wanted}, not {given[name]!r}") from None
+        def optional(name: str, parse: Callable[[str], T]) -> T | None:
+            try:
+                return parse(given[name]) if given[name] else None
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+            except ValueError:
+                wanted = "a whole number" if parse is int else "a number"
+                raise InputError(f"{name} must be {wanted}, not {given[name]!r}") from None
 
-    def switch(name: str) -> bool:
-        if given[name].lower() not in ("true", "false"):
-            raise InputError(f"{name} must be true or false, not {given[name]!r}")
-        return bool(given[name].lower() == "true")
-
-    speed = optional("speed", float)
-    bringup = prepare(
-        given["scenario"],
-        sim=given["sim"],
-        rounds=optional("rounds", int),
-        duration_s=optional("duration", parse_duration),
-        speed=1.0 if speed is None else speed,
-        out=optional("out", Path),
-        domain=optional("domain", int),
-        gui=switch("gui"),
-        rviz=switch("rviz"),
-        dashboard=given["dashboard"],
-        resume=switch("resume"),
-        skip_idle=switch("skip_idle"),
-        notify=[given["notify"]],
-        mqtt=given["mqtt"],
-    )
-    restarts = Restarts()
-
-    def on_exit(process: Process, exited: Any, context: LaunchContext) -> list[Any]:
-        if context.is_shutdown or process.window:
-            return []
-        if not restarts.gives_up(process, exited.returncode):
-            return []
-        if process is not bringup.monitor or not bringup.folder.summary_file.exists():
-            bringup.folder.abort(failure_of(process))
-        elif not exited.returncode:
-            return [Shutdown(reason="the run has ended")]
-        # Raising is the one way to make `ros2 launch` exit with a failure.
-        raise RuntimeError(f"{exited.process_name} ended with status {exited.returncode}")
-
-    def start(process: Process) -> Any:
-        return ExecuteProcess(
-            name=process.name,
-            cmd=list(process.command),
-            additional_env=bringup.environment_of(process),
-            output="log" if process.respawns else "screen",
-            respawn=process.respawns,
-            sigterm_timeout=str(process.stop_within_s),
-            on_exit=functools.partial(on_exit, process),
+        speed = optional("speed", float)
+        self._restarts = Restarts()
+        self._bringup = prepare(
+            given["scenario"],
+            sim=given["sim"],
+            rounds=optional("rounds", int),
+            duration_s=optional("duration", parse_duration),
+            speed=1.0 if speed is None else speed,
+            out=optional("out", Path),
+            domain=optional("domain", int),
+            usual_domain=0,
+            namespace=self.namespace,
+            gui=switch(context, "gui"),
+            rviz=switch(context, "rviz"),
+            dashboard=given["dashboard"],
+            resume=switch(context, "resume"),
+            skip_idle=switch(context, "skip_idle"),
+            notify=[given["notify"]],
+            mqtt=given["mqtt"],
+            nav2_params=optional("nav2_params", Path),
         )
 
-    def keep_looking() -> Any:
-        return TimerAction(period=_LOOK_EVERY_S, actions=[OpaqueFunction(function=start_newcomers)])
+    def start_all(self) -> Actions:
+        return self._start_and_look_out(list(self._bringup.processes))
 
-    def start_newcomers(context: LaunchContext) -> list[Any]:
-        return [] if context.is_shutdown else [*map(start, bringup.newcomers()), keep_looking()]
+    def environment_of(self, process: Process) -> dict[str, str]:
+        return self._bringup.environment_of(process)
 
-    return [*map(start, bringup.processes), keep_looking()]
+    def on_exit(self, process: Process, status: int) -> Actions:
+        folder = self._bringup.folder
+        if not self._restarts.gives_up(process, status):
+            return self.soon(lambda: self._start(process))
+        if process is not self._bringup.monitor or not folder.summary_file.exists():
+            folder.abort(failure_of(process))
+        elif not status:
+            return self.end()
+        return self.end(f"{process.name} ended with status {status}")
+
+    def _start_and_look_out(self, processes: list[Process]) -> Actions:
+        """A change of scenario can bring more."""
+        return [
+            *(action for process in processes for action in self._start(process)),
+            *self.later(_LOOK_EVERY_S, lambda: self._start_and_look_out(self._bringup.newcomers())),
+        ]
+
+    def _start(self, process: Process) -> Actions:
+        if process is self._bringup.monitor:
+            return self.start(process, output="screen")
+        output = "log" if process.respawns else "screen"
+        if process.node and process.node.package != "dcem":
+            output = "own_log"  # Nav2 says much, and all of it on standard error.
+        return self.start(
+            process, output=output, log_file=self._bringup.folder.log_file(process.name)
+        )

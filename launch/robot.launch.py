@@ -8,9 +8,11 @@ import os
 from typing import Any
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
+from dcem_bringup.process import Process
 from dcem_bringup.robot.arguments import ARGUMENTS, processes_from
+from dcem_bringup.ros.launching import Actions, Launcher, shared_declarations
 from dcem_core.errors import BAD_INPUT
 from dcem_core.run.folder import PARENT_VARIABLE
 
@@ -20,25 +22,19 @@ def generate_launch_description() -> Any:
         DeclareLaunchArgument(name, default_value=argument.default, description=argument.meaning)
         for name, argument in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=_start_robot)])
+    start = OpaqueFunction(function=lambda context: _Robot(context).start_all(context))
+    return LaunchDescription([*declarations, *shared_declarations(), start])
 
 
-def _start_robot(context: LaunchContext) -> list[Any]:
-    return [
-        ExecuteProcess(
-            name=process.name,
-            cmd=list(process.command),
-            additional_env={PARENT_VARIABLE: str(os.getpid())},
-            output="screen",
-            respawn=True,
-            respawn_delay=1.0,
-            sigterm_timeout=str(process.stop_within_s),
-            on_exit=_give_up_on_bad_input,
-        )
-        for process in processes_from(context.launch_configurations)
-    ]
+class _Robot(Launcher):
+    def start_all(self, context: LaunchContext) -> Actions:
+        processes = processes_from(context.launch_configurations, self.namespace)
+        return [action for each in processes for action in self.start(each, output="screen")]
 
+    def environment_of(self, process: Process) -> dict[str, str]:
+        return {PARENT_VARIABLE: str(os.getpid())}
 
-def _give_up_on_bad_input(exited: Any, _: LaunchContext) -> None:
-    if exited.returncode == BAD_INPUT:
-        raise RuntimeError(f"{exited.process_name} refused its input")
+    def on_exit(self, process: Process, status: int) -> Actions:
+        if status == BAD_INPUT:
+            return self.end(f"{process.name} refused its input")
+        return self.soon(lambda: self.start(process, output="screen"))

@@ -1,11 +1,10 @@
 """The processes of Gazebo itself and of its bridge, kept to this host and to one run."""
 
 import importlib.util
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from dcem_bringup.process import Process, ros_arguments, tethered
+from dcem_bringup.process import Process, RosNode, find_installed, parameter_arguments, tethered
 from dcem_core.errors import InputError
 from dcem_core.scenario.schema import Scenario
 from dcem_sim.gazebo.bridge import CONTROL_SERVICE, FLEET_NAMESPACE
@@ -46,14 +45,17 @@ class Gazebo:
         """Writes their files into `folder`."""
         self.files.write(folder)
         gazebo = self.files.release.command
+        settings = parameter_arguments(config_file=str(folder / BRIDGE_FILE))
         bridge = tethered(
             str(self.bridge_program),
             f"{CONTROL_SERVICE}@ros_gz_interfaces/srv/ControlWorld",
-            *ros_arguments(FLEET_NAMESPACE, config_file=str(folder / BRIDGE_FILE)),
+            *RosNode("ros_gz_bridge", "parameter_bridge", FLEET_NAMESPACE, settings).arguments,
         )
         # Server and window start apart: one command for both forks them beyond the tether's reach.
         server = tethered(*gazebo, "-s", "-v", "2", str(folder / WORLD_FILE))
-        window = [Process("gazebo-window", tethered(*gazebo, "-g"), window=True)] if gui else []
+        window = (
+            [Process("gazebo-window", tethered(*gazebo, "-g"), dispensable=True)] if gui else []
+        )
         return [
             Process("gazebo-server", server, essential=True),
             Process("gazebo-bridge", bridge, essential=True),
@@ -65,9 +67,7 @@ def find_bridge() -> Path | None:
     """The program itself, since `ros2 run` would leave it behind when killed."""
     if importlib.util.find_spec("ros_gz_interfaces") is None:
         return None
-    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    programs = (Path(prefix, "lib/ros_gz_bridge/parameter_bridge") for prefix in prefixes)
-    return next(filter(Path.is_file, programs), None)
+    return find_installed("lib/ros_gz_bridge/parameter_bridge")
 
 
 def partition(domain: str) -> dict[str, str]:

@@ -8,18 +8,18 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-from dcem_bringup.domain import claim_domain, isolation
+from dcem_bringup import domain as domains
 from dcem_bringup.examples import find_scenario
-from dcem_bringup.gazebo import GAZEBO_DRIVER, Gazebo, partition
+from dcem_bringup.gazebo import Gazebo, partition
+from dcem_bringup.nav2.simulated import SimulatedNav2
 from dcem_bringup.notify.urls import NOTIFY_VARIABLE, notify_urls, open_services
 from dcem_bringup.process import SUMMARY_WITHIN_S, Process, node
-from dcem_bringup.robot.commands import robot_processes
 from dcem_bringup.rviz import find_rviz, rviz_process
+from dcem_bringup.simulated_field import simulated_field
 from dcem_core.errors import InputError, suggest
 from dcem_core.run.folder import PARENT_VARIABLE, RunFolder, RunSettings
-from dcem_core.run.revisions import History, RevisionWatch, keep_first, revision_file
+from dcem_core.run.revisions import History, RevisionWatch, keep_first
 from dcem_core.scenario.loading import load_scenario
 from dcem_core.scenario.schema import Scenario
 from dcem_dashboard.address import DEFAULT_PORT, Address
@@ -30,7 +30,7 @@ from dcem_sink.readings.broker import MQTT_VARIABLE, Broker, require_fields
 
 MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "none": math.inf}
 """By simulator. Discovery on one host finds 32 participants, and the base station and tools need
-8 of them. In Gazebo each collector takes two: its driver and its guard."""
+8 of them. In Gazebo, or among obstacles, each takes two: its driver and its guard."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ def prepare(
     speed: float = 1.0,
     out: Path | None = None,
     domain: int | None = None,
+    usual_domain: int | None = None,
+    namespace: str = "",
     gui: bool = False,
     rviz: bool = False,
     dashboard: str = str(DEFAULT_PORT),
@@ -67,9 +69,13 @@ def prepare(
     skip_idle: bool = False,
     notify: Iterable[str] = (),
     mqtt: str | None = None,
+    nav2_params: Path | None = None,
     json_summary: bool = False,
 ) -> Bringup:
-    """Checks the arguments, makes the run's folder and describes its processes."""
+    """Checks the arguments, makes the run's folder and describes its processes.
+
+    With no `domain` given or exported, a simulation takes `usual_domain`, or else one of its own.
+    """
     scenario = load_scenario(find_scenario(scenario_name))
     _check_options(scenario, sim, speed, gui)
     if address := Address.parse(dashboard):
@@ -86,6 +92,7 @@ def prepare(
         require_fields([scenario, *earlier])
     require_ros()
     gazebo = Gazebo.find(scenario, speed) if sim == "gazebo" else None
+    nav2 = SimulatedNav2(scenario, sim, nav2_params, namespace, speed)
     rviz_program = find_rviz() if rviz else None
     if (gui or rviz) and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise InputError("there is no display to open a window on; leave out gui and rviz")
@@ -98,20 +105,27 @@ def prepare(
         MQTT_VARIABLE: "",
     }
     real_robots = simulated and any(parts.namespace for parts in scenario.hardware.collectors)
+    exported, shares_domain = domains.exported_domain(), False
     if simulated and not real_robots:
-        domain = claim_domain(domain)
-        environment |= isolation(domain)
-    elif domain is not None:
-        environment["ROS_DOMAIN_ID"] = str(domain)
+        asked, preferred = domain, usual_domain if exported is None else exported
+        domain = domains.claim_for_simulation(asked, preferred)
+        shares_domain = domain in (asked, preferred)
+        environment |= domains.isolation(domain)
+    else:
+        domains.claim_for_field((exported or 0) if domain is None else domain)
+        environment |= {} if domain is None else {"ROS_DOMAIN_ID": str(domain)}
     settings = RunSettings(
         simulated=simulated,
         started_s=0.0 if simulated else time.time(),
         rounds=rounds,
         duration_s=duration_s,
-        speed=speed,
+        speed=nav2.speed,
         domain_id=domain,
         real_robots=real_robots,
         skip_idle=skip_idle,
+        shares_domain=shares_domain,
+        runs_nav2=nav2.is_used,
+        namespace=namespace,
     )
     if is_resumed:
         folder = RunFolder.open(out)
@@ -124,11 +138,14 @@ def prepare(
     for note in scenario.notes:
         print(note, file=sys.stderr)
     environment["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
+    if settings.is_isolated and domain is not None:
+        environment |= domains.write_profile(
+            folder.dds_file, domain, is_shared=shares_domain, is_large=nav2.is_used
+        )
 
     run = str(folder.path)
     monitor = node(
         "monitor",
-        "dcem_bringup.ros.monitor",
         essential=True,
         run=run,
         json=json_summary,
@@ -138,17 +155,21 @@ def prepare(
         replace(
             monitor, stop_within_s=SUMMARY_WITHIN_S + 1.0, secrets={NOTIFY_VARIABLE: " ".join(urls)}
         ),
-        node("planner", "dcem_planner.ros.node", run=run, use_sim_time=simulated),
-        node("sink", "dcem_sink.node", run=run, use_sim_time=simulated),
+        node("planner", run=run, use_sim_time=simulated),
+        node("sink", run=run, use_sim_time=simulated),
     ]
     if simulated:
         keep_first(folder)
     revisions = RevisionWatch(folder)
 
     def by_scenario() -> list[Process]:
-        readings = node("readings", "dcem_sink.readings.node", run=run)
+        readings = node("readings", run=run)
         readings = replace(readings, secrets={MQTT_VARIABLE: broker.url if broker else ""})
-        return _field(folder, revisions.history, sim) + [readings] * revisions.history.has_fields
+        history = revisions.history
+        field = (
+            simulated_field(folder, history, sim, nav2) if simulated else _cables(folder, history)
+        )
+        return field + [readings] * history.has_fields
 
     processes += by_scenario()
     if gazebo:
@@ -182,63 +203,24 @@ def _check_options(scenario: Scenario, sim: str, speed: float, gui: bool) -> Non
             raise InputError(f"{parts.id} is a real robot, and those join sim builtin only")
         if parts.namespace:
             dock = choices.dock_of(scenario, parts.id, simulated=False)
-            choices.check(scenario.sink, parts.localisation, parts.navigation, dock)
+            navigation = scenario.collector(parts.id).navigation
+            choices.check(scenario.sink, parts.localisation, navigation, dock)
     if sim != "none" or any(sensor.port for sensor in hardware.sensors):
         fleet_key(scenario)
     if gui and sim != "gazebo":
         raise InputError(f"gui opens Gazebo's window, and sim is {sim}; rviz shows any run")
-    if len(scenario.collectors) > MAX_COLLECTORS[sim]:
+    most = MAX_COLLECTORS["gazebo" if sim == "builtin" and scenario.simulation.obstacles else sim]
+    if len(scenario.collectors) > most:
         raise InputError(
             f"{len(scenario.collectors)} collectors; one computer runs up to "
-            f"{MAX_COLLECTORS[sim]} under ROS with sim {sim}. `dcem simulate` has no such limit"
+            f"{most} under ROS with sim {sim}. `dcem simulate` has no such limit"
         )
 
 
-def _field(folder: RunFolder, history: History, sim: str) -> list[Process]:
-    """What this computer runs beside the base station."""
-    if sim == "gazebo":
-        return _simulated_field(folder, history, "dcem_sim.gazebo.node", **GAZEBO_DRIVER)
-    if sim == "builtin":
-        return _simulated_field(folder, history, "dcem_sim.ros.node")
+def _cables(folder: RunFolder, history: History) -> list[Process]:
+    """What a real fleet's base station runs for the sensors that are wired to it."""
     has_cables = any(sensor.port for sensor in history.present.hardware.sensors)
-    return [node("sensors", "dcem_sensor_node.node", run=str(folder.path))] * has_cables
-
-
-def _simulated_field(
-    folder: RunFolder, history: History, simulator: str, **driver_parameters: Any
-) -> list[Process]:
-    scenario = history.present
-    run, sensor_radio = str(folder.path), str(folder.port("sensors", "radio"))
-    processes = [
-        node("simulator", simulator, essential=True, run=run),
-        node(
-            "sensors", "dcem_sensor_node.node", run=run, radio_port=sensor_radio, use_sim_time=True
-        ),
-    ]
-    for robot in scenario.collectors:
-        parts, body = scenario.hardware.of(robot.id), {"use_sim_time": True, **driver_parameters}
-        body["dock"] = "contact"  # The only kind that the simulators have.
-        if scenario.simulation.has_fixes:
-            body["localisation"] = "amcl"
-        if parts.namespace:
-            # As in the field: on its own clock, which the beacon ties to the simulator's.
-            body = {
-                "guard": True,
-                "base_namespace": parts.namespace,
-                "localisation": parts.localisation,
-                "navigation": parts.navigation,
-            }
-        processes += robot_processes(
-            robot.id,
-            # One that never changes, so that it gets the later ones as a real robot does.
-            scenario=revision_file(folder, history.revisions[-1].number),
-            store=folder.state_file(robot.id),
-            radio_port=str(folder.port(robot.id, "radio")),
-            charger_port=str(folder.port(robot.id, "charger")),
-            charger="dcem",  # The simulator speaks to any real one.
-            **body,
-        )
-    return processes
+    return [node("sensors", run=str(folder.path))] * has_cables
 
 
 def require_ros() -> None:

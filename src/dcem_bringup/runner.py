@@ -75,7 +75,7 @@ class Runner:
             status = self._children[process].poll() if process in self._children else None
             if status is None:
                 continue
-            if process.window:
+            if process.dispensable:
                 del self._children[process]
                 if status:
                     self._report_failure(process)

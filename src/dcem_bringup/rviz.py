@@ -7,7 +7,7 @@ import shutil
 import yaml
 
 from dcem_bringup.examples import installed
-from dcem_bringup.process import Process, ros_arguments, tethered
+from dcem_bringup.process import Process, RosNode, parameter_arguments, tethered
 from dcem_core.errors import InputError
 from dcem_core.run.folder import RunFolder
 from dcem_core.scenario.schema import Scenario
@@ -29,9 +29,9 @@ def rviz_process(
 ) -> Process:
     layout_file = folder.path / "fleet.rviz"
     layout_file.write_text(fitted_layout(scenario))
-    arguments = ros_arguments("/dcem", use_sim_time=use_sim_time)
-    command = tethered(program, "-d", str(layout_file), *arguments)
-    return Process("rviz-window", command, window=True)
+    node = RosNode("rviz2", "rviz2", "dcem", parameter_arguments(use_sim_time=use_sim_time))
+    command = tethered(program, "-d", str(layout_file), *node.arguments)
+    return Process("rviz-window", command, dispensable=True)
 
 
 def fitted_layout(scenario: Scenario) -> str:

@@ -35,7 +35,9 @@ class Dashboard:
             queue.SimpleQueue()
         )
         self.server = Server(view, self._ask, address, LiveReadings(folder))
-        self._clients = {name: node.create_client(Trigger, f"/dcem/{name}") for name in _SERVICES}
+        self._clients = {
+            name: node.create_client(Trigger, node.in_fleet(f"/dcem/{name}")) for name in _SERVICES
+        }
         self._stop = node.publisher(topics.FLEET_EMERGENCY_STOP)
         self._faults = node.publisher(topics.FAULTS) if view.settings.simulated else None
         node.listen(topics.FIELD, FieldState, self._on_field)

@@ -37,7 +37,7 @@ _DOCK_PACKAGES = {
 
 def dock_of(scenario: Scenario, collector: str, *, simulated: bool) -> str:
     """The scenario's choice, or else the dock that such a robot comes with."""
-    if next(robot for robot in scenario.collectors if robot.id == collector).recharge != "dock":
+    if scenario.collector(collector).recharge != "dock":
         return "contact"  # It is never used, and needs nothing.
     usual = "create3" if scenario.preset == "turtlebot4" and not simulated else "contact"
     return scenario.hardware.of(collector).dock or usual

@@ -44,7 +44,8 @@ class Transforms:
     """Does nothing without `tf2_msgs`, which pip cannot install."""
 
     def __init__(self, node: FleetNode, topic: str) -> None:
-        self._publisher = TFMessage and node.create_publisher(TFMessage, topic, 100)
+        qos = topics.latched() if topic.endswith("_static") else 100
+        self._publisher = TFMessage and node.create_publisher(TFMessage, topic, qos)
 
     def send(self, stamp: Any, parent: str, child: str, pose: Pose) -> None:
         if not self._publisher:

@@ -25,7 +25,7 @@ from dcem_core.run.folder import PARENT_VARIABLE, STOP_WITHIN_S, RunFolder
 from dcem_core.run.process_lock import ProcessLock
 from dcem_core.standard_output import divert_native_output
 from dcem_ros.convert import BadMessageError, from_bytes, from_ros
-from dcem_ros.topics import Topic
+from dcem_ros.topics import SHARED_NAMES, Topic
 
 T = TypeVar("T")
 
@@ -81,22 +81,28 @@ class FleetNode(Node):  # type: ignore[misc]
         """For timing. Not the date, which jumps when a computer first finds a time server."""
         return self.now_s() if self.simulated_time else time.monotonic()
 
+    def in_fleet(self, name: str) -> str:
+        """A node in /north/dcem or /north/mdc1 finds all of its fleet's names under /north."""
+        if not name.startswith("/") or name in SHARED_NAMES:
+            return name
+        return str(self.get_namespace().rpartition("/")[0] + name)
+
     def publisher(self, topic: Topic) -> Any:
-        return self.create_publisher(topic.type, topic.name, topic.qos)
+        return self.create_publisher(topic.type, self.in_fleet(topic.name), topic.qos)
 
     def subscribe(self, topic: Topic, callback: Callable[[Any], object]) -> Any:
         """A message for which `callback` raises `BadMessageError` is reported and skipped."""
         # DDS would drop in silence one of dcem's own that another release has laid out otherwise.
-        raw = topic.type.__module__.startswith("dcem.")
+        raw, name = topic.type.__module__.startswith("dcem."), self.in_fleet(topic.name)
 
         def take(message: Any) -> None:
             try:
                 callback(from_bytes(topic.type, message) if raw else message)
             except BadMessageError as error:
-                self.skip(self.resolve_topic_name(topic.name), error)
+                self.skip(self.resolve_topic_name(name), error)
 
         qos = topic.subscriber_qos or topic.qos
-        subscription = self.create_subscription(topic.type, topic.name, take, qos, raw=raw)
+        subscription = self.create_subscription(topic.type, name, take, qos, raw=raw)
         if getattr(qos, "durability", None) == DurabilityPolicy.TRANSIENT_LOCAL:
             self._take_unannounced_soon(subscription)
         return subscription

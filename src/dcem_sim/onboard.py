@@ -7,8 +7,10 @@ from dcem_mdc_driver.docking.contact_dock import ContactDock
 from dcem_mdc_driver.mission.bulletin import Bulletin
 from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.mission.signals import Inputs
-from dcem_mdc_driver.motion.follower import STILL
+from dcem_mdc_driver.motion.follower import STILL, Velocity
 from dcem_mdc_driver.motion.localiser import compose, invert
+from dcem_mdc_driver.safety.guard import Guard
+from dcem_sim.world import lidar
 from dcem_sim.world.world import World
 
 
@@ -45,6 +47,7 @@ class Onboard:
             self.is_handing_over
             or self._world.air.is_busy_for(self._index)
             or is_held != self._was_held
+            or (self.mission.is_driving and self._world.is_near_obstacle(self._robot))
         ):
             wake_s = -math.inf
         if wake_s < math.inf and self.mission.idle:
@@ -77,8 +80,24 @@ class Onboard:
             has_gauge=has_gauge,
         )
         self._velocity, radio, charger = mission.step(inputs)
+        if self._velocity.linear_mps and world.is_near_obstacle(robot):
+            self._velocity = self._guarded(self._velocity)
         robot.command(now_s, self._velocity)
         self._charger_reply = robot.charger.receive(now_s, charger) if charger and plugged else b""
         if now_s % self._gauge_every_s == 0 and robot.powered and has_gauge:
             mission.endurance.measure_battery(robot.battery.gauge_j)
         return world.air.from_collector(now_s, self._index, radio) if radio and plugged else b""
+
+    def _guarded(self, velocity: Velocity) -> Velocity:
+        """The guard looks only at obstacles here, since the driver knows of everything else."""
+        world, guard = self._world, Guard(self._robot.model, self._world.hardware)
+        guard.see(
+            world.now_s,
+            world.scan(self._robot, obstacles_only=True).tolist(),
+            first_rad=0.0,
+            step_rad=lidar.STEP_RAD,
+            least_m=lidar.LEAST_M,
+            most_m=lidar.MOST_M,
+        )
+        guard.command(world.now_s, velocity)
+        return guard.decide(world.now_s)[0]

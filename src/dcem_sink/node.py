@@ -22,7 +22,7 @@ class SinkNode(FleetNode):
         self._links = Links(self, simulated=settings.simulated)
         self._state = self.publisher(topics.SINK)
         self._state.publish(to_ros(self._store.state()))
-        self.create_service(DeliverRecords, topics.DELIVER_SERVICE, self._on_deliver)
+        self.create_service(DeliverRecords, self.in_fleet(topics.DELIVER_SERVICE), self._on_deliver)
 
     def wind_down(self) -> None:
         self._store.close()

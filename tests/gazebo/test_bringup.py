@@ -87,7 +87,9 @@ def test_a_window_that_ends_stays_shut_and_the_run_goes_on(tmp_path, capsys, mon
     monkeypatch.setattr("signal.signal", lambda *_: None)
     folder = RunFolder.create(tmp_path, field((1, 1)), RunSettings(simulated=True))
     pid_file = tmp_path / "pid"
-    window = Process("window", ("sh", "-c", f"echo $$ >> {pid_file}; exit {status}"), window=True)
+    window = Process(
+        "window", ("sh", "-c", f"echo $$ >> {pid_file}; exit {status}"), dispensable=True
+    )
     # A process can be signalled until the runner has noticed its end.
     until_noticed = (
         f"until test -s {pid_file} && ! kill -0 $(head -1 {pid_file}); do sleep 0.01; done"

@@ -17,7 +17,7 @@ from dcem_bringup import domain as domains
 def _on_this_host_only(monkeypatch, tmp_path_factory):
     pytest.importorskip("rclpy", reason="the ROS wheels exist for x86-64 Linux only")
     monkeypatch.setenv("ROS_HOME", str(tmp_path_factory.mktemp("ros")))
-    for name, value in domains.isolation(domains.claim_domain(None)).items():
+    for name, value in domains.isolation(domains.claim_unused_domain()).items():
         monkeypatch.setenv(name, value)
     yield
     domains._claims.pop().close()  # There are fewer domains than tests.

@@ -37,9 +37,7 @@ def test_a_lost_order_is_repeated_although_the_clock_stands_still_for_it(tmp_pat
     collector = Mission(scenario, "mdc1", Cargo(folder.state_file("mdc1")), None)
     repeat(topics.STATE.of("mdc1"), to_ros(replace(collector.state(), phase=Phase.PARKED)))
     repeat(topics.CLOCK, Clock(clock=Time(sec=1)))
-    start(
-        *node("planner", "dcem_planner.ros.node", run=str(folder.path), use_sim_time=True).command
-    )
+    start(*node("planner", run=str(folder.path), use_sim_time=True).command)
 
     observer.until(lambda: len(orders) > 1 and pending and pending[-1].ordered == ["mdc1"])
     assert orders[0] == orders[1]

@@ -24,7 +24,7 @@ def test_readings_wait_for_a_subscriber_outlast_a_kill_and_can_be_replayed(
     run = StockedRun(tmp_path / "run")
     run.deliver("gate", 0, [packed(2137, 255)], made_s=1.5)
     run.count_up("pond", range(700))  # More than DDS keeps for a late subscriber.
-    command = node("readings", "dcem_sink.readings.node", run=str(run.path)).command
+    command = node("readings", run=str(run.path)).command
     publisher, observer = start(*command), observe(int(os.environ["ROS_DOMAIN_ID"]))
     observer.until(lambda: observer.node.count_publishers(topics.READINGS.name))
     heard = []

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from dcem_bringup.process import Process, node
+from dcem_mdc_driver.motion.nav2 import NEEDED_SERVERS
 
 _GUARD_PARAMETERS = ("cmd_vel_type", "scan_x_m", "scan_yaw_rad", "use_sim_time")
 _ACTIONS = ("navigate_to_pose", "dock", "undock", "dock_robot", "undock_robot")
@@ -16,6 +17,8 @@ _BASE_NAMES = (
     "gps/fix",
     "tf",
     "nav2_cmd_vel",
+    "dock_cmd_vel",
+    *(f"{server}/get_state" for server in NEEDED_SERVERS),
     "dock_status",
     "reset_pose",
     # Jazzy cannot remap an action by its own name.
@@ -37,8 +40,8 @@ def robot_processes(
     if base_namespace is not None:
         remaps = {name: f"{base_namespace.rstrip('/')}/{name}" for name in _BASE_NAMES}
     driver = node(
-        collector,
-        "dcem_mdc_driver.ros.node",
+        "driver",
+        name=collector,
         namespace=collector,
         remaps=remaps,
         essential=False,
@@ -52,8 +55,8 @@ def robot_processes(
     return [
         driver,
         node(
-            f"{collector}-guard",
-            "dcem_mdc_driver.ros.guard_node",
+            "guard",
+            name=f"{collector}-guard",
             namespace=collector,
             remaps=remaps,
             essential=False,

@@ -31,7 +31,7 @@ def run_robot(processes: Sequence[Process]) -> int:
             for process, child in children.items():
                 if child.poll() == BAD_INPUT:
                     return BAD_INPUT
-                if child.returncode is not None:
+                if child.returncode is not None and process.respawns:
                     children[process] = start(process)
     finally:
         # The driver goes first, while the guard can still pass its last command on.

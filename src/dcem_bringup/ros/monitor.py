@@ -22,10 +22,12 @@ from dcem_core.run.revisions import RevisionWatch
 from dcem_dashboard.address import DEFAULT_PORT, Address
 from dcem_dashboard.ros_link import Dashboard
 from dcem_ros import topics
+from dcem_ros.graph import rival_clocks
 from dcem_ros.runtime import FleetNode, run
 
 _LINE_EVERY_WALL_S = 5.0
 _STATUS_EVERY_WALL_S = 2.0
+_CLOCKS_EVERY_WALL_S = 0.5
 
 
 class MonitorNode(FleetNode):
@@ -53,6 +55,8 @@ class MonitorNode(FleetNode):
         self.listen(topics.FIELD, FieldState, self._on_field)
         self.listen(topics.TIMETABLE, FleetTimetable, self._on_timetable)
         self.every_wall(_STATUS_EVERY_WALL_S, self._report)
+        self._clocks = ""
+        self.every_wall(_CLOCKS_EVERY_WALL_S, self._name_rival_clocks)
         self._report()
 
         domain = self._settings.domain_id
@@ -109,6 +113,11 @@ class MonitorNode(FleetNode):
             for name in sorted(set(self._failing).difference(before)):
                 self._console.print(f"Notifications fail at {name}.", style="yellow")
         write_status(self._folder, replace(status, failing_notifiers=self._failing))
+
+    def _name_rival_clocks(self) -> None:
+        before, self._clocks = self._clocks, rival_clocks(self)
+        if self._clocks and self._clocks != before:
+            self._console.print(f"{self._clocks}.", style="bold yellow")
 
     def _wait_for_truth(self) -> None:
         """The simulator writes it as it stops, and holds its lock until it has stopped."""

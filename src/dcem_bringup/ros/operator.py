@@ -11,8 +11,11 @@ from dcem_core.run.folder import RunFolder
 _ANSWER_WITHIN_S = 15.0
 
 
-def command(folder: RunFolder, service: str, **fields: object) -> None:
-    """Calls /dcem/`service` in the run's own domain. Raises `InputError` if it is refused."""
+def command(folder: RunFolder, service: str, **fields: object) -> str:
+    """Calls /dcem/`service` in the run's own domain, and gives what else the planner has to say.
+
+    Raises `InputError` if it is refused.
+    """
     require_ros()
     settings = folder.settings()
     if folder.summary_file.exists() or (settings.is_isolated and settings.domain_id is None):
@@ -32,7 +35,7 @@ def command(folder: RunFolder, service: str, **fields: object) -> None:
     rclpy.init(args=[])
     try:
         node = rclpy.create_node(f"operator_{os.getpid()}", namespace="dcem")
-        client = node.create_client(kind, f"/dcem/{service}")
+        client = node.create_client(kind, f"{settings.namespace}/dcem/{service}")
         answer: Any = None
         if client.wait_for_service(_ANSWER_WITHIN_S):
             call = client.call_async(kind.Request(**fields))
@@ -44,3 +47,4 @@ def command(folder: RunFolder, service: str, **fields: object) -> None:
         raise InputError(f"{folder.path}: its planner does not answer; is the run still going?")
     if not answer.success:
         raise InputError(answer.message)
+    return str(answer.message)

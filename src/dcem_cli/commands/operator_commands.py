@@ -73,5 +73,5 @@ def _command(run: Path | None, service: str, done: str, **fields: object) -> Non
     from dcem_bringup.ros.operator import command
     from dcem_core.run.folder import RunFolder
 
-    command(RunFolder.open(run), service, **fields)
-    print(done)
+    caveat = command(RunFolder.open(run), service, **fields)
+    print(f"{done} {caveat}".strip())

@@ -1,5 +1,8 @@
 """Kinds of option that several commands take."""
 
+import os
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -23,3 +26,15 @@ def duration_option(help: str, *, least_s: float | None = None, **keys: Any) -> 
     return typer.Option(
         metavar="TIME", parser=parse, help=f"{help} In seconds, or like 30min, 6h, 2d.", **keys
     )
+
+
+def refuse_to_replace(files: Iterable[Path], *, force: bool, sources: Iterable[Path] = ()) -> None:
+    """Not even `force` replaces one of the `sources` that the files are made from."""
+    from dcem_core.errors import InputError
+
+    kept = set(map(os.path.realpath, sources))
+    for file in filter(os.path.exists, files):
+        if os.path.realpath(file) in kept:
+            raise InputError(f"{file} is one of the inputs; name another folder")
+        if not force:
+            raise InputError(f"{file} exists; name another folder, or replace it with --force")

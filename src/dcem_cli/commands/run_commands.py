@@ -50,7 +50,9 @@ def up(
     out: Out = None,
     domain: Annotated[
         int | None,
-        typer.Option(metavar="ID", help="The ROS_DOMAIN_ID; a simulated run picks a free one."),
+        typer.Option(
+            metavar="ID", help="By default ROS_DOMAIN_ID, or for a simulation a free one."
+        ),
     ] = None,
     dashboard: Annotated[
         str,
@@ -64,6 +66,10 @@ def up(
         typer.Option(metavar="URL", help="An Apprise URL for alerts. Repeatable; or DCEM_NOTIFY."),
     ] = None,
     mqtt: Mqtt = None,
+    nav2_params: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="What a simulated Nav2 starts from; or Nav2's own."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run the fleet as ROS 2 processes, until its end or Ctrl-C.
@@ -88,6 +94,7 @@ def up(
         skip_idle=skip_idle,
         notify=notify or (),
         mqtt=mqtt,
+        nav2_params=nav2_params,
         json_summary=as_json,
     )
     raise typer.Exit(Runner(bringup).run())

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dcem_cli.commands.options import refuse_to_replace
 from dcem_cli.commands.run_commands import ScenarioName
 from dcem_cli.scenarios import open_scenario
 
@@ -24,7 +25,6 @@ def world(
 
     Example: dcem world garden --out garden-world
     """
-    import os
     import shlex
 
     from dcem_core import InputError
@@ -34,9 +34,7 @@ def world(
     release = release_named(gazebo) if gazebo else installed_release() or wanted_releases()[0]
     files = WorldFiles.of(open_scenario(scenario), release)
     world_file, bridge_file = out / WORLD_FILE, out / BRIDGE_FILE
-    for file in (world_file, bridge_file):
-        if os.path.exists(file) and not force:
-            raise InputError(f"{file} exists; name another folder, or replace it with --force")
+    refuse_to_replace((world_file, bridge_file), force=force)
     try:
         files.write(out)
     except OSError as error:

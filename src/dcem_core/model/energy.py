@@ -8,6 +8,8 @@ from dcem_core.scenario.schema import Collector, Scenario, Sensor
 
 _PULLS_PER_WAIT = 2
 """A timetable may pull a sensor this often in the time that it could wait."""
+_NAV2_S_PER_LEG = 4.0
+"""To take a goal, find a path, turn onto it and slow down early. See docs/nav2.md."""
 
 
 def transmit_j_per_bit(scenario: Scenario) -> float:
@@ -54,7 +56,8 @@ def leg_overhead_s(collector: Collector) -> float:
     turning_s = (math.pi / 4) / collector.turn_radps
     if math.isfinite(collector.turn_radps):
         turning_s += collector.turn_radps / (2 * collector.turn_accel_radps2)
-    return turning_s + collector.speed_mps / (2 * collector.accel_mps2)
+    nav2_s = _NAV2_S_PER_LEG if collector.navigation == "nav2" else 0.0
+    return turning_s + collector.speed_mps / (2 * collector.accel_mps2) + nav2_s
 
 
 def travel_time_s(collector: Collector, distance_m: float, legs: int = 1) -> float:

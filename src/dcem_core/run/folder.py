@@ -42,6 +42,12 @@ class RunSettings:
     real_robots: bool = False
     """Whether a simulation has one in the loop."""
     skip_idle: bool = False
+    shares_domain: bool = False
+    """Whether a simulation is in a domain that other programs may use too."""
+    runs_nav2: bool = False
+    """For the simulated robots whose navigation it is."""
+    namespace: str = ""
+    """What an including launch file has put before every name, such as /north."""
 
     @property
     def is_isolated(self) -> bool:
@@ -187,6 +193,14 @@ class RunFolder:
     @property
     def gazebo_folder(self) -> Path:
         return self.path / "gazebo"
+
+    @property
+    def nav2_folder(self) -> Path:
+        return self.path / "nav2"
+
+    @property
+    def dds_file(self) -> Path:
+        return self.path / "dds.xml"
 
     @property
     def plan_file(self) -> Path:

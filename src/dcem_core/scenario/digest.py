@@ -52,6 +52,8 @@ def digests(scenario: Scenario) -> dict[str, str]:
         for key, value in _AS_IN_VERSION_1.items():
             if section.get(key) == value:
                 section.pop(key, None)
+    for robot in keys["collectors"]["list"]:
+        del robot["navigation"]  # It may come from `hardware`.
     return {part: _digest(json.dumps(keys[part]).encode()) for part in _SHARED_PARTS}
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +21,7 @@ from dcem_core.scenario.schema import (
     Collector,
     CollectorModel,
     Fault,
+    Obstacle,
     Radio,
     RealCollector,
     RealParts,
@@ -78,7 +80,8 @@ def read_charging(document: Document, value: object, preset: Preset) -> Charging
     if rows := section.pop("table", None):
         entries = document.entries((*key, "table"), rows)
         rows = [document.build(PowerAtGap, at, row, {}) for _, at, row in entries]
-    is_flat = section.get("efficiency") is not None or section.get("power_w") in ("0", "0.0")
+    has_none = re.fullmatch(r"[+-]?0*\.?0*", str(section.get("power_w") or "unset"))
+    is_flat = section.get("efficiency") is not None or has_none
     charger = document.preset(key, named or (None if is_flat else usual), CHARGERS)
     if rows or (charger and not is_flat):
         defaults = flat | {"efficiency": None} | charger | ({"table": rows} if rows else {})
@@ -137,6 +140,15 @@ def read_hardware(
     return document.build(RealParts, key, section, {})
 
 
+def with_navigation(collectors: tuple[Collector, ...], real: RealParts) -> tuple[Collector, ...]:
+    return tuple(
+        dataclasses.replace(robot, navigation="nav2")
+        if real.of(robot.id).navigation == "nav2"
+        else robot
+        for robot in collectors
+    )
+
+
 def _usual(part: object) -> dict[str, object]:
     """A Korad has one line rate."""
     is_korad = isinstance(part, dict) and part.get("charger") == "korad"
@@ -158,4 +170,12 @@ def read_simulation(
         if objection := fault.objection(sensors, collectors):
             raise document.error((*at, "target"), objection)
         faults.append(fault)
-    return document.build(Simulation, key, section, preset["simulation"] | {"faults": faults})
+    boxes = document.entries((*key, "obstacles"), section.pop("obstacles", None) or [])
+    if boxes and not all(robot.radius_m for robot in collectors):
+        problem = "a robot with no size cannot meet one; give the collectors a radius_m"
+        raise document.error((*key, "obstacles"), problem)
+    lists = {
+        "faults": faults,
+        "obstacles": [document.build(Obstacle, *box[1:], {}) for box in boxes],
+    }
+    return document.build(Simulation, key, section, preset["simulation"] | lists)

@@ -20,6 +20,7 @@ from dcem_core.scenario.fleet_sections import (
     read_hardware,
     read_radio,
     read_simulation,
+    with_navigation,
 )
 from dcem_core.scenario.presets import DEFAULT_PRESET, PRESETS, preset_of
 from dcem_core.scenario.schema import (
@@ -99,6 +100,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
             else f"lat {sink.lat}, lon {sink.lon}"
         )
         notes.append(f"No sink was given: it is amid the sensors, at {place}.")
+    hardware = read_hardware(document, top.get("hardware"), folder, sensors, collectors)
     site_file = (top.get("sensors") or {}).get("file")
     scenario = Scenario(
         preset=name,
@@ -106,12 +108,12 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         sink=sink,
         map=os.path.abspath(map_path) if map_path else None,
         sensors=sensors,
-        collectors=collectors,
+        collectors=with_navigation(collectors, hardware),
         use_all=use_all,
         charging=read_charging(document, top.get("charging"), preset),
         radio=read_radio(document, top.get("radio"), preset, version, sensors),
         simulation=read_simulation(document, top.get("simulation"), preset, sensors, collectors),
-        hardware=read_hardware(document, top.get("hardware"), folder, sensors, collectors),
+        hardware=hardware,
         export_crs=_export_crs(document, top.get("export_crs")) or crs,
         site_file=os.path.realpath(folder / site_file) if site_file else None,
         notes=tuple(notes),

@@ -149,6 +149,7 @@ class CollectorModel:
     docking_s: Amount = 0.0
     parked_w: Amount = 0.0
     position_error_m: Amount = 0.0
+    navigation: Literal["builtin", "nav2"] = "builtin"
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -203,6 +204,9 @@ class RealCollector:
     namespace: Annotated[str, AfterValidator(check_namespace)] | None = None
     localisation: Literal["odometry", "amcl", "gps"] = "odometry"
     navigation: Literal["builtin", "nav2"] = "builtin"
+    """Version 1's place for it. The loader copies `nav2` to the collector."""
+    tf: Literal["shared", "own"] | None = None
+    """Prefixed frames on /tf, or plain ones on its namespace's own. None: as the preset's robot."""
     dock: Literal["contact", "create3", "nav2"] | None = None
     """None: the one that the preset's robot comes with."""
     radio_port: Name | None = None
@@ -285,6 +289,20 @@ class Fault:
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
+class Obstacle:
+    """A box that only the simulator knows of."""
+
+    x: Coordinate
+    y: Coordinate
+    x_size_m: Positive = 0.5
+    y_size_m: Positive = 0.5
+
+    def distance_m(self, point: tuple[float, float]) -> float:
+        x_m, y_m = abs(point[0] - self.x), abs(point[1] - self.y)
+        return math.hypot(max(0.0, x_m - self.x_size_m / 2), max(0.0, y_m - self.y_size_m / 2))
+
+
+@dataclass(frozen=True, kw_only=True, config=STRICT)
 class Simulation:
     seed: Seed = 0
     radio_loss: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -305,6 +323,7 @@ class Simulation:
     placement_error_m: Annotated[float, Field(ge=0, le=1)] = 0.0
     gauge_every_s: Annotated[int, Field(ge=1, le=20)] = 1
     faults: tuple[Fault, ...] = ()
+    obstacles: tuple[Obstacle, ...] = ()
 
     @property
     def has_fixes(self) -> bool:
@@ -335,6 +354,9 @@ class Scenario:
     """Where the sensors were read from, so that nothing is written over it."""
     notes: tuple[str, ...] = ()
     """What the loader decided for the user, such as where the sink went."""
+
+    def collector(self, name: str) -> Collector:
+        return next(robot for robot in self.collectors if robot.id == name)
 
     def deadline_of(self, sensor: Sensor) -> float:
         return sensor.deadline_s or self.deadline_s

@@ -23,8 +23,12 @@ SENSOR_CLEARANCE_M = 0.1
 """Between a collector's rim and a sensor's position."""
 STAGING_M = 0.4
 """How far a collector backs off its dock, at most."""
+STANDOFF_M = 0.25
+"""Between its rim and the sensor at a stop, unless the charger needs it nearer."""
+NAV2_TOLERANCE_M = 0.1
+"""How far from its goal Nav2 is told that it may stop."""
 
-_STANDOFF_M = 0.25
+_STANDOFF_SHARE = 0.75
 _REACTION_S = 0.6
 _STOP_DIRECTIONS = 12
 
@@ -110,8 +114,13 @@ def lay_out(scenario: Scenario) -> Layout:
     separation_m, standoffs_m = 0.0, (0.0,) * len(sensors)
     if radius_m:
         separation_m = 2 * (radius_m + max(map(_stopping_distance_m, robots)))
-        gap_m = scenario.charging.best_gap_m if scenario.charging.table else _STANDOFF_M
-        standoffs_m = tuple(min(radius_m + gap_m, 0.75 * range_m) for range_m in ranges_m)
+        if any(robot.navigation == "nav2" for robot in robots):
+            least_m = (radius_m + SENSOR_CLEARANCE_M) / _STANDOFF_SHARE
+            ranges_m = tuple(max(m - NAV2_TOLERANCE_M, min(m, least_m)) for m in ranges_m)
+        gap_m = scenario.charging.best_gap_m if scenario.charging.table else STANDOFF_M
+        standoffs_m = tuple(
+            min(radius_m + gap_m, _STANDOFF_SHARE * range_m) for range_m in ranges_m
+        )
     if scenario.map:
         # These load SciPy, which open ground can do without.
         from dcem_core.space.floor import read_floor

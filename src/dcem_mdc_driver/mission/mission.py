@@ -36,7 +36,6 @@ from dcem_mdc_driver.mission.leg import Leg, Pilot
 from dcem_mdc_driver.mission.meter import Meter
 from dcem_mdc_driver.mission.signals import Inputs, Outputs
 from dcem_mdc_driver.mission.states import (
-    AT_BERTH,
     PHASES,
     TRANSITIONS,
     Activity,
@@ -50,7 +49,7 @@ from dcem_mdc_driver.mission.visiting.visit import Visit
 from dcem_mdc_driver.motion.cruise import LONGEST_S, Cruise, is_steady
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
 from dcem_mdc_driver.motion.navigator import Navigator
-from dcem_mdc_driver.motion.way import Destination
+from dcem_mdc_driver.motion.way import HANDOVER_M, Destination
 from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_mdc_driver.storage.journal import Journal
 
@@ -229,6 +228,8 @@ class Mission:
         replies = self.radio.receive(now_s, inputs.radio)
 
         self.halt = self._reason_to_stand(inputs)
+        if pose and self._leg and self._leg.pilot is self.navigator:
+            self.navigator.feel(now_s, pose, self._velocity.linear_mps * elapsed_s)
         if self.halt or pose is None:
             self._stand_still()
         elif not self._is_cruising(now_s, pose):
@@ -245,7 +246,7 @@ class Mission:
             self.phase,
             self._journal.order.id,
             *(pose or self._pose or self.berth),
-            self._leg is not None and self.pilot.underway,
+            self._leg is not None and self._leg.underway,
             *(self.navigator.goal if self._leg else (math.nan, math.nan)),
             self.endurance.battery_j,
             self.endurance.pace.value,
@@ -306,7 +307,15 @@ class Mission:
             return Halt.CANCELLED
         if self._journal.order.hold:
             return Halt.ORDERED_TO_HOLD
-        return Halt.BANNED if self._journal.emergency_stop or not inputs.may_move else None
+        if self._journal.emergency_stop or not inputs.may_move:
+            return Halt.BANNED
+        return None if inputs.has_pilot or not self._needs_pilot(inputs.pose) else Halt.NO_PILOT
+
+    def _needs_pilot(self, pose: Pose) -> bool:
+        if self.activity is Activity.RETURNING:
+            home = (self.berth.point, self._home().spot)
+            return min(math.dist(pose.point, place) for place in home) > HANDOVER_M
+        return self.activity in (Activity.WAITING, Activity.DRIVING)
 
     def _stand_still(self) -> None:
         if self._visit and self._approach:
@@ -336,7 +345,7 @@ class Mission:
             wanted = self._act(inputs, pose, replies)
             replies = []  # They answered the visit that was in hand.
         # Any other pilot keeps limits of its own, and counts on being obeyed.
-        if self.pilot is not self.navigator and self.activity not in AT_BERTH:
+        if self._leg and self._leg.pilot is not self.navigator:
             self._velocity = wanted
             return
         self._velocity = wanted if wanted == last else ramp(self.robot, last, wanted, elapsed_s)
@@ -436,7 +445,7 @@ class Mission:
         elif leg and now_s > leg.give_up_s:
             answer, self._no_way_to = Outcome.UNREACHABLE, asked
         elif leg and not 0 < approach.gap_m(here) <= approach.near_enough_m:
-            answer, self._stands_at = leg.drive(now_s, pose, self._velocity, self.pilot), None
+            answer, self._stands_at = leg.drive(now_s, pose, self._velocity), None
         if isinstance(answer, Velocity):
             return answer
         if answer is None and approach.in_range(here):
@@ -478,7 +487,7 @@ class Mission:
         docking = self.docking
         if not docking or (docking.state is DockState.OFF_DOCK and not docking.back_end.contact):
             leg = self._leg or self._begin_leg(now_s, pose, self._home())
-            answer = leg.drive(now_s, pose, self._velocity, self.pilot)
+            answer = leg.drive(now_s, pose, self._velocity)
         if answer is None:
             self._on(MissionEvent.ARRIVED)
         # A pilot that gives up is asked again at the next step.
@@ -503,7 +512,9 @@ class Mission:
 
     def _begin_leg(self, now_s: float, pose: Pose, destination: Destination) -> Leg:
         others = len(self._scenario.collectors) - 1
-        self._leg = Leg(now_s, pose, destination, self.navigator, self.endurance, others)
+        self._leg = Leg(
+            now_s, pose, destination, self.navigator, self.pilot, self.endurance, others
+        )
         return self._leg
 
     def _end_visit(

@@ -21,6 +21,8 @@ class Inputs(NamedTuple):
     """How far the fleet's clock is ahead of `now_s`."""
     has_gauge: bool = False
     """Whether the base offers readings of its battery, though none may have come yet."""
+    has_pilot: bool = True
+    """False while Nav2 is to steer, and is not active."""
 
 
 class Outputs(NamedTuple):

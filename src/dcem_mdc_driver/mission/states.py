@@ -3,7 +3,7 @@
 Invariants:
 
 - The charger is on only while `SERVING`. The wheels turn only while `DRIVING` or `RETURNING`, and
-  for the docking state machine, which runs whenever the robot is `AT_BERTH`.
+  for the docking state machine, which runs whenever the robot is at its berth.
 - Under any `Halt` the wheels and the charger are off, and no visit is begun or given up.
   A handover needs neither, so it goes on.
 - It is `PARKED` exactly when its order is finished: at the berth, with every record handed over.
@@ -47,6 +47,8 @@ class Halt(Enum):
     ORDERED_TO_HOLD = auto()
     BANNED = auto()
     """By the emergency stop, the guard, or a base that does not listen."""
+    NO_PILOT = auto()
+    """It has somewhere to go, and waits for Nav2 to be active."""
 
 
 class MissionEvent(Enum):
@@ -91,8 +93,6 @@ TRANSITIONS: dict[Activity, dict[MissionEvent, Activity]] = {
     DELIVERING: _row(ahead=WAITING, none_left=DELIVERING, halted=DELIVERING, handed_over=PARKED),
 }
 
-AT_BERTH = (PARKED, WAITING, UNDOCKING, DOCKING, DELIVERING)
-
 PHASES: dict[Activity | Halt, Phase] = {
     PARKED: Phase.PARKED,
     WAITING: Phase.HOLDING,
@@ -106,5 +106,6 @@ PHASES: dict[Activity | Halt, Phase] = {
     Halt.CANCELLED: Phase.CANCELLED,
     Halt.ORDERED_TO_HOLD: Phase.HOLDING,
     Halt.BANNED: Phase.HOLDING,
+    Halt.NO_PILOT: Phase.HOLDING,
 }
 """`CollectorState` has one field for both: the halt if there is one, else the activity."""

@@ -43,7 +43,7 @@ class MapWay:
     ) -> None:
         self._destination = destination
         self._separation_m = separation_m
-        self._other_berths = other_berths
+        self._other_berths = [Disc(berth, separation_m) for berth in other_berths]
         self._map = roadmap
         self._spot = destination.spot
         self._path: list[Point] = []
@@ -63,7 +63,7 @@ class MapWay:
             elif self._held_up or not self._path_holds(here, near):
                 self._choose_path(here, near, others)
         path = self._path
-        discs = [self._disc(other) for other in others if other.settled or other in near]
+        discs = [other.disc for other in others if other.settled or other in near]
         while len(path) > 1 and (
             math.dist(here, path[0]) < self._destination.tolerance_m
             or self._is_clear(here, path[1], discs)
@@ -94,7 +94,7 @@ class MapWay:
         self._stuck_at = (here, now_s)
         ways = [self._way_of(other) for other in others if other.goal]
         crowd = [here, *itertools.chain.from_iterable(ways)]
-        if refuge := self._refuge(here, crowd, [other.point for other in others]):
+        if refuge := self._refuge(here, crowd, [other.disc for other in others]):
             self._follow(here, refuge, others)
             self._held_up = self.waiting = True
             self._search_at_s = now_s + 2 * _DEADLOCK_S
@@ -146,11 +146,11 @@ class MapWay:
             return None
         # First with every other collector in the way. If both are then hemmed in, as if none were:
         # those behind the one that starts back will give way to it.
-        for third in ([other.point for other in others if other is not blocker], []):
-            mine = self._refuge(here, its_way, [blocker.point, *third])
+        for third in ([other.disc for other in others if other is not blocker], []):
+            mine = self._refuge(here, its_way, [blocker.disc, *third])
             if mine and (len(mine) == 1 or blocker.earlier or blocker.name == self._yielding_to):
                 return mine
-            if self._refuge(blocker.point, way, [here, *third]):
+            if self._refuge(blocker.point, way, [Disc(here, self._separation_m), *third]):
                 return None
             if mine:
                 return mine
@@ -164,7 +164,7 @@ class MapWay:
         met_at = gaps_m.argmin(axis=0)
         return bool((met_at[shared] < met_at[0]).any())
 
-    def _refuge(self, start: Point, way: list[Point], robots: list[Point]) -> list[int] | None:
+    def _refuge(self, start: Point, way: list[Point], robots: list[Disc]) -> list[int] | None:
         search = self._map.search(start, self._closed(start, robots))
         reached = np.flatnonzero(np.isfinite(search.lengths_m))
         gap_m = _REFUGE_GAP * self._separation_m
@@ -181,9 +181,9 @@ class MapWay:
     ) -> list[int] | None:
         if not avoided:
             return self._map.descend(here, self._spot)
-        search = self._map.search(here, self._closed(here, [o.point for o in avoided]), limit_m)
+        search = self._map.search(here, self._closed(here, [o.disc for o in avoided]), limit_m)
         taken = any(
-            o.goal is None and math.dist(o.point, self._spot) < _KEEP_OFF * self._separation_m
+            o.goal is None and math.dist(o.point, self._spot) < _KEEP_OFF * o.keep_off_m
             for o in avoided
         )
         if not taken:
@@ -191,18 +191,18 @@ class MapWay:
         in_reach = self._map.distances_m(self._destination.centre) <= self._destination.reach_m
         return search.nearest(in_reach & ~self._closed(here, self._other_berths))
 
-    def _closed(self, start: Point, robots: Sequence[Point]) -> NodeMask:
+    def _closed(self, start: Point, robots: Sequence[Disc]) -> NodeMask:
         """The nodes too near to `robots`. From too near already, only going nearer is barred."""
         closed = np.zeros(len(self._map.points), dtype=bool)
         entry = self._map.point(self._map.entry(start))
-        for robot in robots:
-            radius_m = min(_KEEP_OFF * self._separation_m, math.dist(entry, robot) - 1e-6)
+        for robot, keep_off_m in robots:
+            radius_m = min(_KEEP_OFF * keep_off_m, math.dist(entry, robot) - 1e-6)
             closed |= self._map.distances_m(robot) < radius_m
         return closed
 
     def _follow(self, here: Point, nodes: list[int], avoided: Sequence[Other]) -> None:
         """Takes `nodes` as the path, pulled taut."""
-        points, discs = [self._map.point(node) for node in nodes], list(map(self._disc, avoided))
+        points, discs = [self._map.point(node) for node in nodes], [o.disc for o in avoided]
         self._path, self.goal = [], points[-1]
         self._yielding_to, self._held_up, self.waiting = None, False, False
         reached = -1
@@ -220,9 +220,6 @@ class MapWay:
 
     def _is_on(self, path: list[Point], other: Other, share: float) -> bool:
         """Whether `path` goes nearer to `other` than that share of the separation, and than now."""
-        allowed_m = min(share * self._separation_m, math.dist(path[0], other.point) - 0.02)
+        allowed_m = min(share * other.keep_off_m, math.dist(path[0], other.point) - 0.02)
         legs = itertools.pairwise(path)
         return any(distance_to_segment_m(other.point, *leg) < allowed_m for leg in legs)
-
-    def _disc(self, other: Other) -> Disc:
-        return Disc(other.point, self._separation_m)

@@ -3,7 +3,8 @@
 A `Way` says where to head for. Whatever it says, a collector
 
 - waits for an earlier one (in the scenario's order) that is under way close ahead;
-- never drives towards one that is too near, or into a wall that it could not brake for.
+- never drives towards one that is too near, or into a wall that it could not brake for;
+- goes round whatever has held it up.
 """
 
 import math
@@ -14,13 +15,16 @@ from dcem_core.run.messages import CollectorState, FleetState
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Point, Pose, bearing_rad, offset
 from dcem_core.space.layout import (
+    NAV2_TOLERANCE_M,
     SENSOR_CLEARANCE_M,
+    STANDOFF_M,
     Layout,
     PointGrid,
     berth_reach_m,
     mooring_of,
     service_range_m,
 )
+from dcem_mdc_driver.motion.blockages import Blockages
 from dcem_mdc_driver.motion.detour import Disc
 from dcem_mdc_driver.motion.follower import STILL, Velocity, steer
 from dcem_mdc_driver.motion.open_way import OpenWay
@@ -37,6 +41,8 @@ _LEAST_M = 0.01
 _LEAST_GAP_M = 0.05
 _PEER_TIMEOUT_S = 3.0
 _SETTLED_AFTER_S = 10.0
+_NAV2_SLACK_M = 1.5 * NAV2_TOLERANCE_M
+"""With a little for the two disagreeing about the pose."""
 
 
 @dataclass
@@ -64,6 +70,7 @@ class Navigator:
         if layout.roadmap:
             self._tolerance_m = min(self._tolerance_m, layout.roadmap.needed_m / 2)
         self._leg: tuple[Destination, Way] | None = None
+        self.blockages = Blockages(self.robot.radius_m)
         self._waited_since_s = math.inf
         self._target: Point = self._berth
         self.has_news = False
@@ -74,18 +81,30 @@ class Navigator:
 
     def home(self, staging: Point | None = None) -> Destination:
         staging = staging or self.mooring.staging
-        return Destination(staging, staging, berth_reach_m(self._layout), self._tolerance_m)
+        reach_m, slack_m = berth_reach_m(self._layout), _NAV2_SLACK_M
+        return Destination(staging, staging, reach_m, self._tolerance_m, slack_m=slack_m)
 
     def stop_at(self, sensor: int, spot: Point | None = None) -> Destination:
         """Near enough to charge it: at `spot`, or at its usual place."""
         spot, centre = spot or self._layout.stops[sensor], self._sensors[sensor]
         range_m = self._ranges_m[sensor]
         tolerance_m = min(self._tolerance_m, max(range_m - math.dist(spot, centre), 0.0) / 2)
-        return Destination(spot, centre, range_m - 2 * tolerance_m, tolerance_m or _LEAST_M)
+        reach_m, standoff_m = range_m - 2 * tolerance_m, self.robot.radius_m + STANDOFF_M
+        approach = offset(centre, bearing_rad(centre, spot), standoff_m)
+        is_too_near = self.robot.navigation == "nav2" and math.dist(spot, centre) < standoff_m
+        return Destination(
+            spot,
+            centre,
+            reach_m,
+            tolerance_m or _LEAST_M,
+            slack_m=reach_m - math.dist(spot, centre),
+            approach=approach if is_too_near and self.is_open(spot, approach) else None,
+        )
 
     def stop_near(self, spot: Point) -> Destination:
         """For pulls from afar, which do not need the very spot."""
-        return Destination(spot, spot, berth_reach_m(self._layout), self._tolerance_m)
+        reach_m, slack_m = berth_reach_m(self._layout), self.robot.position_error_m
+        return Destination(spot, spot, reach_m, self._tolerance_m, slack_m=slack_m)
 
     def way_m(self, here: Point, spot: Point) -> float:
         """How far it is to drive to `spot`, which is a stop or a berth."""
@@ -155,7 +174,11 @@ class Navigator:
         if self._leg is None or self._leg[0] is not destination:
             self._leg, self._waited_since_s = (destination, self._way_to(destination)), math.inf
         way, others = self._leg[1], self._others(now_s)
-        target = way.next_corner(now_s, here, others)
+        blocked = [
+            Other("", centre, None, earlier=False, moving=False, settled=True, keep_off_m=radius_m)
+            for centre, radius_m in self.blockages.known(now_s)
+        ]
+        target = way.next_corner(now_s, here, others + blocked)
         self.goal = way.goal
         if math.dist(here, way.goal) <= destination.tolerance_m:
             return STILL if way.waiting else None
@@ -172,6 +195,16 @@ class Navigator:
         ):
             return Velocity(0.0, velocity.angular_radps)
         return velocity
+
+    def feel(self, now_s: float, pose: Pose, asked_m: float) -> None:
+        """After each step in which it steered, and asked to drive that far."""
+        if self.blockages.feel(now_s, pose, asked_m):
+            self._leg, self.has_news = None, True
+
+    def gives_way(self, now_s: float, pose: Pose, destination: Destination) -> bool:
+        """While another pilot steers. Two that both went round would mirror each other."""
+        self.goal, ahead = destination.spot, offset(pose.point, pose.yaw_rad, 1.0)
+        return self._must_give_way(now_s, pose.point, ahead, self._others(now_s))
 
     def overshoots(self, pose: Pose, velocity: Velocity, destination: Destination) -> bool:
         """Whether braking from `velocity` would carry it away from the destination."""
@@ -207,6 +240,7 @@ class Navigator:
                     earlier=name in self._earlier,
                     moving=fresh and state.underway,
                     settled=now_s - sighting.had_goal_s >= _SETTLED_AFTER_S,
+                    keep_off_m=self._separation_m,
                 )
             )
         return others

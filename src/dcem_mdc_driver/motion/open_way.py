@@ -44,9 +44,9 @@ class OpenWay:
         if not self._separation_m:
             return self.goal
         look_ahead_m = _LOOK_AHEAD * self._separation_m
-        standing = [Disc(other.point, self._separation_m) for other in others if not other.moving]
+        standing = [other.disc for other in others if not other.moving]
         passing = [
-            Disc(other.point, self._separation_m)
+            other.disc
             for other in others
             if other.moving and math.dist(here, other.point) < look_ahead_m
         ]

@@ -4,6 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from dcem_core.space.geometry import Point
+from dcem_mdc_driver.motion.detour import Disc
+
+HANDOVER_M = 0.6
+"""The last of the way, which the built-in follower can drive for any other pilot."""
 
 
 @dataclass(frozen=True)
@@ -16,10 +20,14 @@ class Destination:
     tolerance_m: float
     faces: Point | None = None
     """What to turn to once it is there."""
+    slack_m: float = 0.0
+    """How far from `spot` another pilot may leave it."""
+    approach: Point | None = None
+    """Where another pilot is to go, if `spot` is too near to a sensor for it."""
 
 
 class Other(NamedTuple):
-    """Another collector, as last seen."""
+    """Another collector as last seen, or a blockage."""
 
     name: str
     point: Point
@@ -29,6 +37,12 @@ class Other(NamedTuple):
     moving: bool
     settled: bool
     """It has stood with nowhere to go for so long that it counts as a wall."""
+    keep_off_m: float
+    """From `point`."""
+
+    @property
+    def disc(self) -> Disc:
+        return Disc(self.point, self.keep_off_m)
 
 
 class Way(Protocol):

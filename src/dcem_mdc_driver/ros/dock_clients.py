@@ -14,7 +14,9 @@ from dcem_mdc_driver.docking.action_dock import ActionDock, DockGoal, Ending
 from dcem_mdc_driver.docking.create3_dock import Create3Dock
 from dcem_mdc_driver.docking.nav2_dock import ERRORS, Nav2Dock, was_declined
 from dcem_mdc_driver.mission.mission import Mission
+from dcem_mdc_driver.motion.follower import Velocity
 from dcem_mdc_driver.motion.navigator import Navigator
+from dcem_mdc_driver.ros.relay import Relay
 from dcem_mdc_driver.ros.robot_node import RobotNode
 from dcem_ros import topics
 from dcem_ros.poses import map_pose
@@ -36,11 +38,16 @@ class DockClient(ABC):
         """The one that has been sent."""
         self._handle: Any = None
         self._failure = ""
+        self._relay: Relay | None = None
 
     @property
     def has_the_wheels(self) -> bool:
         """Whether the server is commanding the base, so that the driver must keep quiet."""
-        return self._goal is not None
+        return self._goal is not None and not (self._relay and self._relay.is_connected)
+
+    def relayed(self, now_s: float) -> Velocity | None:
+        """The server's velocity, while it has a goal and sends that by way of the driver."""
+        return self._relay.velocity(now_s) if self._goal and self._relay else None
 
     @property
     def trouble(self) -> str:
@@ -173,6 +180,7 @@ class Nav2DockClient(DockClient):
             navigate_to_staging_pose=False,
         )
         self._undocking = UndockRobot.Goal()
+        self._relay = Relay(node, topics.DOCK_CMD_VEL)
 
     def _request(self, goal: DockGoal) -> Any:
         return self._docking if goal.docks else self._undocking

@@ -9,7 +9,7 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from dcem_core.run.messages import PowerState
+from dcem_core.run.messages import CollectorState, PowerState
 from dcem_mdc_driver.choices import CMD_VEL_TYPE
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_mdc_driver.ros.robot_node import RobotNode
@@ -50,6 +50,7 @@ class GuardNode(RobotNode):
         self.subscribe(topics.CMD_VEL_UNGUARDED, self._on_command)
         self.subscribe(topics.SCAN, self._on_scan)
         self.listen(topics.POWER, PowerState, lambda power: self._guard.hear_dock(power.dock))
+        self.listen(topics.STATE, CollectorState, self._on_state)
         self.subscribe(topics.EMERGENCY_STOP, self._on_emergency_stop)
         self.subscribe(topics.FLEET_EMERGENCY_STOP, self._on_emergency_stop)
         self.every_wall(_WATCH_EVERY_WALL_S, self._watch)
@@ -70,6 +71,9 @@ class GuardNode(RobotNode):
     def _on_command(self, message: Any) -> None:
         self._guard.command(self._now_s, velocity_of(message))
         self._pass_on(message.header.stamp)
+
+    def _on_state(self, state: CollectorState) -> None:
+        self._guard.phase = state.phase
 
     def _on_scan(self, scan: Any) -> None:
         self._guard.see(

@@ -17,7 +17,7 @@ _RETRY_AFTER_S = 0.2
 class Handover:
     def __init__(self, node: FleetNode, collector: str, cargo: Cargo) -> None:
         self._logger = node.get_logger()
-        self._client = node.create_client(DeliverRecords, topics.DELIVER_SERVICE)
+        self._client = node.create_client(DeliverRecords, node.in_fleet(topics.DELIVER_SERVICE))
         self._collector = collector
         self._cargo = cargo
         self._call: Any = None

@@ -1,6 +1,5 @@
 """Carries a `Nav2Pilot`'s goals to `navigate_to_pose`, and Nav2's answers and velocities back."""
 
-import dataclasses
 import functools
 import math
 import uuid
@@ -9,25 +8,24 @@ from typing import Any
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from rclpy.action import ActionClient
 from rclpy.qos import qos_profile_action_status_default
+from std_msgs.msg import String
 from unique_identifier_msgs.msg import UUID
 
 from dcem_core.run.messages import Outcome
 from dcem_mdc_driver.choices import check_nav2
-from dcem_mdc_driver.motion.nav2 import Goal, Nav2Pilot
-from dcem_mdc_driver.ros.wheels import types_among, velocity_of
-from dcem_ros import topics
+from dcem_mdc_driver.motion.nav2 import NEEDED_SERVERS, Goal, Nav2Pilot
+from dcem_mdc_driver.ros.relay import Relay
+from dcem_ros import lifecycle, topics
 from dcem_ros.convert import BadMessageError
 from dcem_ros.poses import map_pose
 from dcem_ros.runtime import FleetNode
 
-_LOOK_EVERY_WALL_S = 0.2
+_LOOK_EVERY_WALL_S = 1.0
 _CANCEL_WITHIN_S = 2.0
 _ACTIVE = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING)
 _STATUSES = topics.Topic(
     f"{topics.NAVIGATE_ACTION}/_action/status", GoalStatusArray, qos_profile_action_status_default
 )
-_FASTEST = 100.0
-"""In m/s and in rad/s. Nav2 keeps its own limits, but no robot's are beyond this."""
 
 
 class Nav2Client:
@@ -43,20 +41,25 @@ class Nav2Client:
         self._goal_id: bytes | None = None
         self._handle: Any = None
         self._cancelled_s = -math.inf
-        self._relaying = False
+        self.relay = Relay(node, topics.NAV2_CMD_VEL)
+        self.ban = "it has not been heard from"
+        """Why Nav2 cannot take a goal; empty if it can."""
+        self._ban_publisher = node.publisher(topics.NAVIGATION_BAN)
+        self._ban_publisher.publish(String(data=self.ban))
+        self._servers = {name: lifecycle.LifecycleWatch(node, name) for name in NEEDED_SERVERS}
         node.subscribe(_STATUSES, self._on_statuses)
-        self._search = node.every_wall(_LOOK_EVERY_WALL_S, self._find_velocities)
+        node.every_wall(_LOOK_EVERY_WALL_S, self._look)
 
     @property
     def has_the_wheels(self) -> bool:
         """Whether Nav2 is commanding the base itself, so that the driver must keep quiet."""
-        return self._goal_id is not None and not self._relaying
+        return self._goal_id is not None and not self.relay.is_connected
 
     @property
     def trouble(self) -> str:
-        if not self._client.server_is_ready():
-            return f"no server for {self._node.resolve_topic_name(topics.NAVIGATE_ACTION)}"
-        if not self._relaying:
+        if self.ban:
+            return self.ban
+        if not self.relay.is_connected:
             return f"nothing on {topics.NAV2_CMD_VEL.name}, so Nav2's commands are not guarded"
         return ""
 
@@ -126,17 +129,19 @@ class Nav2Client:
             text = getattr(result, "error_msg", "")
             self._node.get_logger().warning(f"Nav2 gave up with error {code} {text}")
 
-    def _find_velocities(self) -> None:
-        node, topic = self._node, topics.NAV2_CMD_VEL
-        if kinds := types_among(
-            node.get_publishers_info_by_topic(node.resolve_topic_name(topic.name))
-        ):
-            self._search.cancel()
-            self._relaying = True
-            node.subscribe(dataclasses.replace(topic, type=kinds[0]), self._on_velocity)
+    def _look(self) -> None:
+        for watch in self._servers.values():
+            watch.ask()
+        before, self.ban = self.ban, self._why_not_ready()
+        if self.ban != before:
+            self._ban_publisher.publish(String(data=self.ban))
 
-    def _on_velocity(self, message: Any) -> None:
-        velocity = velocity_of(message)
-        if not all(abs(speed) <= _FASTEST for speed in velocity):
-            raise BadMessageError("its velocity is out of range")
-        self.pilot.take_command(self._node.steady_s() or 0.0, velocity)
+    def _why_not_ready(self) -> str:
+        for name, watch in self._servers.items():
+            # Another navigator behind the same action may have no such servers.
+            is_expected = watch.has_answered or watch.state != lifecycle.ABSENT
+            if is_expected and watch.state != lifecycle.ACTIVE:
+                return f"its {name} is {watch.state}"
+        if not self._client.server_is_ready():
+            return f"no server for {self._node.resolve_topic_name(topics.NAVIGATE_ACTION)}"
+        return ""

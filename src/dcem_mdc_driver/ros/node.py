@@ -34,6 +34,7 @@ from dcem_mdc_driver.safety.hardware import hardware_of
 from dcem_mdc_driver.storage.cargo import Cargo
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
+from dcem_ros.graph import rival_clocks
 from dcem_ros.poses import map_pose, seconds
 from dcem_ros.runtime import run
 
@@ -96,6 +97,7 @@ class DriverNode(RobotNode):
         self.health.watch("localisation", lambda: self._localisation.trouble)
         self.health.watch("battery", lambda: battery.trouble)
         self.health.watch("scenario", self._scenario_trouble, stops_robot=True)
+        self.health.watch("way", self._way_trouble)
         self.health.watch("clock", self._clock_trouble)
         self._devices.watch(self._mission)
         self._nav2 = Nav2Client(self) if self.choose(choices.NAVIGATION) == "nav2" else None
@@ -140,7 +142,14 @@ class DriverNode(RobotNode):
     def _scenario_trouble(self) -> str:
         return "" if self.starts_again else self._updates.trouble or self._base.trouble
 
+    def _way_trouble(self) -> str:
+        known = self._mission.navigator.blockages.known(self._odometry_s)
+        text = "something that is not on the map is in the way near x {:.1f} m, y {:.1f} m"
+        return text.format(*known[0].centre) if known else ""
+
     def _clock_trouble(self) -> str:
+        if self.simulated_time:
+            return rival_clocks(self)
         error_s = self._mission.clock_error_s
         if abs(error_s) <= CLOCK_TOLERANCE_S or self._base.is_simulated:
             return ""
@@ -198,7 +207,9 @@ class DriverNode(RobotNode):
     def _step(self, now_s: float, pose: Pose | None) -> None:
         if self.done:
             return
-        mission, devices = self._mission, self._devices
+        mission, devices, nav2, dock = self._mission, self._devices, self._nav2, self._dock
+        if nav2:
+            nav2.pilot.velocity = nav2.relay.velocity(now_s)
         inputs = Inputs(
             now_s,
             pose,
@@ -209,6 +220,7 @@ class DriverNode(RobotNode):
             self._localisation.odometry,
             self._fleet_ahead_s(),
             self._battery.is_offered,
+            has_pilot=not (nav2 and nav2.ban),
         )
         velocity, radio, charger = mission.step(inputs)
         devices.radio.write(radio)
@@ -223,11 +235,12 @@ class DriverNode(RobotNode):
             if message:
                 publisher.publish(to_ros(message))
         self._draw_path()
-        if self._nav2:
-            self._nav2.follow_pilot(now_s)
-        if self._dock:
-            self._dock.follow(pose)
-        if not any(client and client.has_the_wheels for client in (self._nav2, self._dock)):
+        if nav2:
+            nav2.follow_pilot(now_s)
+        if dock:
+            dock.follow(pose)
+            velocity = dock.relayed(now_s) or velocity
+        if not any(client and client.has_the_wheels for client in (nav2, dock)):
             # The base's own stamp: it may drop commands that its clock takes for old.
             self._wheels.command(velocity, self._stamp)
         self._orders.update(state)

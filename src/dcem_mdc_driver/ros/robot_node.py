@@ -17,7 +17,7 @@ class RobotNode(FleetNode):
         super().__init__(name)
         self.scenario = load_scenario(self.setting("scenario", "", "The scenario file."))
         fleet = {robot.id: robot for robot in self.scenario.collectors}
-        own = self.get_namespace().strip("/")
+        own = self.get_namespace().rpartition("/")[2]
         if own not in fleet:
             raise InputError(f"the namespace /{own} names no collector; {suggest(own, fleet)}")
         self.robot = fleet[own]
@@ -31,7 +31,7 @@ class RobotNode(FleetNode):
 
     def reload(self, kept: KeptScenario) -> None:
         self.scenario = kept.read(self.get_logger().warning)
-        self.robot = next(each for each in self.scenario.collectors if each.id == self.robot.id)
+        self.robot = self.scenario.collector(self.robot.id)
 
     def choose(self, choice: Choice, default: str = "") -> str:
         value = self.setting(choice.name, default or choice.values[0], choice.description)

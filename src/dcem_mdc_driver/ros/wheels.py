@@ -8,6 +8,7 @@ from rclpy.duration import Duration
 
 from dcem_mdc_driver.motion.follower import STILL, Velocity
 from dcem_ros import topics
+from dcem_ros.graph import Lookout
 from dcem_ros.runtime import FleetNode
 from dcem_ros.topics import Topic
 
@@ -35,6 +36,7 @@ class Wheels:
         self._name = node.resolve_topic_name(topic.name)
         # DDS ties a process to the first type that it uses on a topic, so auto has to wait.
         self._publisher: Any = None
+        self._lookout = Lookout(node)
         if wanted_type == "auto":
             self._search = node.every_wall(_LOOK_EVERY_WALL_S, self._find_the_base)
         else:
@@ -75,8 +77,9 @@ class Wheels:
         return types_among(self._node.get_subscriptions_info_by_topic(self._name))
 
     def _find_the_base(self) -> None:
-        if kinds := self._subscribed_types():
+        if kinds := types_among(self._lookout.subscribers(self._topic.name)):
             self._search.cancel()
+            self._lookout.close()
             self._advertise(kinds[0])
 
     def _advertise(self, kind: Any) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dcem_core.run.messages import DockState
+from dcem_core.run.messages import DockState, Phase
 from dcem_core.scenario.schema import Collector
 from dcem_mdc_driver.docking.contact_dock import CREEP_MPS
 from dcem_mdc_driver.motion.follower import STILL, Velocity
@@ -23,6 +23,8 @@ ONTO_DOCK_M = 0.25
 """How far each docking may creep on towards what the lidar shows ahead, which is the dock."""
 
 _AWAY = (DockState.NO_DOCK, DockState.OFF_DOCK)
+_NEEDS_ODOMETRY = (Phase.SERVING, Phase.NO_ODOMETRY)
+"""Then its zeros go on, since some bases give odometry only while they are commanded."""
 _REACTION_S = 0.4
 """Two turns of the slowest lidar."""
 _SIDE_CLEARANCE_M = 0.02
@@ -32,6 +34,8 @@ _LEAST_MPS = 0.01
 class Guard:
     def __init__(self, robot: Collector, hardware: Hardware) -> None:
         self.emergency = False
+        self.phase = Phase.PARKED
+        """The driver's."""
         self._robot = robot
         self._hardware = hardware
         self._wanted = STILL
@@ -123,7 +127,7 @@ class Guard:
     def is_worth_sending(self, now_s: float, velocity: Velocity) -> bool:
         """To be asked only while the base listens, so that its first zeros are not lost."""
         # Counted from the first zero, or a guard that was held up would never send one.
-        urgent = velocity != STILL or self.emergency
+        urgent = velocity != STILL or self.emergency or self.phase in _NEEDS_ODOMETRY
         self._stopped_s = math.inf if urgent else min(self._stopped_s, now_s)
         return now_s - self._stopped_s < QUIET_AFTER_S
 

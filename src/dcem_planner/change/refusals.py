@@ -54,6 +54,10 @@ def of_the_parts(
         return
     if any(key.startswith("hardware") for key in change.settings):
         yield "hardware: the simulator opens its real parts once"
+    steered = {robot.id: robot.navigation for robot in present.collectors}
+    for robot in new.collectors:
+        if robot.navigation != steered.get(robot.id, "builtin"):
+            yield f"navigation of {robot.id}: a simulated run starts its Nav2s once"
     gone = {robot.id for robot in whole.collectors} - {robot.id for robot in present.collectors}
     for name in sorted(gone.intersection(change.collectors.added)):
         yield f"collector {name}: the simulator has taken it away; add it under another id"

@@ -48,6 +48,9 @@ _SAVE_EVERY_WALL_S = 60.0
 _SAMPLE_EVERY_S = 1.0
 _MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "recall": Mode.RECALLED}
 
+_Command = Callable[[Any], dict[str, str] | None]
+"""Gives the part that it has set going, which is empty for the whole fleet; or None."""
+
 
 class PlannerNode(FleetNode):
     def __init__(self) -> None:
@@ -91,7 +94,7 @@ class PlannerNode(FleetNode):
         if self._by_tours:
             action, name = (RunTour, topics.RUN_TOUR_ACTION)
         self._drivers = {
-            robot.id: ActionClient(self, action, f"/{robot.id}/{name}")
+            robot.id: ActionClient(self, action, self.in_fleet(f"/{robot.id}/{name}"))
             for robot in self._scenario.collectors
         }
         self.every_wall(_STEP_EVERY_WALL_S, self._step)
@@ -142,6 +145,22 @@ class PlannerNode(FleetNode):
         def hear_fingerprint(collector: str, message: Any) -> None:
             fleet.hear_fingerprint(self._now_s, collector, message.data)
 
+        def hear_ban(collector: str, message: Any) -> None:
+            fleet.hear_navigation_ban(collector, message.data)
+
+        def set_mode(mode: Mode, _: object) -> dict[str, str] | None:
+            supervisor.set_mode(self._now_s, mode)
+            return {} if mode is Mode.RUNNING else None
+
+        def replan(_: object) -> dict[str, str]:
+            supervisor.request_replan()
+            return {}
+
+        def set_in_service(request: Any) -> dict[str, str] | None:
+            part = {"collector": request.collector, "sensor": request.sensor}
+            supervisor.set_in_service(request.in_service, **part)
+            return part if request.in_service else None
+
         def hear_sensors(states: SensorStates) -> None:
             # A time still to come would shut out every reading until then.
             fleet.hear_sensors(min(states.at_s, self._now_s), states.sensors)
@@ -152,19 +171,14 @@ class PlannerNode(FleetNode):
             self.listen(topics.POWER.of(name), PowerState, linked(fleet.hear_power))
             self.listen(topics.REACHES.of(name), SensorReaches, linked(fleet.hear_reaches))
             self.subscribe(topics.FINGERPRINT.of(name), functools.partial(hear_fingerprint, name))
+            self.subscribe(topics.NAVIGATION_BAN.of(name), functools.partial(hear_ban, name))
         self.listen(topics.SINK, SinkState, fleet.hear_sink)
         self.listen(topics.SENSORS, SensorStates, hear_sensors)
 
         for name, mode in _MODES.items():
-            self._offer(Trigger, name, lambda _, mode=mode: supervisor.set_mode(self._now_s, mode))
-        self._offer(Trigger, "replan", lambda _: supervisor.request_replan())
-        self._offer(
-            SetInService,
-            "set_in_service",
-            lambda r: supervisor.set_in_service(
-                r.in_service, collector=r.collector, sensor=r.sensor
-            ),
-        )
+            self._offer(supervisor, Trigger, name, functools.partial(set_mode, mode))
+        self._offer(supervisor, Trigger, "replan", replan)
+        self._offer(supervisor, SetInService, "set_in_service", set_in_service)
         self.every_wall(_TELL_EVERY_WALL_S, functools.partial(self._tell, supervisor))
         self.every_wall(_BROADCAST_EVERY_WALL_S, functools.partial(self._broadcast, supervisor))
         self.every_wall(1.0, functools.partial(self._diagnose, supervisor))
@@ -175,17 +189,19 @@ class PlannerNode(FleetNode):
             self.every_wall(1.0, lambda: self._unsent.update(supervisor.orders_not_taken()))
         return supervisor
 
-    def _offer(self, kind: Any, name: str, command: Callable[..., None]) -> None:
+    def _offer(self, supervisor: Supervisor, kind: Any, name: str, command: _Command) -> None:
         def serve(request: Any, response: Any) -> Any:
             try:
-                command(request)
+                set_going = command(request)
                 self._step()  # So that it is on disk before it is confirmed.
                 response.success = True
+                if set_going is not None:
+                    response.message = supervisor.hindrances(self._now_s, **set_going)
             except InputError as error:
                 response.message = str(error)
             return response
 
-        self.create_service(kind, f"/dcem/{name}", serve)
+        self.create_service(kind, self.in_fleet(f"/dcem/{name}"), serve)
 
     def _step(self) -> None:
         now_s = self.now_s()

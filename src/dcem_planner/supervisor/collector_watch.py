@@ -137,10 +137,12 @@ class CollectorWatch:
         self._berth = berth
         self._memory = memory
         self._scenario = scenario
+        self._sensors = {sensor.id: sensor for sensor in scenario.sensors}
         self.heard_s = self.phase_since_s = self._ordered_s = now_s
         self._faulty_since_s: dict[Trouble, float] = {}
         self._progress: TourProgress | None = None
         self._refusals = 0
+        self._navigation_ban = ""
         self._still = (berth, now_s)
 
     @property
@@ -209,6 +211,24 @@ class CollectorWatch:
         if self.greeted and track.state and (self.is_updating(now_s) or not is_present):
             self._note_update(now_s, track.state)
             self.heard_s = now_s
+
+    def hear_navigation_ban(self, why: str) -> None:
+        if self._navigation_ban and not why:
+            self.give_another_try()
+        self._navigation_ban = why
+
+    def give_another_try(self) -> None:
+        """Forgets the failures that only another trip could show to be over."""
+        self.track.benched_until_s = min(self.track.benched_until_s, self.heard_s)
+        self._refusals = 0
+
+    def hindrance(self, now_s: float) -> str:
+        """In words, why it cannot take work; empty if it can."""
+        trouble = self.trouble(now_s) or (Trouble.NAVIGATION if self._navigation_ban else None)
+        if trouble is None:
+            return ""
+        why = self._navigation_ban if trouble is Trouble.NAVIGATION else ""
+        return f"{self.robot.id} {_DESCRIPTIONS[trouble]}" + (f" ({why:.200})" if why else "")
 
     def hear_power(self, power: PowerState) -> bool:
         """Whether that is news."""
@@ -318,7 +338,7 @@ class CollectorWatch:
         name = self.robot.id
         concerns = []
         if self.track.in_service and (trouble := self.trouble(now_s)):
-            message = f"{name} {_DESCRIPTIONS[trouble]}; its sensors go to the others"
+            message = f"{self.hindrance(now_s)}; its sensors go to the others"
             concerns.append(Concern(trouble, name, message))
         if self.track.in_service and self.dock_failed and self.is_last_resort:
             concerns.append(Concern(Trouble.DOCK, name, f"{name} {_DESCRIPTIONS[Trouble.DOCK]}"))
@@ -408,10 +428,12 @@ class CollectorWatch:
         is_swapped = self.robot.recharge == "swap"
         rested = idle and is_swapped and now_s >= track.home_s + self.robot.turnaround_s
         waiting = bool(track.power and track.power.waiting)
+        is_held = free_to_move and state.phase is Phase.HOLDING and not waiting
         for fault, present in (
+            (Trouble.NAVIGATION, self._navigation_ban),
             (Trouble.STUCK, now_s - self._still[1] > _STUCK_S),
             (Trouble.NO_ODOMETRY, state.phase is Phase.NO_ODOMETRY),
-            (Trouble.HALTED, free_to_move and state.phase is Phase.HOLDING and not waiting),
+            (Trouble.HALTED, is_held and not self._navigation_ban),
             (Trouble.SERIAL, not state.ports_ok),
             (Trouble.BATTERY, rested and state.battery_j < self.needs_j),
             (Trouble.GAUGE, (idle or waiting) and track.power and not track.power.level_known),
@@ -435,8 +457,8 @@ class CollectorWatch:
             track.benched_until_s = report.ended_s + min(periods_s, default=track.period_s)
 
     def _clear_gain_j(self, name: str) -> float:
-        charging, sensors = self._scenario.charging, self._scenario.sensors
-        noise_j = next((clear_change_j(sensor) for sensor in sensors if sensor.id == name), 0.0)
+        charging, sensor = self._scenario.charging, self._sensors.get(name)
+        noise_j = clear_change_j(sensor) if sensor else 0.0
         return max(noise_j, _CLEAR_GAIN_S * charging.received_w(charging.best_gap_m))
 
 

@@ -140,6 +140,10 @@ class Fleet:
             self.collectors[index].hear_scenario(now_s, is_present=its_own == self._fingerprint)
             self.has_news = True
 
+    def hear_navigation_ban(self, collector: str, why: str) -> None:
+        self.collectors[self.collector_index[collector]].hear_navigation_ban(why)
+        self.has_news = True
+
     def hear_power(self, power: PowerState) -> None:
         if (index := self.collector_index.get(power.collector)) is not None:
             self.has_news |= self.collectors[index].hear_power(power)

@@ -154,6 +154,8 @@ class Supervisor:
         self._memory.mode, self._memory.progress_s = mode, now_s
         for index, watch in enumerate(self.fleet.collectors):
             track = watch.track
+            if mode is Mode.RUNNING:
+                watch.give_another_try()
             held_by_hand = track.duty is Duty.BORROWED and watch.phase is Phase.HOLDING
             if track.trip is None:
                 if watch.cancelled or held_by_hand:
@@ -167,6 +169,8 @@ class Supervisor:
     def request_replan(self) -> None:
         if self._memory.mode is not Mode.RUNNING:
             raise InputError(f"the fleet is {self._memory.mode}, so there is nothing to replan")
+        for watch in self.fleet.collectors:
+            watch.give_another_try()
         self._keeper.request_replan()
         self.fleet.has_news = True
 
@@ -180,10 +184,28 @@ class Supervisor:
             raise InputError(f"no {kind} {name!r}; {suggest(name, known):.200}")
         if collector:
             self._memory.collectors[known[name]].in_service = in_service
+            self.fleet.collectors[known[name]].give_another_try()
         else:
             track = self._memory.sensors[known[name]]
             track.in_service, track.visits = in_service, max(track.visits, self._memory.rounds)
+            track.failures = 0 if in_service else track.failures
         self.fleet.has_news = True
+
+    def hindrances(self, now_s: float, *, collector: str = "", sensor: str = "") -> str:
+        """For an operator who has just set the fleet, or that part, going: what still will not."""
+        fleet, mode = self.fleet, self._memory.mode
+        found = [] if mode is Mode.RUNNING else [f"the fleet is {mode}"]
+        watches = [w for w in fleet.collectors if collector in ("", w.robot.id)]
+        if sensor and fleet.sensor_index[sensor] in fleet.beyond_reach:
+            found.append(f"no collector can reach {sensor}")
+        if not (sensor and any(watch.available(now_s) for watch in watches)):
+            found += [
+                watch.hindrance(now_s)
+                if watch.track.in_service
+                else f"{watch.robot.id} is disabled"
+                for watch in watches
+            ]
+        return f"But {'; '.join(filter(None, found))}." if any(found) else ""
 
     def save(self, now_s: float) -> None:
         """A failed save is announced and tried again: a full disk must not halt the fleet."""

@@ -6,17 +6,21 @@ from dcem_ros.runtime import run
 from dcem_sim.gazebo.gazebo_base import GazeboBase
 from dcem_sim.gazebo.gazebo_robot import GazeboRobot
 from dcem_sim.gazebo.physics import GazeboError, Physics
+from dcem_sim.ros.base import RosBase
 from dcem_sim.ros.node import SimulatorNode
+from dcem_sim.world.robot import Robot
 from dcem_sim.world.world import STEP_S
 
 
 class GazeboNode(SimulatorNode):
     robot_kind = GazeboRobot
-    base_kind = GazeboBase
 
     def __init__(self) -> None:
         super().__init__()
         self._physics = Physics(self, cast(list[GazeboRobot], self._world.robots))
+
+    def _base_kind(self, robot: Robot) -> type[RosBase]:
+        return GazeboBase
 
     def _move_bodies(self) -> int:
         try:

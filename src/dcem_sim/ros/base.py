@@ -1,4 +1,4 @@
-"""What a driver sees of a simulated robot: `cmd_vel`, `odom`, `battery_state`, `amcl_pose`."""
+"""What a driver sees of a simulated robot: `cmd_vel`, `odom`, `scan`, a battery and fixes."""
 
 import math
 from typing import Any
@@ -9,10 +9,12 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Bool
 
 from dcem_core.space.geometry import Pose
+from dcem_mdc_driver.motion.localiser import compose, invert
 from dcem_mdc_driver.ros.wheels import velocity_of
 from dcem_ros import topics
 from dcem_ros.poses import Transforms, map_pose
 from dcem_ros.runtime import FleetNode
+from dcem_sim.ros.scanner import Scanner
 from dcem_sim.world.robot import Robot
 from dcem_sim.world.world import World
 
@@ -25,7 +27,11 @@ class RosBase:
         self.robot = robot
         self.driven = False
         """Whether a driver is answering, and so is worth waiting for."""
+        self.has_own_amcl = False
+        """Whether a real one runs for it, so that none is to be played."""
         self._world = world
+        self._scanner = Scanner(node, world, robot) if robot.model.radius_m else None
+        self._origin = robot.pose
         self._odometry = Odometry(child_frame_id=f"{self.name}/base_link")
         self._odometry.header.frame_id = f"{self.name}/odom"
         self._answered = False
@@ -55,20 +61,24 @@ class RosBase:
         if self._fix and self._fix.header.stamp != stamp:
             self._fix_publisher.publish(self._fix)
             self._fix = None
-        if fix := self._take_fix():
-            self._fix = _fix_message(fix, stamp)
         message, pose = self._odometry, self.robot.odometry
+        if (fix := self._take_fix()) and self._gives_fixes:
+            self._fix, self._origin = _fix_message(fix, stamp), compose(fix, invert(pose))
+        self._transforms.send(stamp, message.header.frame_id, message.child_frame_id, pose)
+        if self._gives_fixes:
+            self._transforms.send(stamp, topics.FRAME, message.header.frame_id, self._origin)
+        if self._scanner:
+            self._scanner.publish(stamp)
         self._answered &= message.header.stamp == stamp
         message.header.stamp = stamp
         message.pose.pose, twist = map_pose(pose).pose, message.twist.twist
         twist.linear.x, twist.angular.z = self.robot.velocity
         self._odometry_publisher.publish(message)
-        self._transforms.send(stamp, message.header.frame_id, message.child_frame_id, pose)
 
     def publish_place(self) -> None:
         """Replaces the latched pose of a robot that has been carried, as its person would."""
         if self.robot.drift:
-            self._fix = None
+            self._fix, self._origin = None, self.robot.pose
             self._fix_publisher.publish(_fix_message(self.robot.pose, self._odometry.header.stamp))
 
     def publish_hold(self) -> None:
@@ -97,6 +107,10 @@ class RosBase:
         )
         message.header.stamp = stamp
         self._battery_publisher.publish(message)
+
+    @property
+    def _gives_fixes(self) -> bool:
+        return self.robot.drift is not None and not self.has_own_amcl
 
     def _take_fix(self) -> Pose | None:
         return self.robot.take_fix(self._world.now_s)

@@ -9,8 +9,10 @@ With `skip_idle`, while the whole fleet is at rest the clock leaps, as fast as t
 """
 
 import dataclasses
+import functools
 import math
 import time
+from typing import Any
 
 from builtin_interfaces.msg import Time
 from rosgraph_msgs.msg import Clock
@@ -30,11 +32,15 @@ from dcem_core.scenario.schema import Fault, FaultKind
 from dcem_mdc_driver.motion.follower import STILL
 from dcem_ros import topics
 from dcem_ros.convert import to_ros
+from dcem_ros.graph import publishers_of
 from dcem_ros.runtime import FleetNode, run
 from dcem_sim.ros.base import RosBase
 from dcem_sim.ros.base_station_wait import BaseStationWait
+from dcem_sim.ros.guarded_base import GuardedBase
 from dcem_sim.ros.ports import CollectorPorts
+from dcem_sim.ros.start_gate import StartGate
 from dcem_sim.ros.terminal import Terminal
+from dcem_sim.world.lidar import is_guarded
 from dcem_sim.world.real_robot import RealRobot
 from dcem_sim.world.robot import Robot
 from dcem_sim.world.world import STEP_S, World
@@ -42,7 +48,7 @@ from dcem_sim.world.world import STEP_S, World
 # All in wall time.
 _REPEAT_EVERY_S = 0.1
 _PATIENCE_S = 3.0
-_RESTART_PATIENCE_S = 60.0
+_MEET_OTHERS_S = 2.0
 _CATCH_UP_S = 0.5
 _RELAY_EVERY_S = 0.02
 
@@ -53,7 +59,6 @@ _LEAP_S = 4
 
 class SimulatorNode(FleetNode):
     robot_kind = Robot
-    base_kind = RosBase
 
     def __init__(self) -> None:
         super().__init__("simulator")
@@ -69,14 +74,20 @@ class SimulatorNode(FleetNode):
             if isinstance(robot, RealRobot):
                 self.listen(topics.STATE.of(robot.model.id), CollectorState, robot.follow)
             else:
-                self._bases.append(self.base_kind(self, world, robot))
+                self._bases.append(self._new_base(robot))
         self._ports = {robot: self._open_ports(robot) for robot in world.robots}
         self._sensor_radio = Terminal(self._folder.port("sensors", "radio"))
         self._clock_publisher = self.publisher(topics.CLOCK)
         self._world_publisher = self.publisher(topics.WORLD)
-        self._unready = {"planner", "sink", "sensors", *(base.name for base in self._bases)}
-        """The processes that have not been heard since they were started."""
-        self._restart_by_s = math.inf
+        steered = {base.name for base in self._bases if self._has_nav2(base.robot)}
+        processes = {"planner", "sink", "sensors", *(base.name for base in self._bases)}
+        self._gate = StartGate(processes, steered, self.get_logger().warning)
+        for name in steered:
+            self.subscribe(topics.NAVIGATION_BAN.of(name), functools.partial(self._on_nav2, name))
+        self._looked_round_s = 0.0
+        if self._settings.shares_domain:
+            self._looked_round_s = time.monotonic() + _MEET_OTHERS_S
+            self.every_wall(_REPEAT_EVERY_S, self._end_if_robots_are_real)
         self._base_station = BaseStationWait()
         self._held: dict[str, ProcessLock] = {}
         self._links_told: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
@@ -85,8 +96,8 @@ class SimulatorNode(FleetNode):
         """The time before the last step."""
         self._step_due_s = 0.0
         self._stepped_s = self._published_s = 0.0
-        self.subscribe(topics.SINK, lambda _: self._unready.discard("sink"))
-        self.subscribe(topics.SENSORS, lambda _: self._unready.discard("sensors"))
+        self.subscribe(topics.SINK, lambda _: self._gate.unready.discard("sink"))
+        self.subscribe(topics.SENSORS, lambda _: self._gate.unready.discard("sensors"))
         self.listen(topics.FLEET, FleetState, self._on_fleet)
         self.listen(topics.PENDING, PendingWork, self._base_station.hear)
         self.listen(topics.TIMETABLE, FleetTimetable, self._on_timetable)
@@ -96,8 +107,11 @@ class SimulatorNode(FleetNode):
         if self._revisions.has_changed():
             self._change_world()
         now_s = time.monotonic()
-        self._unready -= {base.name for base in self._bases if base.driven}
-        starting = self._unready - self._held.keys() and now_s < self._restart_by_s
+        if now_s < self._looked_round_s:  # With no clock, nobody is sent anywhere.
+            self.spin_once(_REPEAT_EVERY_S)
+            return
+        self._gate.unready -= {base.name for base in self._bases if base.driven}
+        starting = self._gate.holds_clock(self._held.keys())
         awaited = [base for base in self._bases if base.awaited]
         if starting or self._finished or awaited or self._base_station_is_behind():
             if not starting and now_s - self._stepped_s > _PATIENCE_S:
@@ -129,6 +143,31 @@ class SimulatorNode(FleetNode):
         for ports in self._ports.values():
             ports.close()
 
+    def _base_kind(self, robot: Robot) -> type[RosBase]:
+        return GuardedBase if is_guarded(self._scenario, robot.model) else RosBase
+
+    def _new_base(self, robot: Robot) -> RosBase:
+        base = self._base_kind(robot)(self, self._world, robot)
+        base.has_own_amcl = self._has_nav2(robot) and self._scenario.map is not None
+        return base
+
+    def _has_nav2(self, robot: Robot) -> bool:
+        return self._settings.runs_nav2 and robot.model.navigation == "nav2"
+
+    def _on_nav2(self, collector: str, ban: Any) -> None:
+        if not ban.data:
+            self._gate.without_nav2.discard(collector)
+
+    def _end_if_robots_are_real(self) -> None:
+        """A base on this computer, in this domain and by the same name, would obey the driver."""
+        for base in self._bases:
+            topic = self.in_fleet(topics.ODOM.of(base.name).name)
+            if len(publishers_of(self, topic)) > 1 and not self.done:
+                reason = f"something else publishes {topic}, and may be a real robot"
+                self.get_logger().fatal(f"{reason}; give this run a domain of its own")
+                self._folder.abort(reason)
+                self.done, self.exit_status = True, 1
+
     def _open_ports(self, robot: Robot) -> CollectorPorts:
         index, warn = self._world.robots.index(robot), self.get_logger().warning
         return CollectorPorts(self._folder, self._scenario, self._world, index, warn)
@@ -138,12 +177,12 @@ class SimulatorNode(FleetNode):
         set_down = world.change(self._scenario)
         for robot in self._ports.keys() - set(world.robots):
             self._ports.pop(robot).close()
-            self._unready.discard(robot.model.id)
+            self._gate.unready.discard(robot.model.id)
         self._bases = [base for base in self._bases if base.robot in self._ports]
         for robot in world.robots:
             if robot not in self._ports:
                 self._ports[robot] = self._open_ports(robot)
-                self._bases.append(self.base_kind(self, world, robot))
+                self._bases.append(self._new_base(robot))
         for base in self._bases:
             if base.robot in set_down:
                 base.publish_place()
@@ -170,7 +209,7 @@ class SimulatorNode(FleetNode):
 
     def _on_fleet(self, state: FleetState) -> None:
         if self._world.now_s or len(state.collectors) == len(self._world.robots):
-            self._unready.discard("planner")
+            self._gate.unready.discard("planner")
         if state.finished:
             self._finish()
 
@@ -243,8 +282,7 @@ class SimulatorNode(FleetNode):
         for name in self._held.keys() - processes:
             self._held.pop(name).release()
             if not self._has_hardware:  # How long this computer takes to start it is no fault.
-                self._unready.add(name)
-                self._restart_by_s = time.monotonic() + _RESTART_PATIENCE_S
+                self._gate.expect_restart(name)
                 for base in self._bases:
                     base.driven &= base.name != name
         for name in processes - self._held.keys():

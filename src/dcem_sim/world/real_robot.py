@@ -22,6 +22,11 @@ class RealRobot(Robot):
     def rest(self, step_s: float) -> bool:
         return False
 
+    def step(self, now_s: float, step_s: float, *, charging: bool, home_m: float) -> None:
+        """It is home when its driver says so, however well it has parked."""
+        is_home = self._told and self._told.phase in (Phase.PARKED, Phase.DELIVERING)
+        super().step(now_s, step_s, charging=charging, home_m=math.inf if is_home else home_m)
+
     def _move(self, now_s: float, step_s: float) -> float:
         if self._told is None:
             return 0.0

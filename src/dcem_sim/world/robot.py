@@ -17,6 +17,8 @@ from dcem_sim.world.drift import Drift, moved
 
 _FIX_EVERY_S, _FIX_AMONG_WALLS_EVERY_S = 10, 2
 _FLAT_NOTICE_S = 10.0
+_NAV2_PARKS_WITHIN_M = 0.3
+"""Its tolerance, and the error of a real AMCL."""
 
 
 class Robot:
@@ -52,12 +54,14 @@ class Robot:
         model, simulation = self.model, scenario.simulation
         self.pose = self.moored_at = mooring.pose
         self.berth: Point = mooring.staging
-        self.home_m = max(0.1, model.speed_mps * CONTROL_PERIOD_S / 2)
+        self.home_m = step_m = max(0.1, model.speed_mps * CONTROL_PERIOD_S / 2)
         """Standing this near to its berth counts as parked."""
+        if model.navigation == "nav2":
+            self.home_m = max(self.home_m, _NAV2_PARKS_WITHIN_M)
         self.dock: Dock | None = None
         if model.recharge == "dock":
             seed = f"{simulation.seed}:{model.id}"
-            self.dock = Dock(mooring, self.home_m, simulation.dock_miss, seed)
+            self.dock = Dock(mooring, step_m, simulation.dock_miss, seed)
             self.berth, self.home_m = mooring.pose.point, max(self.home_m, 1.3 * CAPTURE_M)
         self.drift: Drift | None = None
         if simulation.has_fixes:

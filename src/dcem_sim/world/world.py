@@ -1,32 +1,32 @@
 """The field as it truly is. It obeys velocity commands and serial bytes, and believes no node."""
 
-import itertools
 import math
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.run.messages import SensorSupply
 from dcem_core.run.truth import DrivenTrip, Truth
 from dcem_core.scenario.difference import is_another_berth
 from dcem_core.scenario.schema import FaultKind, Scenario
-from dcem_core.space.geometry import Pose, distance_to_segment_m
 from dcem_core.space.layout import berth_reach_m, lay_out, mooring_of
 from dcem_link.frames import address_of
+from dcem_mdc_driver.motion.detour import Disc
+from dcem_mdc_driver.safety.hardware import hardware_of
+from dcem_sim.world import lidar
 from dcem_sim.world.air import Air
+from dcem_sim.world.collisions import Collisions
 from dcem_sim.world.faults import FaultSchedule
 from dcem_sim.world.real_robot import RealRobot
 from dcem_sim.world.robot import Robot
 from dcem_sim.world.sensor import WorldSensor
-
-if TYPE_CHECKING:
-    from dcem_core.space.floor import Floor
 
 STEP_S = CONTROL_PERIOD_S
 
 # Around a fault, no step is left out; and for a while after any upset, no second.
 _RESTLESS_S = 6.0
 _UNSETTLED_S = 75.0
+_OBSTACLE_MATTERS_WITHIN_S = 3.0
+"""Of driving. Nearer than that, a guard may slow the robot."""
 
 
 class World:
@@ -42,8 +42,9 @@ class World:
             for index, model in enumerate(scenario.collectors)
         ]
         self.sensors = {address_of(s.id): WorldSensor(scenario, s) for s in scenario.sensors}
-        roadmap = self._layout.roadmap
-        self.air = Air(scenario, roadmap.floor if roadmap else None, self.robots, self.sensors)
+        self.hardware = hardware_of(scenario.preset)
+        self._collisions = Collisions()
+        self._survey()
         self.faults = FaultSchedule(scenario.simulation.faults)
         self.links_down: set[str] = set()
         self.unplugged: set[str] = set()
@@ -53,7 +54,6 @@ class World:
         self._dud_chargers: set[str] = set()
         self._charging_s = dict.fromkeys(self.robots, 0.0)
         self._longest_charge_s = 0.0
-        self._least_separation_m = math.inf
         self._changed: dict[str, WorldSensor] = {}
         self.has_supplies = False
         """Whether a sensor has been struck by a fault or has run flat, since they were taken."""
@@ -63,9 +63,6 @@ class World:
         self.is_restless = self.is_unsettled = True
         """Whether no step may now be left out, and whether no second may."""
         self._helpless_s: dict[Robot, float] = {}
-        self._touching: set[tuple[str, str]] = set()
-        self._against_wall: set[str] = set()
-        self._collisions = 0
         self._trips: dict[int, DrivenTrip] = {}
         self._former_sensors: dict[bytes, WorldSensor] = {}
         self._former_robots: list[Robot] = []
@@ -101,8 +98,8 @@ class World:
             self.robots.append(robot)
         self._former_robots += known.values()
 
-        roadmap, air = self._layout.roadmap, self.air
-        self.air = Air(scenario, roadmap.floor if roadmap else None, self.robots, self.sensors)
+        air = self.air
+        self._survey()
         self.air.keep_modems_of(air)
         self._changed.clear()
         self._apply_faults(anew=True)
@@ -122,11 +119,19 @@ class World:
             if aim := robot.charger.aimed_at(now_s):
                 is_flat = aim in self.sensors and self.sensors[aim].level_j <= 0
                 until_s = min(until_s, now_s if is_flat else robot.charger.off_at_s)
-            if self._layout.roadmap and (speed_mps := abs(robot.velocity.linear_mps)):
-                floor = self._layout.roadmap.floor
-                room_m = floor.clearance_m(robot.pose.point) - robot.model.radius_m
-                until_s = min(until_s, now_s + (room_m - floor.resolution_m) / (2 * speed_mps))
+            if speed_mps := abs(robot.velocity.linear_mps):
+                until_s = min(until_s, now_s + self._room_m(robot) / (2 * speed_mps))
         return until_s
+
+    def is_near_obstacle(self, robot: Robot) -> bool:
+        return bool(self._scenario.simulation.obstacles) and self._obstacle_room_m(robot) < 0
+
+    def scan(self, robot: Robot, *, obstacles_only: bool = False) -> lidar.Ranges:
+        obstacles = self._scenario.simulation.obstacles
+        if obstacles_only:
+            return lidar.scan(robot.pose, self.hardware, obstacles)
+        others = (Disc(r.pose.point, r.model.radius_m) for r in self.robots if r is not robot)
+        return lidar.scan(robot.pose, self.hardware, obstacles, others, self._floor)
 
     def step(self, steps: int = 1) -> None:
         """Several at once must end by `calm_until_s`."""
@@ -142,7 +147,10 @@ class World:
             if robot.powered != had_power or robot.swaps != swaps:
                 self._unsettle(robot)
         if has_moved and self._layout.separation_m:
-            self._count_collisions(were_at)
+            if self._held_up:
+                self._held_up = set(filter(self._is_being_passed, self._held_up))
+            moves = zip(self.robots, were_at, strict=True)
+            self._collisions.check_pairs(move for move in moves if move[0] not in self._held_up)
         self._apply_faults()
         now_s = self.now_s
         self.has_supplies |= now_s >= self._next_flat_s
@@ -181,11 +189,11 @@ class World:
         for sensor in self.sensors.values():
             sensor.run_until(self.now_s)
         simulated = [s for s in (self._former_sensors | self.sensors).values() if not s.is_real]
-        robots = self._former_robots + self.robots
+        robots, least_m = self._former_robots + self.robots, self._collisions.least_separation_m
         return Truth(
             duration_s=self.now_s,
             spent_j=sum(robot.spent_j for robot in robots),
-            collisions=self._collisions,
+            collisions=self._collisions.count,
             stranded=[r.model.id for r in robots if r.battery.level_j <= 0 and not r.is_near_berth],
             destroyed=[robot.model.id for robot in robots if robot.lost],
             breaches=[(s.sensor.id, at_s) for s in simulated for at_s in s.breaches_s],
@@ -194,14 +202,31 @@ class World:
             lowest_j={sensor.sensor.id: sensor.lowest_j for sensor in simulated},
             faults=[(f.at_s, f.kind, f.target or "") for f in self.faults.begun_by(self.now_s)],
             awake_s={sensor.sensor.id: sensor.ledger.awake_s for sensor in simulated},
-            least_separation_m=least_m
-            if math.isfinite(least_m := self._least_separation_m)
-            else None,
+            least_separation_m=least_m if math.isfinite(least_m) else None,
             longest_charge_s=self._longest_charge_s,
             swaps=sum(robot.swaps for robot in robots),
             rescues=[(robot.model.id, at_s) for robot, at_s in self._helpless_s.items()],
             rates_bps={s.sensor.id: s.ledger.rates_bps for s in simulated if s.ledger.rates_bps},
         )
+
+    def _survey(self) -> None:
+        scenario, roadmap = self._scenario, self._layout.roadmap
+        self._floor = roadmap.floor if roadmap else None
+        self.air = Air(scenario, self._floor, self.robots, self.sensors)
+        sensors = (sensor.point for sensor in self.sensors.values())
+        self._collisions.survey(self._floor, scenario.simulation.obstacles, sensors)
+
+    def _obstacle_room_m(self, robot: Robot) -> float:
+        matters_m = _OBSTACLE_MATTERS_WITHIN_S * robot.model.speed_mps
+        return self._collisions.obstacle_gap_m(robot) - matters_m
+
+    def _room_m(self, robot: Robot) -> float:
+        """How far it can drive with nothing to stop it or slow it."""
+        room_m = self._obstacle_room_m(robot) if self._scenario.simulation.obstacles else math.inf
+        if floor := self._floor:
+            wall_m = floor.clearance_m(robot.pose.point) - robot.model.radius_m
+            room_m = min(room_m, wall_m - floor.resolution_m)
+        return room_m
 
     def _step_robot(self, robot: Robot, aim: bytes | None, began_s: float, step_s: float) -> None:
         self._charging_s[robot] = self._charging_s[robot] + step_s if aim else 0.0
@@ -210,8 +235,8 @@ class World:
             self._charge(robot, self.sensors.get(aim), step_s)
         trip, was_at = robot.trip, robot.pose
         robot.step(began_s, step_s, charging=aim is not None, home_m=self._home_m(robot))
-        if self._layout.roadmap and robot.pose.point != was_at.point:
-            self._stop_at_walls(self._layout.roadmap.floor, robot, was_at)
+        if robot.pose.point != was_at.point:
+            self._collisions.check_move(robot, was_at)
         if robot.trip and not trip:
             self._trips[id(robot.trip)] = robot.trip
         elif trip and not robot.trip and not robot.set_out:
@@ -239,33 +264,6 @@ class World:
         ):
             return max(robot.home_m, berth_reach_m(self._layout))
         return robot.home_m
-
-    def _stop_at_walls(self, floor: "Floor", robot: Robot, was_at: Pose) -> None:
-        """Unknown space is as solid as a wall. Pushing on against one counts once."""
-        name = robot.model.id
-        if floor.touches(robot.pose.point, robot.model.radius_m):
-            robot.pose = Pose(*was_at.point, robot.pose.yaw_rad)
-            self._collisions += name not in self._against_wall
-            self._against_wall.add(name)
-        elif math.dist(robot.pose.point, was_at.point) > 0.005:
-            self._against_wall.discard(name)
-
-    def _count_collisions(self, were_at: list[Pose]) -> None:
-        touching = set()
-        if self._held_up:
-            self._held_up = set(filter(self._is_being_passed, self._held_up))
-        pairs = itertools.combinations(zip(self.robots, were_at, strict=True), 2)
-        for (one, one_was), (other, other_was) in pairs:
-            if one in self._held_up or other in self._held_up:
-                continue
-            before = (one_was.x - other_was.x, one_was.y - other_was.y)
-            after = (one.pose.x - other.pose.x, one.pose.y - other.pose.y)
-            apart_m = distance_to_segment_m((0.0, 0.0), before, after)
-            self._least_separation_m = min(self._least_separation_m, apart_m)
-            if apart_m < one.model.radius_m + other.model.radius_m:
-                touching.add((one.model.id, other.model.id))
-        self._collisions += len(touching - self._touching)
-        self._touching = touching
 
     def _is_being_passed(self, robot: Robot) -> bool:
         return any(

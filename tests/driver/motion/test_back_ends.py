@@ -8,9 +8,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from dcem_core import evaluate
 from dcem_core.run.messages import Outcome, Phase, TripVisit
+from dcem_core.scenario.digest import digests
+from dcem_core.space.geometry import bearing_rad
+from dcem_core.space.layout import NAV2_TOLERANCE_M, lay_out
 from dcem_mdc_driver.motion.follower import STILL, steer
-from dcem_mdc_driver.motion.nav2 import SILENCE_S, Nav2Pilot
+from dcem_mdc_driver.motion.nav2 import MAX_TRIES, SILENCE_S, Nav2Pilot
 from rig import Rig, Unsupervised
 from support import field
 
@@ -32,7 +36,7 @@ class PlayedNav2(Unsupervised):
         if goal and goal is not self.goal:
             self.goals.append(goal)
             self._act = self.script.pop(0) if self.script else self.pursue
-        self.goal = goal
+        self.goal, self.pilot.velocity = goal, STILL
         if goal:
             self._act(goal)
 
@@ -40,7 +44,7 @@ class PlayedNav2(Unsupervised):
         left_m = math.dist(self.robot.pose.point, goal.pose.point)
         goal.heard, goal.succeeded = True, left_m < 0.25
         velocity = steer(self.robot.model, self.robot.pose, goal.pose.point, left_m)
-        self.pilot.take_command(self.world.now_s, velocity)
+        self.pilot.velocity = velocity
 
 
 def ends(**fields):
@@ -130,15 +134,70 @@ def test_found_to_be_out_of_range_it_stops_charging_and_approaches_once_more(fle
 
 
 @pytest.mark.parametrize(
-    "failure",
-    [Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_ABORTED, Outcome.NAVIGATION_PREEMPTED],
+    ("failure", "tries"),
+    [
+        (Outcome.NAVIGATION_REJECTED, MAX_TRIES),
+        (Outcome.NAVIGATION_ABORTED, MAX_TRIES),
+        (Outcome.NAVIGATION_PREEMPTED, 1),
+    ],
 )
-def test_a_failed_goal_names_its_stop_and_the_tour_goes_on(nav2, failure):
-    nav2.script = [ends(failure=failure)]
+def test_a_failed_goal_names_its_stop_and_the_tour_goes_on(nav2, failure, tries):
+    nav2.script = [ends(failure=failure)] * tries
     assert outcomes(nav2.tour("s1", "s2")) == [failure, Outcome.SERVED]
 
 
-def test_with_no_nav2_at_all_each_stop_is_given_up_and_it_is_still_home(nav2):
+@pytest.mark.parametrize("failure", [Outcome.NAVIGATION_REJECTED, Outcome.NAVIGATION_ABORTED])
+def test_a_passing_failure_is_tried_again(nav2, failure):
+    nav2.script = [ends(failure=failure)] * (MAX_TRIES - 1)
+    assert outcomes(nav2.tour("s1")) == [Outcome.SERVED]
+
+
+def test_the_follower_closes_in_where_nav2s_tolerance_leaves_it_out_of_range(tmp_path):
+    """The second approach was the same goal, from which Nav2 did not move."""
+    fleet = make(PlayedNav2, tmp_path, charging={"range_m": 0.5})
+    assert outcomes(fleet.tour("s1", "s2")) == [Outcome.SERVED] * 2
+    assert len(fleet.goals) == 3
+
+
+def test_nav2_is_sent_clear_of_a_coils_sensor_and_the_follower_closes_in_and_faces_it(tmp_path):
+    fleet = make(PlayedNav2, tmp_path, version=2, collectors={"navigation": "nav2"})
+    fleet.send(TripVisit("s1", stay_s=10))
+    fleet.until_serving()
+    pose, radius_m = fleet.robot.pose, fleet.robot.model.radius_m
+    assert math.dist(fleet.goals[0].pose.point, PLACES[0]) == pytest.approx(radius_m + 0.25)
+    assert math.dist(pose.point, PLACES[0]) == pytest.approx(radius_m + 0.15, abs=0.07)
+    assert bearing_rad(pose.point, PLACES[0]) == pytest.approx(pose.yaw_rad, abs=0.2)
+
+
+def test_an_abort_short_of_the_berth_is_not_home(nav2):
+    """It counted as home within 0.91 m."""
+
+    def abort_short(goal):
+        nav2.pursue(goal)
+        if math.dist(nav2.robot.pose.point, goal.pose.point) < 0.55:
+            goal.failure = Outcome.NAVIGATION_ABORTED
+
+    nav2.script = [nav2.pursue, abort_short]
+    nav2.tour("s1")
+    assert math.dist(nav2.robot.pose.point, nav2.robot.berth) < 0.1
+
+
+def test_plans_allow_for_nav2_and_its_stops_leave_room_for_its_tolerance():
+    keys = {"preset": "turtlebot3_burger", "charging": {"range_m": 0.45}}
+    builtin = field(*PLACES, **keys)
+    nav2 = field(*PLACES, **keys, collectors={"navigation": "nav2"})
+    as_released = field(
+        *PLACES, **keys, hardware={"collectors": [{"id": "mdc1", "navigation": "nav2"}]}
+    )
+    times_s = [
+        evaluate(s, {"mdc1": ["s1", "s2"]}).max_tour_time_s for s in (builtin, nav2, as_released)
+    ]
+    assert times_s[0] * 1.1 < times_s[1] == times_s[2]
+    assert math.dist(lay_out(nav2).stops[0], PLACES[0]) < 0.45 - NAV2_TOLERANCE_M - 0.05
+    assert digests(as_released) == digests(builtin)
+
+
+def test_with_a_nav2_that_never_answers_each_stop_is_given_up_and_it_is_still_home(nav2):
     nav2.script = [ends(), ends()]
     reports = nav2.tour("s1", "s2")
     assert outcomes(reports) == [Outcome.NAVIGATION_SILENT] * 2

@@ -1,0 +1,1 @@
+"""Nav2 for a scenario: its files, and its processes."""
