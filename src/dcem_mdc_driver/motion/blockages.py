@@ -1,7 +1,7 @@
 """What the follower has been stopped by, though its map shows nothing there.
 
 It learns of one by being held up: by the guard, by a bumper, or by a base's own reflexes. It then
-takes the ground just ahead to be closed, goes round that, and if need be is held up again.
+backs off, goes round the ground that was just ahead, and if need be is held up again.
 """
 
 import math
@@ -13,7 +13,8 @@ from dcem_mdc_driver.motion.detour import Disc
 _ASKED_M, _ASKED_S, _MOVED_M = 0.3, 1.0, 0.015
 _AHEAD_M = 0.2
 """From its rim to the middle of what it is taken to have met."""
-_CLEARANCE_M = 0.02
+_CLEARANCE_M = 0.05
+_BACK_OFF_S = 1.6
 _REMEMBER_S = 120.0
 
 
@@ -28,6 +29,9 @@ class Blockages:
         """Each is where the robot's centre must not go."""
         self._met_s = {d: at_s for d, at_s in self._met_s.items() if now_s - at_s < _REMEMBER_S}
         return list(self._met_s)
+
+    def is_backing_off(self, now_s: float) -> bool:
+        return any(now_s - met_s < _BACK_OFF_S for met_s in self._met_s.values())
 
     def feel(self, now_s: float, pose: Pose, asked_m: float) -> bool:
         """After it was asked to drive that far forwards. Whether it has met a new one."""

@@ -37,6 +37,7 @@ _PASSES_WITHIN = 6.0
 _COMPANY_WITHIN = 4.0
 _WATCH_WITHIN = 5.0
 
+_BACK_OFF_MPS = 0.15
 _LEAST_M = 0.01
 _LEAST_GAP_M = 0.05
 _PEER_TIMEOUT_S = 3.0
@@ -71,6 +72,7 @@ class Navigator:
             self._tolerance_m = min(self._tolerance_m, layout.roadmap.needed_m / 2)
         self._leg: tuple[Destination, Way] | None = None
         self.blockages = Blockages(self.robot.radius_m)
+        self._is_backing_off = False
         self._waited_since_s = math.inf
         self._target: Point = self._berth
         self.has_news = False
@@ -142,6 +144,8 @@ class Navigator:
 
     def clear_m(self, here: Point, most_m: float) -> float:
         """How far it could go on, after a `drive`, before anything might call for a change."""
+        if self._is_backing_off:
+            return 0.0
         speed_mps = self.robot.speed_mps
         stopping_m = self._braking_m(speed_mps) + speed_mps * CONTROL_PERIOD_S
         clear_m = min(most_m, math.dist(here, self._target) - stopping_m - self._tolerance_m)
@@ -171,6 +175,11 @@ class Navigator:
         here = pose.point
         if math.dist(here, destination.spot) <= destination.tolerance_m:
             return None
+        self._is_backing_off = self.blockages.is_backing_off(now_s)
+        if self._is_backing_off:
+            behind = offset(here, pose.yaw_rad, -_BACK_OFF_MPS)
+            has_room = self.is_open(here, behind) and not self.is_taken(behind)
+            return Velocity(-min(_BACK_OFF_MPS, self.robot.speed_mps), 0.0) if has_room else STILL
         if self._leg is None or self._leg[0] is not destination:
             self._leg, self._waited_since_s = (destination, self._way_to(destination)), math.inf
         way, others = self._leg[1], self._others(now_s)
