@@ -66,8 +66,6 @@ class Nav2Folder:
                 setup.robot.id: yaml.safe_dump(
                     parameters_for(template, setup, map_file, mask_file),
                     sort_keys=False,
-                    default_flow_style=None,
-                    width=100,
                 )
                 for setup in setups
             }

@@ -24,7 +24,7 @@ from launch.events import matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
-from dcem_bringup.process import Process, tethered
+from dcem_bringup.process import Process, find_installed, tethered
 from dcem_core.errors import InputError
 
 Actions = list[Any]
@@ -132,9 +132,13 @@ class Launcher:
         if node is None:
             return ExecuteProcess(name=process.name, cmd=list(process.command), **options)
         is_own = node.package == "dcem"
+        program: dict[str, Any] = {"package": node.package, "executable": node.executable}
+        if not find_installed(f"lib/{node.package}/{node.executable}"):
+            # A pip install, whose launch file was named by its path.
+            python, *arguments = process.command[: -len(node.arguments)]
+            program = {"executable": python, "arguments": arguments}
         return Node(
-            package=node.package,
-            executable=node.executable,
+            **program,
             exec_name=process.name,
             namespace=node.namespace,
             ros_arguments=list(node.ros_arguments),
