@@ -193,6 +193,8 @@ def _tune_stock(nodes: dict[str, Keys], setup: Setup) -> None:
         "transform_tolerance": 0.5,
     }
     nodes["controller_server"]["failure_tolerance"] = 2.0
+    nodes.get("collision_monitor", {})["transform_tolerance"] = 1.0
+    nodes.get("docking_server", {}).get("controller", {})["transform_tolerance"] = 1.0
     nodes.get("amcl", {}).update(update_min_d=0.1, update_min_a=0.1)
     for dock in _plugins(nodes.get("docking_server", {}), "dock_plugins"):
         dock["use_external_detection_pose"] = False  # Nav2 comes with no detector.

@@ -84,6 +84,10 @@ class SimulatorNode(FleetNode):
         self._gate = StartGate(processes, steered, self.get_logger().warning)
         for name in steered:
             self.subscribe(topics.NAVIGATION_BAN.of(name), functools.partial(self._on_nav2, name))
+        for name in (base.name for base in self._bases if base.has_own_amcl):
+            self._gate.without_pose.add(name)
+            first_pose = dataclasses.replace(topics.AMCL_POSE.of(name), subscriber_qos=None)
+            self.subscribe(first_pose, functools.partial(self._on_amcl, name))
         self._looked_round_s = 0.0
         if self._settings.shares_domain:
             self._looked_round_s = time.monotonic() + _MEET_OTHERS_S
@@ -111,7 +115,7 @@ class SimulatorNode(FleetNode):
             self.spin_once(_REPEAT_EVERY_S)
             return
         self._gate.unready -= {base.name for base in self._bases if base.driven}
-        starting = self._gate.holds_clock(self._held.keys())
+        starting = self._gate.holds_clock(self._world.now_s, self._held.keys())
         awaited = [base for base in self._bases if base.awaited]
         if starting or self._finished or awaited or self._base_station_is_behind():
             if not starting and now_s - self._stepped_s > _PATIENCE_S:
@@ -157,6 +161,9 @@ class SimulatorNode(FleetNode):
     def _on_nav2(self, collector: str, ban: Any) -> None:
         if not ban.data:
             self._gate.without_nav2.discard(collector)
+
+    def _on_amcl(self, collector: str, _: object) -> None:
+        self._gate.without_pose.discard(collector)
 
     def _end_if_robots_are_real(self) -> None:
         """A base on this computer, in this domain and by the same name, would obey the driver."""

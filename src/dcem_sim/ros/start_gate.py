@@ -7,6 +7,8 @@ from collections.abc import Callable, Set
 _RESTART_PATIENCE_WALL_S = 60.0
 _NAV2_PATIENCE_WALL_S = 180.0
 _SAY_AFTER_WALL_S = 30.0
+_AMCL_LEAD_S = 1.5
+"""AMCL dates its transform a second ahead, and Nav2 is not active until the clock has got there."""
 
 
 class StartGate:
@@ -15,6 +17,8 @@ class StartGate:
         """The processes that have not been heard since they were started."""
         self.without_nav2 = set(nav2s)
         """The collectors whose Nav2 has yet to be active."""
+        self.without_pose: set[str] = set()
+        """Those whose AMCL has yet to give one."""
         self._warn = warn
         self._began_wall_s = time.monotonic()
         self._say_wall_s = self._began_wall_s + _SAY_AFTER_WALL_S
@@ -24,11 +28,12 @@ class StartGate:
         self.unready.add(process)
         self._give_up_wall_s = time.monotonic() + _RESTART_PATIENCE_WALL_S
 
-    def holds_clock(self, down: Set[str]) -> bool:
+    def holds_clock(self, now_s: float, down: Set[str]) -> bool:
         """`down` names the processes that a fault is keeping from starting."""
         wall_s = time.monotonic()
         awaited = sorted(self.unready - down) if wall_s < self._give_up_wall_s else []
-        if wall_s - self._began_wall_s < _NAV2_PATIENCE_WALL_S:
+        is_catching_up = not self.without_pose and now_s < _AMCL_LEAD_S
+        if wall_s - self._began_wall_s < _NAV2_PATIENCE_WALL_S and not is_catching_up:
             awaited += [f"the Nav2 of {name}" for name in sorted(self.without_nav2)]
         if not awaited:
             self._say_wall_s = wall_s + _SAY_AFTER_WALL_S
