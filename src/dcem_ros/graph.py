@@ -58,7 +58,7 @@ class Lookout:
             scout.context.try_shutdown()
 
     def _look(self, name: str, *, for_publishers: bool) -> list[Any]:
-        found = _ends(self._node, name, for_publishers)
+        found = self._ends(self._node, name, for_publishers)
         is_early = time.monotonic() - self._since_wall_s < _PATIENCE_WALL_S
         if found or is_early or not any(map(os.environ.get, _DISCOVERY_SETTINGS)):
             return found
@@ -69,16 +69,22 @@ class Lookout:
                 scout.create_subscription(Empty, name, lambda _: None, 1)
             else:
                 scout.create_publisher(Empty, name, 1)
-        return _ends(scout, name, for_publishers)
+        return self._ends(scout, name, for_publishers)
 
-
-def _ends(node: Any, name: str, for_publishers: bool) -> list[Any]:
-    ask = (
-        node.get_publishers_info_by_topic
-        if for_publishers
-        else node.get_subscriptions_info_by_topic
-    )
-    return [each for each in ask(name) if each.topic_type != "std_msgs/msg/Empty"]
+    def _ends(self, node: Any, name: str, for_publishers: bool) -> list[Any]:
+        """But for the scout's, and this node's own, which would pass for the whole answer."""
+        ask = (
+            node.get_publishers_info_by_topic
+            if for_publishers
+            else node.get_subscriptions_info_by_topic
+        )
+        own = (self._node.get_namespace(), self._node.get_name())
+        return [
+            each
+            for each in ask(name)
+            if each.topic_type != "std_msgs/msg/Empty"
+            and (each.node_namespace, each.node_name) != own
+        ]
 
 
 def _new_scout(node: Any) -> Any:

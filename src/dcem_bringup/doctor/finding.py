@@ -1,13 +1,19 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Status = Literal["ok", "warn", "fail", "skip"]
+
 
 @dataclass(frozen=True)
 class Finding:
     check: str
-    status: Literal["ok", "warn", "fail", "skip"]
+    status: Status
     detail: str
     remedy: str = ""
+
+
+class Unsettled(Finding):
+    """A warning or a skip that more listening may change. Any failure is taken to be so."""
 
 
 def from_message(check: str, message: str) -> Finding:

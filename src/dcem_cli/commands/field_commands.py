@@ -42,11 +42,14 @@ def doctor(
     radio_port: PortName = None,
     charger_port: PortName = None,
     wait: Annotated[float, duration_option("How long to look for the robots.", least_s=0)] = 10.0,
+    namespace: Annotated[
+        str, typer.Option(metavar="NAME", help="The one that the whole fleet is under.")
+    ] = "/",
     as_json: Json = False,
 ) -> None:
     """Check a field before the robots leave. Exits 1 on a failure.
 
-    It tries the install, ports, radio, charger, robots' topics, clocks and disk.
+    It tries ports, radio, charger, robots' topics, TF, Nav2, docks, clocks and disk.
 
     Example: dcem doctor field.yaml --collector mdc1
     """
@@ -61,7 +64,8 @@ def doctor(
     divert_native_output()
     field = open_scenario(scenario) if scenario else None
     console, findings = Console(soft_wrap=True, quiet=as_json), []
-    for finding in examine(field, Checkup(collector, sensor, radio_port, charger_port, wait)):
+    checkup = Checkup(collector, sensor, radio_port, charger_port, wait, namespace)
+    for finding in examine(field, checkup):
         findings.append(finding)
         console.print(Text.assemble(_MARKS[finding.status], f"  {finding.check}: {finding.detail}"))
         if finding.remedy:
