@@ -38,6 +38,7 @@ from support import ROOT, dcem
         (["robot", "garden", "mdc1"], "give radio_port"),
         (["robot", "garden", "mdc1", "radio:=x"], "did you mean 'radio_port'?"),
         (["doctor", "garden", "--collector", "mdc9"], "no collector 'mdc9'"),
+        (["doctor", "--namespace", "no way"], "--namespace cannot be 'no way'"),
         (["firmware", "garden", "--empty-v", "5"], "must be below the full one"),
     ],
 )

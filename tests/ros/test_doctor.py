@@ -4,12 +4,15 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 import time
 
 import pytest
 
 from dcem_bringup.doctor.computer import check_disk
 from dcem_bringup.doctor.devices import check_charger, check_radio
+from dcem_bringup.doctor.examine import Checkup, examine
+from dcem_bringup.doctor.ports import Ports
 from dcem_core.scenario.schema import RealCollector
 from dcem_sensor_node.host import SensorHost
 from dcem_sensor_node.store import SensorStore
@@ -87,3 +90,73 @@ def test_devices_that_stay_silent_fail():
         ("fail", "no answer from s1"),
         ("fail", "it does not answer"),
     ]
+
+
+@pytest.fixture
+def devices(tmp_path, monkeypatch):
+    """A /dev of the test's own."""
+    monkeypatch.setattr("dcem_bringup.doctor.ports.DEVICES", tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    return tmp_path
+
+
+def port_findings(preset, radio, charger):
+    """Up to the last of them, so that nothing after is tried."""
+    request = Checkup("mdc1", radio_port=str(radio), charger_port=str(charger))
+    found = {}
+    for finding in examine(field((1, 0), preset=preset), request):
+        found[finding.check] = finding
+        if finding.check == "charger port":
+            break
+    return found
+
+
+@pytest.mark.parametrize(
+    ("preset", "name", "owner"),
+    [
+        ("turtlebot4", "RPLIDAR", "lidar"),
+        ("turtlebot3_burger", "ttyUSB0", "lidar"),
+        ("turtlebot3_burger", "ttyACM0", "base"),
+    ],
+)
+def test_the_robots_own_ports_are_sent_nothing(devices, preset, name, owner):
+    line = Terminal(devices / name)
+    (devices / "radio").symlink_to(devices / name)
+    found = port_findings(preset, devices / "radio", devices / name)
+    assert [
+        (found[f"{n} port"].status, found[f"{n} port"].detail) for n in ("radio", "charger")
+    ] == [
+        ("fail", f"{devices / 'radio'} is {devices / name}, the {owner}'s port"),
+        ("fail", f"{devices / name} is the {owner}'s port"),
+    ]
+    assert "lidar port" not in found
+    assert line.read() == b""
+
+
+def test_whatever_holds_a_port_is_named_and_the_port_is_sent_nothing(devices, start):
+    lines = [Terminal(devices / name) for name in ("radio", "charger", "RPLIDAR")]
+
+    def hold(name, *command):
+        descriptor = os.open(devices / name, os.O_RDONLY | os.O_NOCTTY)
+        process = start(*command, stdin=descriptor)
+        os.close(descriptor)
+        return process.pid
+
+    other, lidar = hold("radio", "sleep", 600), hold("RPLIDAR", "sleep", 600)
+    pause = "import signal; signal.pause()"
+    driver = hold("charger", sys.executable, "-c", pause, "dcem_mdc_driver.ros.node")
+    found = port_findings("turtlebot4", devices / "radio", devices / "charger")
+    for check, status, holder in [
+        ("radio port", "fail", f"held open by sleep (process {other})"),
+        ("charger port", "skip", f"held open by dcem's driver (process {driver})"),
+        ("lidar port", "ok", f"held by sleep (process {lidar})"),
+    ]:
+        assert (found[check].status, found[check].detail.endswith(holder)) == (status, True), found
+    assert [line.read() for line in lines] == [b""] * 3
+
+
+def test_a_free_port_is_for_one_device_only(devices):
+    Terminal(devices / "ttyUSB0")
+    ports, url = Ports("turtlebot4"), str(devices / "ttyUSB0")
+    assert ports.objection("radio", url) is None
+    assert ports.objection("charger", url).detail == f"{url} is the radio's port too"
