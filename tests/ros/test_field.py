@@ -243,7 +243,7 @@ def test_doctor_passes_sound_hardware_and_names_each_fault(
         *(f"{board} firmware" for board in ("sensor s1", "sensor s2", "charger")),
     }
     assert sound.keys() == expected | {
-        f"mdc1 {part}" for part in ("cmd_vel", "odom", "battery_state", "clock")
+        f"mdc1 {part}" for part in ("cmd_vel", "odom", "battery_state", "scan", "origin", "clock")
     }
     assert {sound[check][0] for check in sound.keys() - {"radio throughput", "mdc1 odom"}} == {"ok"}
     assert "draws 1.90 A" in sound["charger"][1]

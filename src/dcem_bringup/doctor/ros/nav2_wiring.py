@@ -30,10 +30,14 @@ def check_wiring(robot: Robot, *, is_active: bool) -> Iterator[Finding]:
     checks = {"topics": _inputs, "cmd_vel": _velocities, "keep-out": _keep_out}
     for name, judge in checks.items():
         check = f"{robot.name} nav2 {name}"
-        if is_active:
-            yield judge(check, robot)
-        else:
+        if not is_active:
             yield Finding(check, "skip", "Nav2 is not active", "try again once it is")
+            continue
+        found = judge(check, robot)
+        if found.status == "fail" and robot.probe.awaits_parameters(robot.names.namespace):
+            detail = "Nav2 has not told all of its parameters yet"
+            found = Finding(check, "fail", detail, "try a longer --wait")
+        yield found
 
 
 def _inputs(check: str, robot: Robot) -> Finding:
@@ -103,9 +107,9 @@ def _keep_out(check: str, robot: Robot) -> Finding:
     for topic in served:
         if not (info := robot.probe.heard(topic, CostmapFilterInfo, latched=True).latest):
             return failure(f"nothing arrives on {topic}")
-        mask_topic = _resolved(robot, GLOBAL_COSTMAP, info.mask_topic)
+        mask_topic = _resolved(robot, GLOBAL_COSTMAP, info.filter_mask_topic)
         if not (mask_topic and robot.probe.publishers(mask_topic)):
-            return failure(f"nothing publishes the mask, {mask_topic or repr(info.mask_topic)}")
+            return failure(f"nothing publishes the mask, {info.filter_mask_topic}")
         if not (mask := robot.probe.heard(mask_topic, OccupancyGrid, latched=True).latest):
             detail = f"the mask on {mask_topic} has not arrived here"
             return Unsettled(check, "skip", detail, "try a longer --wait")

@@ -50,6 +50,7 @@ class _Question:
     value: Any = None
     call: Any = None
     asked_s: float = -math.inf
+    is_answered: bool = False
 
 
 class Probe:
@@ -127,6 +128,7 @@ class Probe:
         if question.call and question.call.done():
             values, question.call = question.call.result().values, None
             question.value = parameter_value_to_python(values[0]) if values else None
+            question.is_answered = True
         if question.value is None and time.monotonic() - question.asked_s > _ASK_AGAIN_AFTER_S:
             client = self._client(f"{node}/get_parameters", GetParameters)
             if client.service_is_ready():
@@ -135,6 +137,13 @@ class Probe:
                 question.call = client.call_async(GetParameters.Request(names=[name]))
                 question.asked_s = time.monotonic()
         return question.value
+
+    def awaits_parameters(self, namespace: str) -> bool:
+        """Whether a node in it has yet to give its first answer to some question."""
+        return any(
+            node.startswith(f"{namespace}/") and question.call and not question.is_answered
+            for (node, _), question in self._questions.items()
+        )
 
     def _client(self, name: str, kind: Any) -> Any:
         if name not in self._clients:
