@@ -348,7 +348,7 @@ def with_nav2(tmp_path, observer, scenario_file, start):
 
 @needs_nav2
 def test_nav2_from_generated_files_passes_until_a_sensor_is_added(
-    with_nav2, observer, doctor, start, scenario_file, tmp_path
+    with_nav2, observer, doctor, start, scenario_file, tmp_path, monkeypatch
 ):
     path = with_nav2(recharge="dock", dock_w=10)
     command = (*DCEM, "doctor", path, "--wait", 150, "--json")
@@ -362,7 +362,10 @@ def test_nav2_from_generated_files_passes_until_a_sensor_is_added(
 
     keys = json.loads(path.read_text())
     keys["sensors"]["list"].append({"x": 1, "y": 3})
-    doctor(load_scenario(scenario_file(keys)))(("nav2 keep-out", "fail", "leaves out s2, so"))
+    finds = doctor(load_scenario(scenario_file(keys)))
+    finds(("nav2 keep-out", "fail", "leaves out s2, so"))
+    monkeypatch.setitem(sys.modules, "nav2_msgs", None)
+    finds(("nav2 keep-out", "skip", "nav2_msgs is not installed"), ("nav2 topics", "ok", ""))
 
 
 @needs_nav2
