@@ -193,8 +193,8 @@ def test_each_break_in_the_chain_of_transforms_is_named(observer, doctor):
 def test_nav2s_states_are_told_with_their_likely_cause(observer, doctor, monkeypatch):
     from rclpy.lifecycle import LifecycleNode
 
-    monkeypatch.setattr("dcem_ros.poses.TFMessage", None)
     StandingRobot(observer.node, prefix="")
+    monkeypatch.setitem(sys.modules, "tf2_msgs", None)
     finds = doctor(real((1, 1), navigation="nav2"))
     finds(
         ("nav2", "fail", "not running in /mdc1 give mdc1 'tf: own'"),

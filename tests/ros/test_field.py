@@ -245,6 +245,7 @@ def test_doctor_passes_sound_hardware_and_names_each_fault(
     assert sound.keys() == expected | {
         f"mdc1 {part}" for part in ("cmd_vel", "odom", "battery_state", "scan", "origin", "clock")
     }
+    assert sound.pop("mdc1 scan")[0] != "fail"  # The built-in follower needs no lidar.
     assert {sound[check][0] for check in sound.keys() - {"radio throughput", "mdc1 odom"}} == {"ok"}
     assert "draws 1.90 A" in sound["charger"][1]
     assert hardware.charger.switchings == "010"

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dcem_bringup.doctor.finding import Finding
+from dcem_bringup.doctor.ros.probe import is_installed
 from dcem_bringup.doctor.ros.robot import Robot
-from dcem_ros import poses, topics
+from dcem_ros import topics
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Frames:
     @classmethod
     def of(cls, robot: Robot) -> "Frames | None":
         """None until its odometry has been heard."""
-        trees = {topic: robot.probe.parents(topic) for topic in tf_topics(robot) if poses.TFMessage}
+        places = tf_topics(robot) if is_installed("tf2_msgs") else []
+        trees = {topic: robot.probe.parents(topic) for topic in places}
         if (odometry := robot.heard(topics.ODOM).latest) is None:
             return None
         odom, base = odometry.header.frame_id.lstrip("/"), odometry.child_frame_id.lstrip("/")
@@ -59,7 +61,7 @@ def check_tf(robot: Robot) -> Iterator[Finding]:
     check = f"{robot.name} tf"
     if not (robot.has_nav2 or robot.localisation == "amcl" or robot.dock == "nav2"):
         return
-    if poses.TFMessage is None:
+    if not is_installed("tf2_msgs"):
         remedy = "source a ROS that has it, or run this on the robot"
         yield Finding(check, "skip", "tf2_msgs is not installed here", remedy)
     elif frames := Frames.of(robot):

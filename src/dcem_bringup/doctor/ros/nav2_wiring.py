@@ -1,6 +1,5 @@
 """What an active Nav2 is joined to: the robot's senses, the guard, and the keep-out mask."""
 
-import importlib.util
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +11,7 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from dcem_bringup.doctor.finding import Finding, Unsettled
 from dcem_bringup.doctor.ros.nav2_servers import GLOBAL_COSTMAP, LOCAL_COSTMAP, rewrite
-from dcem_bringup.doctor.ros.probe import node_of
+from dcem_bringup.doctor.ros.probe import is_installed, node_of
 from dcem_bringup.doctor.ros.robot import Robot
 from dcem_core.space.geometry import Pose
 from dcem_mdc_driver.motion.localiser import compose, invert
@@ -98,7 +97,7 @@ def _keep_out(check: str, robot: Robot) -> Finding:
     served = [topic for topic in sources if topic and robot.probe.publishers(topic)]
     if not served:
         return failure(f"nothing publishes {sources[0] or 'its keep-out filter info'}")
-    if importlib.util.find_spec("nav2_msgs") is None:
+    if not is_installed("nav2_msgs"):
         detail = "it has a filter, but nav2_msgs is not installed here to read the mask with"
         return Finding(check, "skip", detail, "source a ROS that has it, or run this on the robot")
     from nav2_msgs.msg import CostmapFilterInfo

@@ -4,6 +4,7 @@ The first time that something is asked, the probe starts to find it out. So the 
 and over while the node spins, and their answers fill in. It publishes nothing and sets nothing.
 """
 
+import importlib.util
 import math
 import time
 from collections.abc import Iterable
@@ -17,7 +18,7 @@ from rclpy.qos import DurabilityPolicy, qos_profile_sensor_data
 from dcem_ros import topics
 from dcem_ros.graph import Lookout
 from dcem_ros.lifecycle import LifecycleWatch
-from dcem_ros.poses import TFMessage, seconds
+from dcem_ros.poses import seconds
 
 _ASK_AGAIN_AFTER_S = 2.0
 _TRANSFORMS_QUEUED = 100
@@ -89,6 +90,8 @@ class Probe:
 
     def parents(self, tf_topic: str) -> dict[str, str]:
         """Each frame's parent, by this topic and its static twin. It needs `tf2_msgs`."""
+        from tf2_msgs.msg import TFMessage
+
         if tf_topic not in self._parents:
             parents = self._parents[tf_topic] = {}
 
@@ -149,6 +152,10 @@ class Probe:
         if name not in self._clients:
             self._clients[name] = self._node.create_client(kind, name)
         return self._clients[name]
+
+
+def is_installed(package: str) -> bool:
+    return importlib.util.find_spec(package) is not None
 
 
 def type_name(kind: Any) -> str:

@@ -1,10 +1,9 @@
 """One robot under examination: what the scenario says of it, and what several checks go by."""
 
 import functools
-import importlib.util
 from typing import Any
 
-from dcem_bringup.doctor.ros.probe import Heard, Probe
+from dcem_bringup.doctor.ros.probe import Heard, Probe, is_installed
 from dcem_bringup.nav2.robot_setup import Names
 from dcem_core.scenario.schema import Scenario
 from dcem_core.space.geometry import Pose
@@ -49,7 +48,7 @@ class Robot:
 
     @functools.cached_property
     def can_hear_create3(self) -> bool:
-        return importlib.util.find_spec("irobot_create_msgs") is not None
+        return is_installed("irobot_create_msgs")
 
     @property
     def is_on_create3_dock(self) -> bool | None:
