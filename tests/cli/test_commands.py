@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from dcem_bringup.domain import claim_domain
+from dcem_bringup.domain import claim_unused_domain
 from dcem_bringup.processes import prepare
 from dcem_cli.main import app
 from support import ROOT, dcem
@@ -133,11 +133,11 @@ def test_simulating_loads_no_ros(tmp_path):
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
 
 
-def test_a_simulated_run_keeps_to_this_host_and_out_of_the_users_domain(tmp_path, monkeypatch):
+def test_a_simulated_run_keeps_to_this_host_and_to_a_domain_of_its_own(tmp_path, monkeypatch):
     pytest.importorskip("rclpy", reason="the ROS wheels exist for x86-64 Linux only")
-    monkeypatch.setenv("ROS_DOMAIN_ID", "60")
+    monkeypatch.delenv("ROS_DOMAIN_ID", raising=False)
     monkeypatch.setenv("ROS_STATIC_PEERS", "robot.invalid")
-    taken = {str(claim_domain(None)), "60"}
+    taken = {str(claim_unused_domain()), "0"}
     bringup = prepare("garden", out=tmp_path)
     assert bringup.environment["ROS_DOMAIN_ID"] not in taken
     assert bringup.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"

@@ -75,7 +75,7 @@ class TestRunningFleet(unittest.TestCase):
 
     def test_a_killed_driver_is_started_again_and_the_round_ends(self, proc_info):
         def driver_pid():
-            return next(e.pid for e in proc_info if e.process_name.rpartition("-")[0] == "mdc1")
+            return [e.pid for e in proc_info if e.process_name.rpartition("-")[0] == "mdc1"][-1]
 
         fleet = self.record(topics.FLEET)
         self.until(lambda: fleet and fleet[-1].elapsed_s > 1)

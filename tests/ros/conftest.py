@@ -3,6 +3,8 @@
 import functools
 import json
 import os
+import socket
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -89,3 +91,45 @@ def make_board(tmp_path):
     yield make_board
     for board in boards:
         board.power_off()
+
+
+PROFILE = """\
+<dds xmlns="http://www.eprosima.com"><profiles>
+<transport_descriptors><transport_descriptor>
+  <transport_id>loopback</transport_id><type>UDPv4</type>
+  <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+</transport_descriptor></transport_descriptors>
+<participant profile_name="test" is_default_profile="true"><rtps>
+  <userTransports><transport_id>loopback</transport_id></userTransports>
+  <useBuiltinTransports>false</useBuiltinTransports>
+  {}
+</rtps></participant>
+</profiles></dds>
+"""
+AS_SERVER = """\
+<prefix>44.53.00.5f.45.50.52.4f.53.49.4d.41</prefix>
+<builtin>
+  <discovery_config><discoveryProtocol>SERVER</discoveryProtocol></discovery_config>
+  <metatrafficUnicastLocatorList>
+    <locator><udpv4><address>127.0.0.1</address><port>{}</port></udpv4></locator>
+  </metatrafficUnicastLocatorList>
+</builtin>
+"""
+
+
+@pytest.fixture
+def discovery_server(tmp_path, start, monkeypatch):
+    """Every process that the test then starts is its plain client."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    profiles = {"server": AS_SERVER.format(port), "client": ""}
+    for name, settings in profiles.items():
+        (tmp_path / f"{name}.xml").write_text(PROFILE.format(settings))
+    monkeypatch.delenv("ROS_SUPER_CLIENT", raising=False)
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SYSTEM_DEFAULT")
+    monkeypatch.setenv("FASTRTPS_DEFAULT_PROFILES_FILE", str(tmp_path / "server.xml"))
+    serve = "import rclpy; rclpy.init(); rclpy.spin(rclpy.create_node('server'))"
+    start(sys.executable, "-c", serve)
+    monkeypatch.setenv("FASTRTPS_DEFAULT_PROFILES_FILE", str(tmp_path / "client.xml"))
+    monkeypatch.setenv("ROS_DISCOVERY_SERVER", f"127.0.0.1:{port}")

@@ -202,3 +202,15 @@ def test_every_record_arrives_once_from_robots_cut_off_late_mistaken_and_with_a_
         f"about {CLOCK_ERROR_S} s ahead of the base station's"
         in (tmp_path / "mdc2.log").read_text()
     )
+
+
+def test_a_simulation_does_not_meet_a_robot_that_names_its_computer_as_a_peer(
+    network, tmp_path, scenario_file, start
+):
+    """Had it met that robot's odometry, the run would have ended at once."""
+    path = scenario_file(field_keys((20, 0)))
+    start(*network.on("mdc1"), "ROS_DOMAIN_ID=7", *PLAYED_BASE, path, "/mdc1")
+    options = ("--rounds", 1, "--speed", 5, "--json", "--out", tmp_path / "run")
+    command = (*network.on("base"), "ROS_DOMAIN_ID=7", *DCEM, "up", path, *options)
+    run = Run(tmp_path / "run", start(*command, stdout=subprocess.PIPE))
+    assert (run.summary()["ok"], run.domain) == (True, 7)

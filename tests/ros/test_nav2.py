@@ -115,14 +115,14 @@ def test_a_tour_by_nav2_through_the_driver_or_straight_to_the_base(make_nav2, to
 
 def test_each_way_that_a_goal_fails_has_its_own_outcome(make_nav2):
     bench, server = make_nav2()
-    server.script = ["reject", "abort", "hang", "succeed", "succeed"]
+    server.script = [*["reject"] * 3, *["abort"] * 3, "hang", "succeed", "succeed"]
     assert bench.tour("s1", "s2", "s1", "s2") == [
         Outcome.NAVIGATION_REJECTED,
         Outcome.NAVIGATION_ABORTED,
         Outcome.NAVIGATION_SILENT,
         Outcome.OUT_OF_RANGE,
     ]
-    assert server.endings == ["abort", "canceled", "succeed", "succeed"]
+    assert server.endings == [*["abort"] * 3, "canceled", "succeed", "succeed"]
     assert not any(bench.leases_ms)
 
 
@@ -138,9 +138,13 @@ def test_someone_elses_goal_is_told_from_an_abort(make_nav2):
     assert report.outcome == Outcome.NAVIGATION_PREEMPTED
 
 
-def test_with_no_server_the_stop_is_given_up(make_bench):
-    bench = make_bench(field((4, 0), preset="turtlebot3_burger"), navigation="nav2")
-    assert bench.tour("s1") == [Outcome.NAVIGATION_SILENT]
+def test_with_no_server_it_holds_until_there_is_one(make_bench):
+    scenario = field((4, 0), preset="turtlebot3_burger", sensors={"data_rate_bps": 0})
+    bench = make_bench(scenario, navigation="nav2")
+    tour = bench.send("s1")
+    bench.drive_until(lambda: bench.states[-1].phase == Phase.HOLDING and bench.world.now_s > 60)
+    PlayedServer(bench, "nav2_cmd_vel")
+    assert [report.outcome for report in bench.outcome(tour).result.reports] == [Outcome.SERVED]
 
 
 def test_nav2s_goal_ends_with_the_tour_and_with_the_driver(make_nav2):

@@ -250,3 +250,15 @@ def test_skipping_idle_time_silences_no_robot_not_even_a_flat_one(up):
     alerts = {(alert["kind"], alert["subject"]) for alert in summary["alerts"]}
     assert alerts == {("dock", "mdc1"), ("no_odometry", "mdc1")}
     assert (summary["ok"], summary["hands_on"]) == (True, 1)
+
+
+def test_the_guard_takes_real_scans_and_the_follower_goes_round_a_box(
+    start, scenario_file, tmp_path
+):
+    box = {"obstacles": [{"x": 1.7, "y": 0.65}]}
+    path = scenario_file(field_keys((3.2, 0.65), preset="turtlebot3_burger", simulation=box))
+    options = ("--rounds", 1, "--speed", 20, "--json", "--out", tmp_path / "run")
+    run = Run(tmp_path / "run", start(*DCEM, "up", path, *options, stdout=subprocess.PIPE))
+    summary = run.summary()
+    assert (summary["ok"], summary["rounds"], summary["collisions"]) == (True, 1, 0)
+    assert summary["alerts"] == []

@@ -44,6 +44,8 @@ class Nav2Client:
         self.relay = Relay(node, topics.NAV2_CMD_VEL)
         self.ban = "it has not been heard from"
         """Why Nav2 cannot take a goal; empty if it can."""
+        self.is_lidar_off = False
+        """As a docked TurtleBot 4's is. Nav2 then cannot start until the robot has undocked."""
         self._ban_publisher = node.publisher(topics.NAVIGATION_BAN)
         self._ban_publisher.publish(String(data=self.ban))
         self._servers = {name: lifecycle.LifecycleWatch(node, name) for name in NEEDED_SERVERS}
@@ -137,6 +139,8 @@ class Nav2Client:
             self._ban_publisher.publish(String(data=self.ban))
 
     def _why_not_ready(self) -> str:
+        if self.is_lidar_off and self._servers["bt_navigator"].state == "inactive":
+            return ""
         for name, watch in self._servers.items():
             # Another navigator behind the same action may have no such servers.
             is_expected = watch.has_answered or watch.state != lifecycle.ABSENT

@@ -21,7 +21,7 @@ from dcem_mdc_driver.mission.bulletin import Bulletin, News
 from dcem_mdc_driver.mission.mission import Mission
 from dcem_mdc_driver.mission.signals import Inputs
 from dcem_mdc_driver.ros.battery import Battery
-from dcem_mdc_driver.ros.dock_clients import attach_dock
+from dcem_mdc_driver.ros.dock_clients import Create3Client, attach_dock
 from dcem_mdc_driver.ros.handover import Handover
 from dcem_mdc_driver.ros.localisation import Localisation
 from dcem_mdc_driver.ros.nav2_client import Nav2Client
@@ -210,6 +210,7 @@ class DriverNode(RobotNode):
         mission, devices, nav2, dock = self._mission, self._devices, self._nav2, self._dock
         if nav2:
             nav2.pilot.velocity = nav2.relay.velocity(now_s)
+            nav2.is_lidar_off = isinstance(dock, Create3Client) and bool(dock.back_end.contact)
         inputs = Inputs(
             now_s,
             pose,

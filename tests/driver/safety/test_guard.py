@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from dcem_core.run.messages import DockState
+from dcem_core.run.messages import DockState, Phase
 from dcem_mdc_driver.motion.follower import STILL, Velocity, ramp
 from dcem_mdc_driver.safety.guard import (
     BLIND_M,
@@ -144,3 +144,10 @@ def test_only_while_docking_may_it_creep_on_at_what_is_ahead_and_only_so_far(gua
         assert rolled_m(guard, DockState.BACKING_OFF, 0.3, from_s, scan_m=0.2) == 0
         pushed_m = rolled_m(guard, DockState.DOCKING, 0.3, from_s + 30, scan_m=0.2)
         assert pushed_m == pytest.approx(ONTO_DOCK_M, abs=0.011)
+
+
+@pytest.mark.parametrize("phase", [Phase.SERVING, Phase.NO_ODOMETRY])
+def test_zeros_go_on_for_a_base_that_gives_odometry_only_while_it_is_commanded(guard, phase):
+    assert [guard.is_worth_sending(at_s, STILL) for at_s in (0, 10)] == [True, False]
+    guard.phase = phase
+    assert all(guard.is_worth_sending(at_s, STILL) for at_s in (20, 30))

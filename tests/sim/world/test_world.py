@@ -2,6 +2,7 @@
 
 import pytest
 
+from dcem_core.run.messages import CollectorState, Phase
 from dcem_link.frames import Frame, Poll, Status, Switch, address_of
 from dcem_mdc_driver.motion.follower import Velocity
 from dcem_sim.world.world import STEP_S, World
@@ -116,3 +117,17 @@ def test_a_breach_is_timed_from_the_true_drain():
     )
     drive(world, 60)
     assert world.truth().breaches == [("s1", pytest.approx(30))]
+
+
+@pytest.mark.parametrize(("phase", "is_home"), [(Phase.PARKED, True), (Phase.HOLDING, False)])
+def test_a_real_robot_is_home_when_it_says_so_though_it_parks_a_little_off(phase, is_home):
+    real = {"collectors": [{"id": "mdc1", "namespace": "tb3"}]}
+    world = World(field((3, 0), preset="turtlebot3_burger", hardware=real))
+    robot = world.robots[0]
+    x, y = robot.berth
+    for doing, off_m in ((Phase.DRIVING, 2), (phase, 0.2)):
+        robot.follow(
+            CollectorState("mdc1", doing, 1, x + off_m, y, 0, False, 0, 0, 1e4, 1, 1, True, 0)
+        )
+        world.step()
+    assert [trip.home for trip in world.truth().trips] == [is_home]
