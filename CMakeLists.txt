@@ -16,6 +16,14 @@ if(SKBUILD AND NOT ros_wheels_prefix)
   return()
 endif()
 
+if(NOT SKBUILD)
+  execute_process(COMMAND ${Python3_EXECUTABLE} ${root}/src/dcem_platform/versions.py
+    RESULT_VARIABLE unsupported ERROR_VARIABLE why)
+  if(unsupported)
+    message(FATAL_ERROR "${why}")
+  endif()
+endif()
+
 enable_language(C)
 enable_language(CXX)
 find_package(ament_cmake REQUIRED)
@@ -26,6 +34,13 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE ${root}
   ${root}/msg/*.msg ${root}/srv/*.srv ${root}/action/*.action)
 list(TRANSFORM interfaces PREPEND "${root}:")
 rosidl_generate_interfaces(dcem ${interfaces})
+
+# This would export numpy's headers, which CMake refuses when they are in the source's own .venv.
+get_target_property(folders dcem__rosidl_generator_py INTERFACE_INCLUDE_DIRECTORIES)
+if(folders)
+  set_target_properties(dcem__rosidl_generator_py PROPERTIES
+    INTERFACE_INCLUDE_DIRECTORIES "$<BUILD_INTERFACE:${folders}>")
+endif()
 
 file(READ ${root}/src/dcem_bringup/nodes.json nodes)
 string(JSON count LENGTH ${nodes})
@@ -38,10 +53,7 @@ foreach(index RANGE ${last})
 endforeach()
 
 if(NOT SKBUILD)
-  file(GLOB packages CONFIGURE_DEPENDS ${root}/src/dcem_*)
-  install(DIRECTORY ${packages} DESTINATION ${PYTHON_INSTALL_DIR} PATTERN __pycache__ EXCLUDE)
-  install(PROGRAMS ${root}/cmake/dcem DESTINATION bin)
-  install(PROGRAMS ${root}/cmake/dcem DESTINATION lib/dcem)
+  include(${root}/cmake/colcon_install.cmake)
 endif()
 
 # The ROS wheels' Python targets name include folders of the machine that built them.

@@ -1,15 +1,17 @@
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALLED := .venv/installed
+VENV ?= .venv
+LOCK ?= requirements/dev.txt
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/installed
 
 # Python sources are used in place. These are compiled or copied, so a change means an install.
-BUILT_FROM := pyproject.toml CMakeLists.txt package.xml src/dcem_bringup/nodes.json \
+BUILT_FROM := $(LOCK) pyproject.toml CMakeLists.txt package.xml src/dcem_bringup/nodes.json \
 	$(wildcard cmake/* msg/* srv/* action/* launch/*.py sim/*.rviz sim/examples/*)
 
 # A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install run test pytest test-long test-install mutate lint colcon
+.PHONY: install run test pytest test-long test-install test-versions mutate lint lock colcon
 
 install: $(INSTALLED)
 
@@ -26,12 +28,17 @@ pytest: $(INSTALLED)
 test-long: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 -m long
 
-# Builds the last commit again and installs it into empty environments, which takes minutes.
+# Installs by pip into empty environments, and as on a robot. Each takes minutes.
 test-install: $(INSTALLED)
 	$(BIN)/pytest tests/install -m install
 
+# For example: make test-versions VERSIONS="lowest kilted" TESTS=tests/ros
+test-versions: $(INSTALLED)
+	$(BIN)/pip install --quiet uv
+	$(BIN)/python scripts/try_versions.py $(VERSIONS) --tests $(TESTS)
+
 mutate: $(INSTALLED)
-	$(BIN)/pip install --quiet cosmic-ray
+	$(BIN)/pip install --quiet --constraint $(LOCK) cosmic-ray
 	$(BIN)/python scripts/mutate.py
 
 lint: $(INSTALLED)
@@ -40,17 +47,26 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# Builds ros2_ws/ on the ROS wheels, for a machine that has no other ROS.
-colcon: $(INSTALLED)
-	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")' > .venv/build-requirements.txt
-	$(BIN)/pip install --quiet -r .venv/build-requirements.txt \
-		cmake colcon-core colcon-ros colcon-cmake colcon-bash colcon-recursive-crawl
-	. $(BIN)/activate && cd ros2_ws && colcon build
+# Does not wait for an install, which fails if the lock lacks a new build requirement.
+lock: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+	$(BIN)/python scripts/lock.py $(UPGRADE)
 
-$(INSTALLED): $(BUILT_FROM)
+# Builds ros2_ws/ on the ROS wheels and libraries in .venv, for a machine that has no other ROS.
+colcon: $(INSTALLED)
+	$(BIN)/pip install --quiet --constraint $(LOCK) \
+		colcon-core colcon-ros colcon-cmake colcon-bash colcon-recursive-crawl
+	. $(BIN)/activate && cd ros2_ws && colcon build --cmake-args -DDCEM_LIBRARIES=none
+
+$(BIN)/pip:
 	@PYTHON=$(PYTHON) sh scripts/check_prerequisites.sh
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	@echo "Installing ROS 2 and compiling dcem's messages. This takes a few minutes."
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): $(BUILT_FROM) | $(BIN)/pip
+	@echo "Installing ROS 2 and compiling dcem's messages. The first time takes a few minutes."
 	@# Python compiles the few modules that are used as it meets them.
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --no-deps --requirement $(LOCK)
+	@# An isolated build would fetch tools that are not locked, and compile everything each time.
+	$(BIN)/pip install --quiet --no-compile --no-deps --no-build-isolation \
+		--config-settings build-dir=$(VENV)/build --editable .
 	touch $@

@@ -20,6 +20,7 @@ from dcem_cli.commands import (
     status_command,
     world_command,
 )
+from dcem_platform.libraries import is_robot_install
 
 app = typer.Typer(
     help="Plan and run robot fleets that charge wireless sensors and bring their data home.",
@@ -71,6 +72,17 @@ def main() -> None:
         if not isinstance(error, InputError):
             raise
         print(f"dcem: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except ModuleNotFoundError as error:
+        from dcem_core.errors import BAD_INPUT
+
+        if not is_robot_install():
+            raise
+        print(
+            f"dcem: this needs {error.name}, and a robot's install leaves that out. Run it on the "
+            "base station, or run `scripts/install.sh base` here",
+            file=sys.stderr,
+        )
         sys.exit(BAD_INPUT)
 
 

@@ -1,5 +1,6 @@
 """Scenarios, plans and the evaluator. The names in `__all__` are the API; modules are internal."""
 
+import dcem_platform  # noqa: F401 (before any library)
 from dcem_core.errors import InputError
 from dcem_core.model.evaluator import evaluate
 from dcem_core.model.plan import Constraint, Plan, Tour, Unserved, Violation

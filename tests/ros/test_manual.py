@@ -94,7 +94,7 @@ def test_the_page_of_nodes_names_every_topic_that_an_option_brings():
 
 
 def test_package_xml_names_every_ros_package_that_is_imported():
-    declared = re.findall(r"depend>(\w+)</", (ROOT / "package.xml").read_text())
+    declared = re.findall(r">(\w+)</\w*depend>", (ROOT / "package.xml").read_text())
     sources = [*ROOT.glob("src/**/*.py"), *ROOT.glob("launch/*.py")]
     imported = {
         module

@@ -21,6 +21,7 @@ from dcem_link.keys import fleet_key
 from dcem_mdc_driver import choices
 from dcem_mdc_driver.mission.gauge import check_cutoff
 from dcem_mdc_driver.storage.kept_scenario import KeptScenario
+from dcem_platform.versions import ros_problem
 
 STORES = "~/.dcem"
 
@@ -101,6 +102,8 @@ def parse_settings(settings: Iterable[str]) -> dict[str, str]:
 
 
 def processes_from(given: Mapping[str, str], fleet_namespace: str = "") -> list[Process]:
+    if problem := ros_problem():
+        raise InputError(problem)
     values: dict[str, Any] = {}
     for name, argument in ARGUMENTS.items():
         text = given.get(name) or argument.default

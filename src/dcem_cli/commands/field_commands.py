@@ -145,11 +145,8 @@ def robot(
 
     Example: dcem robot field.yaml mdc1 radio_port:=/dev/ttyUSB1 charger_port:=/dev/ttyUSB2
     """
-    from dcem_bringup.processes import require_ros
     from dcem_bringup.robot.arguments import parse_settings, processes_from
     from dcem_bringup.robot.keeper import run_robot
 
     given = parse_settings(settings or []) | {"scenario": scenario, "collector": collector}
-    processes = processes_from(given)
-    require_ros()
-    raise typer.Exit(run_robot(processes))
+    raise typer.Exit(run_robot(processes_from(given)))
