@@ -57,6 +57,6 @@ fi
 echo "Compiling dcem's messages and fetching its libraries. The first time takes several minutes."
 cd "$root/ros2_ws"
 # A compiler on each core is more than a small Raspberry Pi's memory holds.
-MAKEFLAGS=${MAKEFLAGS:--j2} colcon build --packages-select dcem --cmake-args \
+MAKEFLAGS=${MAKEFLAGS:--j2} colcon build --cmake-args \
   "-DDCEM_LIBRARIES=$role" "-DPython3_EXECUTABLE=$python"
 echo "Done. In each new shell, run: . $root/ros2_ws/install/setup.bash"

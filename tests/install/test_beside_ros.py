@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from dcem_bringup.domain import claim_domain, isolation
+from dcem_bringup.domain import claim_unused_domain, isolation
 from dcem_core.run.messages import Phase
 from support import PATIENCE_S, ROOT, draw_map, field_keys
 
@@ -34,10 +34,10 @@ UBUNTU = {
 }
 ROS_TOOLS = ("catkin_pkg", "lark", "psutil", "colcon-ros", "colcon-bash", "colcon-recursive-crawl")
 SITE = f"lib/python3.{sys.version_info.minor}/site-packages"
-SETUP = f"""
-export ROS_DISTRO=jazzy ROS_VERSION=2 AMENT_PREFIX_PATH=PREFIX PATH=$PATH:PREFIX/bin
-export PYTHONPATH=PREFIX/{SITE}:PREFIX/launch
-export LD_LIBRARY_PATH=$(printf %s: PREFIX/{SITE}/ros_*.libs)PREFIX/lib
+SETUP = """
+export ROS_DISTRO=jazzy ROS_VERSION=2 AMENT_PREFIX_PATH={ros} PATH=$PATH:{ros}/bin
+export PYTHONPATH={ros}/{site}:{ros}/launch
+export LD_LIBRARY_PATH=$(printf %s: {ros}/{site}/ros_*.libs){ros}/lib
 """
 VERSIONS = (
     "import numpy, pydantic, typer; print(*(m.__version__ for m in (numpy, pydantic, typer)))"
@@ -89,7 +89,7 @@ def lay_out_ubuntu(computer):
     wheels = [pin for pin in locked if pin.startswith("ros-")]
     computer.run(*pip, "--no-deps", "--prefix", "ros", *wheels)
     ros = computer.folder / "ros"
-    (ros / "local_setup.bash").write_text(SETUP.replace("PREFIX", str(ros)))
+    (ros / "local_setup.bash").write_text(SETUP.format(ros=ros, site=SITE))
     # ROS's launch is plain Python, so the one that this shell has serves any version.
     if launch := importlib.util.find_spec("ros2launch"):
         (ros / "launch").symlink_to(Path(launch.origin).parents[1])
@@ -167,7 +167,7 @@ def test_a_robot_drives_through_its_guard_with_only_the_workspace_sourced(
 
     if command.startswith("ros2"):
         pytest.importorskip("ros2launch", reason="needs ROS's own launch, which is not on PyPI")
-    domain, commands = claim_domain(None), []
+    domain, commands = claim_unused_domain(), []
     for name, value in isolation(domain).items():
         monkeypatch.setenv(name, value)
     observer = observe(domain)
