@@ -3,6 +3,8 @@ VENV ?= .venv
 LOCK ?= requirements/dev.txt
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
+# Python compiles the few modules that are used as it meets them.
+PIP_INSTALL := $(BIN)/pip install --quiet --no-compile --no-deps
 
 # Python sources are used in place. These are compiled or copied, so a change means an install.
 BUILT_FROM := $(LOCK) pyproject.toml CMakeLists.txt package.xml src/dcem_bringup/nodes.json \
@@ -64,9 +66,10 @@ $(BIN)/pip:
 
 $(INSTALLED): $(BUILT_FROM) | $(BIN)/pip
 	@echo "Installing ROS 2 and compiling dcem's messages. The first time takes a few minutes."
-	@# Python compiles the few modules that are used as it meets them.
-	$(BIN)/pip install --quiet --no-compile --no-deps --requirement $(LOCK)
+	@# empy has no wheel, so it is built, and by the locked setuptools.
+	$(PIP_INSTALL) --constraint $(LOCK) setuptools
+	$(PIP_INSTALL) --constraint $(LOCK) --no-build-isolation empy
+	$(PIP_INSTALL) --requirement $(LOCK)
 	@# An isolated build would fetch tools that are not locked, and compile everything each time.
-	$(BIN)/pip install --quiet --no-compile --no-deps --no-build-isolation \
-		--config-settings build-dir=$(VENV)/build --editable .
+	$(PIP_INSTALL) --no-build-isolation --config-settings build-dir=$(VENV)/build --editable .
 	touch $@

@@ -37,7 +37,8 @@ def install_beside_venv(version: str, pins: str) -> None:
     """The Python and the ROS are .venv's, so the messages that it compiled serve here too."""
     wheels, uv = FOLDER / "wheel", (sys.executable, "-m", "uv")
     build = ("--no-build-isolation", "--config-settings", f"build-dir={sys.prefix}/build")
-    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", *build, "-w", wheels, ".")
+    # As make runs it: under another name for the same Python, CMake would start afresh.
+    run(f"{sys.prefix}/bin/pip", "wheel", "--quiet", "--no-deps", *build, "-w", wheels, ".")
     wheel = max(wheels.glob("dcem-*.whl"), key=os.path.getmtime)
     run(*uv, "venv", "--quiet", "--clear", "--python", sys.executable, FOLDER / version)
     into = ("--quiet", "--python", FOLDER / version, "--no-deps")
@@ -48,8 +49,10 @@ def install(version: str) -> None:
     make = ("make", "--no-print-directory", "install", f"VENV={FOLDER / version}")
     if version == "lowest":
         # Of releases that have no wheel for this Python, most no longer build.
-        options = ("--resolution", "lowest-direct", "--only-binary", ":all:")
-        tools = [pin for pin in LOCKED.splitlines()[1:] if name_of(pin) in map(name_of, TESTING)]
+        options = ["--resolution=lowest-direct", *(f"--only-binary={name_of(r)}" for r in RUNNING)]
+        # import-linter would raise the least rich, and the tests use only its grimp.
+        names = {*map(name_of, TESTING), "grimp"} - {"import-linter"}
+        tools = [pin for pin in LOCKED.splitlines()[1:] if name_of(pin) in names]
         install_beside_venv(version, resolve(RUNNING + tools, "", *options))
     elif version == "newest":
         install_beside_venv(version, resolve(RUNNING + TESTING, ""))

@@ -10,8 +10,8 @@ LEAST_RCLPY = (7, 1, 4)
 """The first with the events executor."""
 
 _SUPPORTED = (
-    "dcem runs on ROS 2 Jazzy with rclpy {}.{}.{} or newer, or on Kilted, and on Python {}.{} or "
-    "newer. Ubuntu 24.04 has these".format(*LEAST_RCLPY, *LEAST_PYTHON)
+    "dcem supports ROS 2 Jazzy with rclpy {}.{}.{} or newer, and Python {}.{} or newer, as on "
+    "Ubuntu 24.04".format(*LEAST_RCLPY, *LEAST_PYTHON)
 )
 _DISTRIBUTIONS = {1: "Foxy or Galactic", 3: "Humble", 4: "Iron", 7: "Jazzy"}
 """By rclpy's major version."""

@@ -14,7 +14,7 @@ from dcem_core import InputError
 from dcem_platform.versions import ros_problem
 from support import PATIENCE_S, ROOT
 
-SUPPORTED = "Jazzy with rclpy 7.1.4 or newer, or on Kilted, and on Python 3.11 or newer"
+SUPPORTED = "Jazzy with rclpy 7.1.4 or newer, and Python 3.11 or newer"
 
 
 def run(*command, **variables):
