@@ -193,6 +193,10 @@ def _tune_stock(nodes: dict[str, Keys], setup: Setup) -> None:
         "transform_tolerance": 0.5,
     }
     nodes["controller_server"]["failure_tolerance"] = 2.0
+    nodes["planner_server"]["costmap_update_timeout"] = 3.0
+    for name in COSTMAPS:
+        # The usual 0.7 m would take it that far round every sensor.
+        nodes[name]["inflation_layer"]["inflation_radius"] = round(setup.robot.radius_m + 0.35, 3)
     nodes.get("collision_monitor", {})["transform_tolerance"] = 1.0
     nodes.get("docking_server", {}).get("controller", {})["transform_tolerance"] = 1.0
     nodes.get("amcl", {}).update(update_min_d=0.1, update_min_a=0.1)
@@ -205,6 +209,7 @@ def _keep_up(nodes: dict[str, Keys], speed: float) -> None:
     server, steps_hz = nodes["controller_server"], speed / CONTROL_PERIOD_S
     server["controller_frequency"] = max(server.get("controller_frequency", 20.0), steps_hz)
     server["costmap_update_timeout"] = 2.0
+    nodes["bt_navigator"]["bt_loop_duration"] = 40
     for controller in _plugins(server, "controller_plugins"):
         if _kind(controller) == _PURE_PURSUIT:
             server["controller_frequency"] = max(10.0, 2 * steps_hz)

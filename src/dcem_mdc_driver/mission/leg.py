@@ -7,6 +7,7 @@ from dcem_core.model import energy
 from dcem_core.run.messages import Outcome
 from dcem_core.space.geometry import Pose, bearing_rad, wrapped_rad
 from dcem_mdc_driver.mission.endurance import Endurance
+from dcem_mdc_driver.motion import escort
 from dcem_mdc_driver.motion.follower import STILL, Velocity, steer
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_mdc_driver.motion.way import HANDOVER_M, Destination
@@ -15,6 +16,7 @@ _PATIENCE = 3.0
 _MOST_GIVEN_WAY_TO = 4
 _GRACE_S = 60.0
 _FACING_WITHIN_RAD = 0.05
+_CLEAR_SENSOR_WITHIN_S = 3.0
 
 
 class Pilot(Protocol):
@@ -46,6 +48,7 @@ class Leg:
         self._navigator = navigator
         self._endurance = endurance
         self._seen_s, self._seen_at = now_s, pose
+        self._clear_by_s = now_s + _CLEAR_SENSOR_WITHIN_S
         self._has_arrived = self._gives_way = False
         self._left_m = navigator.way_m(pose.point, destination.spot)
         self.pilot = navigator if self._left_m <= HANDOVER_M else pilot
@@ -81,17 +84,30 @@ class Leg:
         off_m = math.dist(pose.point, destination.spot)
         return destination.faces is None and off_m <= destination.slack_m
 
+    def _escort(self, now_s: float, pose: Pose) -> Velocity | Outcome | None:
+        """The other pilot's answer, as far as sensors and other collectors allow."""
+        navigator = self._navigator
+        if self.pilot.underway:
+            self._clear_by_s = now_s + _CLEAR_SENSOR_WITHIN_S
+        elif now_s < self._clear_by_s and (away := escort.way_out(navigator, pose)):
+            return away
+        answer = self.pilot.drive(now_s, pose, self.destination)
+        if not isinstance(answer, Velocity):
+            return answer
+        self._gives_way = navigator.gives_way(now_s, pose, self.destination)
+        return STILL if self._gives_way else escort.kept_off(navigator, pose, answer)
+
     def _follow(self, now_s: float, pose: Pose, velocity: Velocity) -> Velocity | Outcome | None:
         """The pilot's answer, except that rolling through the destination is no arrival."""
         was_underway, navigator = self.underway, self._navigator
-        answer = self.pilot.drive(now_s, pose, self.destination)
-        is_steered = self.pilot is not navigator and isinstance(answer, Velocity)
-        self._gives_way = is_steered and navigator.gives_way(now_s, pose, self.destination)
-        # Any other pilot does its own braking.
-        arriving = answer is None and self.pilot is navigator
-        if self._gives_way or (arriving and navigator.overshoots(pose, velocity, self.destination)):
-            answer = STILL
-        has_ended = answer is None and (arriving or self._is_near_enough(pose))
+        answer: Velocity | Outcome | None
+        if self.pilot is navigator:
+            answer, self._gives_way = navigator.drive(now_s, pose, self.destination), False
+            if answer is None and navigator.overshoots(pose, velocity, self.destination):
+                answer = STILL
+        else:
+            answer = self._escort(now_s, pose)
+        has_ended = answer is None and (self.pilot is navigator or self._is_near_enough(pose))
         left_m = self._navigator.way_m(pose.point, self.destination.spot)
         # Standing, for another robot or for a pilot that has died, says nothing about its pace.
         if was_underway and pose != self._seen_at:

@@ -30,6 +30,8 @@ from dcem_mdc_driver.motion.follower import STILL, Velocity, steer
 from dcem_mdc_driver.motion.open_way import OpenWay
 from dcem_mdc_driver.motion.way import Destination, Other, Way
 
+BACK_OFF_MPS = 0.15
+
 # In multiples of the separation.
 _TOO_NEAR = 0.85
 _GIVE_WAY_AT = 2.0
@@ -37,7 +39,6 @@ _PASSES_WITHIN = 6.0
 _COMPANY_WITHIN = 4.0
 _WATCH_WITHIN = 5.0
 
-_BACK_OFF_MPS = 0.15
 _LEAST_M = 0.01
 _LEAST_GAP_M = 0.05
 _PEER_TIMEOUT_S = 3.0
@@ -164,7 +165,7 @@ class Navigator:
                 clear_m = min(clear_m, gap_m - _WATCH_WITHIN * self._separation_m)
         looks = 0 if self._layout.roadmap else math.ceil(clear_m / self._sight_m)
         for look in range(looks):
-            for disc in self._sensors_near(offset(here, heading_rad, (look + 0.5) * self._sight_m)):
+            for disc in self.sensors_near(offset(here, heading_rad, (look + 0.5) * self._sight_m)):
                 if disc.blocks(here, end) and disc.blocks(here, self._target):
                     clear_m = min(clear_m, math.dist(here, disc.centre) - 0.9 * self._sight_m)
         return clear_m
@@ -177,9 +178,9 @@ class Navigator:
             return None
         self._is_backing_off = self.blockages.is_backing_off(now_s)
         if self._is_backing_off:
-            behind = offset(here, pose.yaw_rad, -_BACK_OFF_MPS)
+            behind = offset(here, pose.yaw_rad, -BACK_OFF_MPS)
             has_room = self.is_open(here, behind) and not self.is_taken(behind)
-            return Velocity(-min(_BACK_OFF_MPS, self.robot.speed_mps), 0.0) if has_room else STILL
+            return Velocity(-min(BACK_OFF_MPS, self.robot.speed_mps), 0.0) if has_room else STILL
         if self._leg is None or self._leg[0] is not destination:
             self._leg, self._waited_since_s = (destination, self._way_to(destination)), math.inf
         way, others = self._leg[1], self._others(now_s)
@@ -230,9 +231,9 @@ class Navigator:
             from dcem_mdc_driver.motion.map_way import MapWay  # It loads SciPy.
 
             return MapWay(destination, self._separation_m, other_berths, self._layout.roadmap)
-        return OpenWay(destination, self._separation_m, other_berths, self._sensors_near)
+        return OpenWay(destination, self._separation_m, other_berths, self.sensors_near)
 
-    def _sensors_near(self, here: Point) -> list[Disc]:
+    def sensors_near(self, here: Point) -> list[Disc]:
         keep_off_m = self.robot.radius_m + SENSOR_CLEARANCE_M
         return [Disc(self._sensors[index], keep_off_m) for index in self._sensor_grid.near(here)]
 

@@ -169,6 +169,22 @@ def test_nav2_is_sent_clear_of_a_coils_sensor_and_the_follower_closes_in_and_fac
     assert bearing_rad(pose.point, PLACES[0]) == pytest.approx(pose.yaw_rad, abs=0.2)
 
 
+def test_it_backs_away_from_a_sensor_before_nav2_has_it_and_is_never_let_onto_one(tmp_path):
+    """Nav2 took it to have collided, and its recoveries drove it over the sensor."""
+    fleet = make(PlayedNav2, tmp_path, version=2, collectors={"navigation": "nav2"})
+
+    def charge_at_it(goal):
+        goal.heard = True
+        fleet.pilot.velocity = steer(fleet.robot.model, fleet.robot.pose, PLACES[0], math.inf)
+
+    fleet.script = [fleet.pursue, charge_at_it]
+    fleet.send("s1")
+    fleet.until(lambda: len(fleet.goals) == 2)
+    assert math.dist(fleet.robot.pose.point, PLACES[0]) > 0.113 + 0.2
+    fleet.wait(20)
+    assert fleet.world.truth().collisions == 0
+
+
 def test_an_abort_short_of_the_berth_is_not_home(nav2):
     """It counted as home within 0.91 m."""
 
