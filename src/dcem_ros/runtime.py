@@ -46,6 +46,8 @@ class FleetNode(Node):  # type: ignore[misc]
         self.exit_status = 0
         self.starts_again = False
         self._skipped_wall_s: dict[str, float] = {}
+        self._newly_latched: list[Any] = []
+        self._latch_timer: Any = None
         self.simulated_time: bool = self.get_parameter("use_sim_time").value
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
 
@@ -112,15 +114,18 @@ class FleetNode(Node):  # type: ignore[misc]
 
         The next one would bring it along, but on a latched topic there may be no next.
         """
+        self._newly_latched.append(subscription)
+        # One timer for all: with more than eight, the executor prints a warning among the JSON.
+        if self._latch_timer is None:
+            self._latch_timer = self.every_wall(_UNANNOUNCED_AFTER_WALL_S, self._take_unannounced)
+        self._latch_timer.reset()
 
-        def take_all() -> None:
-            timer.cancel()
-            while taken := subscription.handle.take_message(
-                subscription.msg_type, subscription.raw
-            ):
-                subscription.callback(taken[0])
-
-        timer = self.every_wall(_UNANNOUNCED_AFTER_WALL_S, take_all)
+    def _take_unannounced(self) -> None:
+        self._latch_timer.cancel()
+        subscriptions, self._newly_latched = self._newly_latched, []
+        for each in subscriptions:
+            while taken := each.handle.take_message(each.msg_type, each.raw):
+                each.callback(taken[0])
 
     def skip(self, source: str, error: Exception) -> None:
         """Reports a bad message, unless one from `source` has just been."""
