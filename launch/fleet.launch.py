@@ -21,7 +21,9 @@ _LOOK_EVERY_S = 0.5
 
 ARGUMENTS = {
     "scenario": (DEFAULT_EXAMPLE, "A scenario file, or the name of an example."),
-    "sim": ("builtin", "builtin, gazebo, or none for the base station alone."),
+    "sim": ("builtin", "builtin, gazebo, join for a running Gazebo, or none for real robots."),
+    "namespaces": ("", "With sim:=join, the robots' own, like mdc1=/tb3_0,mdc2=/tb3_1."),
+    "gazebo_lidar": ("false", "With sim:=gazebo, whether Gazebo renders each robot's scan."),
     "gui": ("false", "Whether to open Gazebo's window."),
     "rviz": ("false", "Whether to show the run in RViz."),
     "rounds": ("", "End after this many rounds. Empty: run until Ctrl-C."),
@@ -73,6 +75,8 @@ class _Fleet(Launcher):
             domain=optional("domain", int),
             usual_domain=0,
             namespace=self.namespace,
+            namespaces=given["namespaces"],
+            gazebo_lidar=switch(context, "gazebo_lidar"),
             gui=switch(context, "gui"),
             rviz=switch(context, "rviz"),
             dashboard=given["dashboard"],

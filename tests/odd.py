@@ -125,7 +125,7 @@ class Target:
         node, heard, served = self.observer.node, {}, {}
         every_topic = (each for each in vars(topics).values() if isinstance(each, topics.Topic))
         unheard = (topics.PATH, topics.MARKERS, topics.DIAGNOSTICS, topics.NAV2_CMD_VEL)
-        unheard += (topics.READINGS,)
+        unheard += (topics.READINGS, topics.DOCK_CMD_VEL, topics.NAVIGATION_BAN)
         expected = {each.name.removeprefix("/") for each in every_topic if each not in unheard}
         expected.difference_update(self._unheard)
 

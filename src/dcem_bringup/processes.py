@@ -11,7 +11,7 @@ from pathlib import Path
 
 from dcem_bringup import domain as domains
 from dcem_bringup.examples import find_scenario
-from dcem_bringup.gazebo import Gazebo, partition
+from dcem_bringup.gazebo import Gazebo, UsersGazebo, check_gazebo_options, partition
 from dcem_bringup.nav2.simulated import SimulatedNav2
 from dcem_bringup.notify.urls import NOTIFY_VARIABLE, notify_urls, open_services
 from dcem_bringup.process import SUMMARY_WITHIN_S, Process, node
@@ -28,7 +28,7 @@ from dcem_mdc_driver import choices
 from dcem_planner.change.proposal import check_resume
 from dcem_sink.readings.broker import MQTT_VARIABLE, Broker, require_fields
 
-MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "none": math.inf}
+MAX_COLLECTORS = {"builtin": 24, "gazebo": 12, "join": 12, "none": math.inf}
 """By simulator. Discovery on one host finds 32 participants, and the base station and tools need
 8 of them. In Gazebo, or among obstacles, each takes two: its driver and its guard."""
 
@@ -62,6 +62,8 @@ def prepare(
     domain: int | None = None,
     usual_domain: int | None = None,
     namespace: str = "",
+    namespaces: str = "",
+    gazebo_lidar: bool = False,
     gui: bool = False,
     rviz: bool = False,
     dashboard: str = str(DEFAULT_PORT),
@@ -78,6 +80,7 @@ def prepare(
     """
     scenario = load_scenario(find_scenario(scenario_name))
     _check_options(scenario, sim, speed, gui)
+    check_gazebo_options(sim, speed, namespaces, gazebo_lidar)
     if address := Address.parse(dashboard):
         address.new_token()
     if resume and (sim != "none" or out is None):
@@ -91,8 +94,9 @@ def prepare(
         earlier = RevisionWatch(RunFolder.open(out)).history.scenarios if is_resumed else []
         require_fields([scenario, *earlier])
     require_ros()
-    gazebo = Gazebo.find(scenario, speed) if sim == "gazebo" else None
-    nav2 = SimulatedNav2(scenario, sim, nav2_params, namespace, speed)
+    gazebo = Gazebo.find(scenario, speed, lidar=gazebo_lidar) if sim == "gazebo" else None
+    joined = UsersGazebo.of(scenario, namespaces, namespace) if sim == "join" else None
+    nav2 = SimulatedNav2(scenario, "none" if joined else sim, nav2_params, namespace, speed)
     rviz_program = find_rviz() if rviz else None
     if (gui or rviz) and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise InputError("there is no display to open a window on; leave out gui and rviz")
@@ -106,6 +110,8 @@ def prepare(
     }
     real_robots = simulated and any(parts.namespace for parts in scenario.hardware.collectors)
     exported, shares_domain = domains.exported_domain(), False
+    if joined and domain is None:
+        domain = exported or 0  # No other would have the user's bridge in it.
     if simulated and not real_robots:
         asked, preferred = domain, usual_domain if exported is None else exported
         domain = domains.claim_for_simulation(asked, preferred)
@@ -125,6 +131,8 @@ def prepare(
         skip_idle=skip_idle,
         shares_domain=shares_domain,
         runs_nav2=nav2.is_used,
+        joins_gazebo=joined is not None,
+        gazebo_lidar=gazebo_lidar,
         namespace=namespace,
     )
     if is_resumed:
@@ -140,10 +148,10 @@ def prepare(
     environment["ROS_LOG_DIR"] = str(folder.log_file("ros").with_suffix(""))
     if settings.is_isolated and domain is not None:
         environment |= domains.write_profile(
-            folder.dds_file, domain, is_shared=shares_domain, is_large=nav2.is_used
+            folder.dds_file, domain, is_shared=shares_domain, is_large=nav2.is_used or bool(joined)
         )
 
-    run = str(folder.path)
+    run, clock = str(folder.path), joined.clock_remap if joined else {}
     monitor = node(
         "monitor",
         essential=True,
@@ -155,8 +163,8 @@ def prepare(
         replace(
             monitor, stop_within_s=SUMMARY_WITHIN_S + 1.0, secrets={NOTIFY_VARIABLE: " ".join(urls)}
         ),
-        node("planner", run=run, use_sim_time=simulated),
-        node("sink", run=run, use_sim_time=simulated),
+        node("planner", remaps=clock, run=run, use_sim_time=simulated),
+        node("sink", remaps=clock, run=run, use_sim_time=simulated),
     ]
     if simulated:
         keep_first(folder)
@@ -167,14 +175,18 @@ def prepare(
         readings = replace(readings, secrets={MQTT_VARIABLE: broker.url if broker else ""})
         history = revisions.history
         field = (
-            simulated_field(folder, history, sim, nav2) if simulated else _cables(folder, history)
+            simulated_field(folder, history, sim, nav2, joined)
+            if simulated
+            else _cables(folder, history)
         )
         return field + [readings] * history.has_fields
 
     processes += by_scenario()
     if gazebo:
-        processes += gazebo.processes(folder.gazebo_folder, gui=gui)
+        processes += gazebo.processes(folder.gazebo_folder, gui=gui, namespace=namespace)
         environment |= partition(environment["ROS_DOMAIN_ID"])
+    if joined:
+        joined.write_field(folder.gazebo_folder, scenario)
     if rviz_program:
         processes.append(rviz_process(rviz_program, folder, scenario, use_sim_time=simulated))
     names = {process.name for process in processes}
@@ -199,8 +211,11 @@ def _check_options(scenario: Scenario, sim: str, speed: float, gui: bool) -> Non
             "the scenario's hardware runs at speed 1; leave speed out, or use `dcem simulate`"
         )
     for parts in hardware.collectors if sim != "none" else ():
-        if parts.namespace and sim == "gazebo":
-            raise InputError(f"{parts.id} is a real robot, and those join sim builtin only")
+        if parts.namespace and sim != "builtin":
+            raise InputError(
+                f"{parts.id} is a real robot, and those join sim builtin only; for one in a "
+                "running Gazebo, take its namespace out of hardware, and give it in namespaces"
+            )
         if parts.namespace:
             dock = choices.dock_of(scenario, parts.id, simulated=False)
             navigation = scenario.collector(parts.id).navigation

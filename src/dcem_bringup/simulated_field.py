@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dcem_bringup.gazebo import GAZEBO_DRIVER
+from dcem_bringup.gazebo import GAZEBO_DRIVER, UsersGazebo
 from dcem_bringup.nav2.simulated import SimulatedNav2
 from dcem_bringup.process import Process, node
 from dcem_bringup.robot.commands import robot_processes
@@ -13,14 +13,15 @@ from dcem_sim.world.lidar import is_guarded
 
 
 def simulated_field(
-    folder: RunFolder, history: History, sim: str, nav2: SimulatedNav2
+    folder: RunFolder, history: History, sim: str, nav2: SimulatedNav2, joined: UsersGazebo | None
 ) -> list[Process]:
     scenario = history.present
     run, sensor_radio = str(folder.path), str(folder.port("sensors", "radio"))
-    simulator = "gazebo_simulator" if sim == "gazebo" else "simulator"
+    simulator = "simulator" if sim == "builtin" else "gazebo_simulator"
+    wiring, clock = (joined.simulator_remaps, joined.clock_remap) if joined else ({}, {})
     processes = [
-        node(simulator, name="simulator", essential=True, run=run),
-        node("sensors", run=run, radio_port=sensor_radio, use_sim_time=True),
+        node(simulator, name="simulator", remaps=wiring, essential=True, run=run),
+        node("sensors", remaps=clock, run=run, radio_port=sensor_radio, use_sim_time=True),
     ]
     for robot in scenario.collectors:
         processes += robot_processes(
@@ -31,7 +32,8 @@ def simulated_field(
             radio_port=str(folder.port(robot.id, "radio")),
             charger_port=str(folder.port(robot.id, "charger")),
             charger="dcem",  # The simulator speaks to any real one.
-            **_driver_parameters(scenario, robot, sim, has_nav2=nav2.is_used),
+            **_driver_parameters(scenario, robot, sim, has_nav2=nav2.is_used)
+            | (joined.driver_parameters(robot) if joined else {}),
         )
     return processes + nav2.processes(folder, scenario)
 

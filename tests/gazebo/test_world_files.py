@@ -14,9 +14,10 @@ from dcem_cli.main import app
 from dcem_core import InputError, parse_scenario
 from dcem_core.space.floor import Floor, read_floor
 from dcem_core.space.layout import lay_out
+from dcem_sim.gazebo.field_model import field_files
 from dcem_sim.gazebo.releases import FORTRESS, HARMONIC
 from dcem_sim.gazebo.walls import walls_of
-from dcem_sim.gazebo.world_files import WorldFiles
+from dcem_sim.gazebo.world_files import WorldFiles, write_files
 from support import draw_map, field, field_keys, require, shared_file
 
 AWKWARD_IDS = ["a::b", "a__b", "__world__", '"/><include>', "<%= exit %>", "é & ü", "--> ]]>"]
@@ -52,8 +53,9 @@ def sdformat_verdict(path):
 
 
 @pytest.mark.parametrize("release", [HARMONIC, FORTRESS], ids=lambda release: release.name)
-def test_sdformat_accepts_the_world_without_a_warning(scenario, tmp_path, release):
-    WorldFiles.of(scenario, release).write(tmp_path)
+@pytest.mark.parametrize("lidar", [False, True], ids=["plain", "lidar"])
+def test_sdformat_accepts_the_world_without_a_warning(scenario, tmp_path, release, lidar):
+    WorldFiles.of(scenario, release, lidar=lidar).write(tmp_path)
     status, output = sdformat_verdict(tmp_path / "world.sdf")
     assert (status, "Valid." in output, "Warning" in output) == (0, True, False), output
 
@@ -94,6 +96,48 @@ def test_a_robot_with_a_dock_starts_on_it_facing_its_post(tmp_path):
     WorldFiles.of(scenario, FORTRESS).write(tmp_path)
     status, output = sdformat_verdict(tmp_path / "world.sdf")
     assert (status, "Warning" in output) == (0, False), output
+
+
+def test_the_world_has_all_of_the_systems_that_gazebo_would_otherwise_give_it(scenario):
+    files = [plugin.get("filename") for plugin in world_of(scenario).findall("plugin")]
+    assert files == [
+        f"gz-sim-{n}-system" for n in ("physics", "user-commands", "scene-broadcaster")
+    ]
+
+
+def test_a_lidar_is_where_the_guard_takes_it_to_be_and_sees_walls_but_no_markers():
+    boxes = {"obstacles": [{"x": 2, "y": 2}]}
+    scenario = field((5, 5), version=2, preset="turtlebot4", simulation=boxes)
+    files = WorldFiles.of(scenario, HARMONIC, lidar=True)
+    world = ElementTree.fromstring(files.world).find("world")
+    (lidar,) = world.iter("sensor")
+    x_m, _, z_m, _, _, yaw_rad = numbers(lidar, "pose")
+    assert (x_m, yaw_rad) == pytest.approx((-0.04, np.pi / 2))
+
+    def tops_m(model):
+        return [2 * numbers(v, "pose")[2] for v in world.findall(f"model[@name='{model}']//visual")]
+
+    assert max(tops_m("sensors") + tops_m("docks")) < 0.1 < z_m < min(tops_m("obstacles"))
+    assert world.find("plugin[@name='gz::sim::systems::Sensors']") is not None
+    scan = yaml.safe_load(files.bridge)[-1]
+    assert (scan["gz_topic_name"], scan["gz_type_name"]) == (
+        lidar.findtext("topic"),
+        "gz.msgs.LaserScan",
+    )
+    assert "Sensors" not in WorldFiles.of(scenario, HARMONIC).world
+
+
+def test_the_field_alone_is_a_model_that_a_world_can_include(scenario, tmp_path):
+    write_files(tmp_path / "field", field_files(scenario))
+    model = ElementTree.parse(tmp_path / "field/model.sdf").find("model")
+    stakes = model.findall("link[@name='sensors']/visual")
+    assert [numbers(s, "pose")[:2] for s in stakes] == [(s.x, s.y) for s in scenario.sensors]
+    assert [link.get("name") for link in model.iter("link")] == ["sink", "sensors", "docks"]
+    assert model.find(".//collision") is None
+    include = f"<include><uri>{tmp_path / 'field'}</uri></include>"
+    (tmp_path / "own.sdf").write_text(f'<sdf version="1.8"><world name="w">{include}</world></sdf>')
+    status, output = sdformat_verdict(tmp_path / "own.sdf")
+    assert (status, "Valid." in output, "Warning" in output) == (0, True, False), output
 
 
 def test_sensor_ids_stay_text_and_nothing_is_downloaded(scenario):

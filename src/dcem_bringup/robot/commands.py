@@ -1,5 +1,6 @@
 """The processes that run for one collector."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from dcem_bringup.process import Process, node
@@ -33,12 +34,13 @@ def robot_processes(
     store: Path,
     guard: bool = False,
     base_namespace: str | None = None,
+    remaps: Mapping[str, str] | None = None,
     **parameters: object,
 ) -> list[Process]:
     """The driver, and with `guard` the guard. Each gets those of `parameters` that are its own."""
-    remaps = {}
     if base_namespace is not None:
-        remaps = {name: f"{base_namespace.rstrip('/')}/{name}" for name in _BASE_NAMES}
+        base = {name: f"{base_namespace.rstrip('/')}/{name}" for name in _BASE_NAMES}
+        remaps = {**base, **(remaps or {})}
     driver = node(
         "driver",
         name=collector,

@@ -43,8 +43,17 @@ def up(
     ] = False,
     sim: Annotated[
         str,
-        typer.Option(metavar="builtin|gazebo|none", help="none starts the base station alone."),
+        typer.Option(
+            metavar="builtin|gazebo|join|none",
+            help="join follows a running Gazebo; none starts the base station alone.",
+        ),
     ] = "builtin",
+    namespaces: Annotated[
+        str, typer.Option(metavar="ID=NS,...", help="With --sim join: the robots' own; or /ID.")
+    ] = "",
+    gazebo_lidar: Annotated[
+        bool, typer.Option("--gazebo-lidar", help="With --sim gazebo: Gazebo renders the scans.")
+    ] = False,
     gui: Annotated[bool, typer.Option("--gui", help="Open Gazebo's window.")] = False,
     rviz: Annotated[bool, typer.Option("--rviz", help="Show the run in RViz.")] = False,
     out: Out = None,
@@ -87,6 +96,8 @@ def up(
         speed=speed,
         out=out,
         domain=domain,
+        namespaces=namespaces,
+        gazebo_lidar=gazebo_lidar,
         gui=gui,
         rviz=rviz,
         dashboard=dashboard,

@@ -46,6 +46,9 @@ class RunSettings:
     """Whether a simulation is in a domain that other programs may use too."""
     runs_nav2: bool = False
     """For the simulated robots whose navigation it is."""
+    joins_gazebo: bool = False
+    """Whether the robots are in a Gazebo that someone else runs."""
+    gazebo_lidar: bool = False
     namespace: str = ""
     """What an including launch file has put before every name, such as /north."""
 

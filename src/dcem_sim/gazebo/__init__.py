@@ -1,1 +1,1 @@
-"""Gazebo as the simulator's physics: its world, its bridge, and the node that steps it."""
+"""Gazebo as the simulator's physics: its world, its bridge, and the node that follows it."""

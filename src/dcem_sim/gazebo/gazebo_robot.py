@@ -10,6 +10,8 @@ from dcem_sim.world.robot import Robot
 
 _TREMOR = 1e-4
 """What the contact solver may move a standing robot by in a step, in metres or radians."""
+_STANDING = 1e-3
+"""In m/s or rad/s. Odometry's velocity is a mean, and seldom exactly zero."""
 
 
 class GazeboRobot(Robot):
@@ -50,3 +52,26 @@ class GazeboRobot(Robot):
         if max(distance_m, abs(turn_rad)) < _TREMOR:
             return 0.0, 0.0
         return math.copysign(distance_m, self._wheel_velocity.linear_mps), turn_rad
+
+
+class JoinedRobot(GazeboRobot):
+    """Its odometry comes at its own times, so a step with no news is no sign that it stands."""
+
+    _reported = STILL
+
+    def report(self, pose: Pose, wheels: Pose, velocity: Velocity) -> None:
+        self.true_pose, self.wheel_odometry = pose, wheels
+        self._reported = velocity if any(abs(speed) > _STANDING for speed in velocity) else STILL
+
+    def start_where_it_is(self) -> None:
+        """It has not driven there in this run."""
+        self.pose = self._stepped_pose = self.true_pose
+
+    def obeyed(self, now_s: float) -> Velocity:
+        """With no ramp: the base in Gazebo has limits of its own."""
+        return self._wanted(now_s)
+
+    def _move(self, now_s: float, step_s: float) -> float:
+        distance_m = super()._move(now_s, step_s)
+        self.velocity = self._reported
+        return distance_m

@@ -19,6 +19,7 @@ from dcem_ros.poses import plane_pose, seconds
 from dcem_ros.runtime import FleetNode
 from dcem_sim.gazebo import bridge
 from dcem_sim.gazebo.gazebo_robot import GazeboRobot
+from dcem_sim.gazebo.releases import GazeboError
 from dcem_sim.gazebo.world_files import PHYSICS_STEP_S
 from dcem_sim.world.world import STEP_S
 
@@ -31,14 +32,10 @@ _ONE_STEP = ControlWorld.Request(
 )
 
 
-class GazeboError(Exception):
-    """Gazebo has stopped being something that a run can follow."""
-
-
 class Physics:
     def __init__(self, node: FleetNode, robots: Sequence[GazeboRobot]) -> None:
         self._node = node
-        self._control = node.create_client(ControlWorld, bridge.CONTROL_SERVICE)
+        self._control = node.create_client(ControlWorld, bridge.topic_of(bridge.CONTROL))
         self._wheels: dict[GazeboRobot, Any] = {}
         self._reports: dict[float, dict[str, Pose | None]] = {}
         """By time and topic, so that a stray displaces none. None for a pose that was refused."""
@@ -64,7 +61,7 @@ class Physics:
         before_s = self._gazebo_s
         self._gazebo_s = self._await_reports()
         if self._gazebo_s < before_s:
-            raise GazeboError("Gazebo's world was reset, and a run cannot go back in time")
+            raise GazeboError(bridge.WAS_RESET)
         if self._gazebo_s > before_s:
             for robot in self._wheels:
                 self._place(robot, self._reports[self._gazebo_s])
@@ -120,4 +117,4 @@ class Physics:
 
 
 def _bridged(robot: GazeboRobot, topic: str) -> str:
-    return f"{bridge.FLEET_NAMESPACE}/{robot.model.id}/{topic}"
+    return bridge.topic_of(robot.model.id, topic)

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from dcem_core.errors import InputError, suggest
 
 
+class GazeboError(Exception):
+    """Gazebo has stopped being something that a run can follow."""
+
+
 @dataclass(frozen=True)
 class Release:
     """Fortress was made under the name Ignition, and so calls everything differently."""

@@ -7,8 +7,10 @@ from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.errors import InputError
 from dcem_core.scenario.schema import Collector
 from dcem_core.space.geometry import Pose
+from dcem_mdc_driver.safety.hardware import Hardware
 from dcem_sim.gazebo import bridge, sdf
 from dcem_sim.gazebo.releases import Release
+from dcem_sim.world import lidar
 
 # In multiples of the footprint's radius. They make a TurtleBot3 Burger's wheels and track.
 _WHEEL_RADIUS = 0.29
@@ -16,22 +18,28 @@ _WHEEL_OFFSET = 0.68
 _CASTER_RADIUS = 0.1
 _CASTER_OFFSET = 0.8
 _BODY_HEIGHT = 1.2
+_LIDAR_HEIGHT = 1.5
 _BODY_RADIUS = 0.95
 """Inside the footprint: collisions are counted by footprints, so these must overlap on contact."""
 
+_TURRET_M = 0.05
+"""Its radius. A lidar looks out of its own, which is nearer than it can measure."""
 _KG_PER_M2 = 25.0
 _BODY_COLOUR = (0.0, 0.45, 0.7)
 _TYRE_COLOUR = (0.1, 0.1, 0.1)
 
 
-def robot_model(release: Release, robot: Collector, berth: Pose) -> Element:
+def robot_model(release: Release, robot: Collector, berth: Pose, mount: Hardware | None) -> Element:
+    """With a `mount`, it carries a lidar there."""
     _require_body(robot)
     name, radius_m = robot.id, robot.radius_m
     mass_kg = _KG_PER_M2 * math.pi * radius_m**2
+    body = _body(radius_m, mass_kg)
+    body.extend(_lidar(robot, mount) if mount else ())
     return sdf.element(
         "model",
         f"collector_{name}",
-        _body(radius_m, mass_kg),
+        body,
         *_wheel("left", radius_m * _WHEEL_OFFSET, radius_m * _WHEEL_RADIUS, mass_kg / 20),
         *_wheel("right", -radius_m * _WHEEL_OFFSET, radius_m * _WHEEL_RADIUS, mass_kg / 20),
         sdf.system(
@@ -91,6 +99,25 @@ def _body(radius_m: float, mass_kg: float) -> Element:
             for name, pose in casters.items()
         ),
     )
+
+
+def _lidar(robot: Collector, mount: Hardware) -> tuple[Element, Element]:
+    """The same beams as the cast one's, from above the drum."""
+    pose = sdf.at(mount.scan_x_m, 0, robot.radius_m * _LIDAR_HEIGHT, yaw_rad=mount.scan_yaw_rad)
+    last_rad = lidar.STEP_RAD * (lidar.BEAMS - 1)
+    beams = sdf.nested("scan/horizontal", samples=lidar.BEAMS, min_angle=0, max_angle=last_rad)
+    sensor = sdf.element(
+        "sensor",
+        "lidar",
+        sdf.nested("lidar", beams, sdf.nested("range", min=lidar.LEAST_M, max=lidar.MOST_M)),
+        pose=pose,
+        topic=f"/{robot.id}/{bridge.SCAN}",
+        update_rate=1 / CONTROL_PERIOD_S,
+        always_on="true",
+    )
+    sensor.set("type", "gpu_lidar")
+    turret = sdf.cylinder(_TURRET_M, robot.radius_m * 0.4)
+    return sensor, sdf.visual("turret", turret, pose, _TYRE_COLOUR)
 
 
 def _wheel(side: str, y_m: float, radius_m: float, mass_kg: float) -> tuple[Element, Element]:

@@ -1,8 +1,10 @@
 """SDF's building blocks. They are XML elements throughout, so a user's text stays text."""
 
-from xml.etree.ElementTree import Element, SubElement
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from dcem_sim.gazebo.releases import Release
+
+VERSION = "1.8"
 
 Colour = tuple[float, float, float]
 Value = str | float | tuple[float, ...]
@@ -60,6 +62,19 @@ def system(release: Release, name: str, library: str, **settings: Value) -> Elem
     plugin = element("plugin", f"{release.systems_namespace}::{name}", **settings)
     plugin.set("filename", f"{release.library_prefix}-{library}-system")
     return plugin
+
+
+def document(content: Element) -> str:
+    root = nested("sdf", content)
+    root.set("version", VERSION)
+    return text_of(root)
+
+
+def text_of(root: Element) -> str:
+    indent(root)
+    # ASCII, since Gazebo's launcher reads the file in the locale's encoding.
+    text: bytes = tostring(root, encoding="us-ascii")
+    return text.decode() + "\n"
 
 
 def _text(value: Value) -> str:

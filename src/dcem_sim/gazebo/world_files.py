@@ -1,15 +1,16 @@
 """A scenario as Gazebo's files: the world, and the bridge's configuration."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from dcem_core.scenario.schema import Collector, Scenario
+from dcem_core.scenario.schema import Obstacle, Scenario
 from dcem_core.space.floor import load_floor
-from dcem_core.space.geometry import Point, Pose, offset
-from dcem_core.space.layout import lay_out, mooring_of
+from dcem_core.space.geometry import Point
+from dcem_mdc_driver.safety.hardware import hardware_of
 from dcem_sim.gazebo import bridge, sdf
+from dcem_sim.gazebo.field_model import berths_of, field_parts
 from dcem_sim.gazebo.releases import Release
 from dcem_sim.gazebo.robot_model import robot_model
 from dcem_sim.gazebo.walls import Wall, walls_of
@@ -19,9 +20,7 @@ BRIDGE_FILE = "bridge.yaml"
 PHYSICS_STEP_S = 0.02
 
 _GROUND_MARGIN_M = 20.0
-_WALL_HEIGHT_M = 0.5
-_STAKE_HEIGHT_M = 0.3
-_DOCK_POST_M = 0.04
+_LEAST_WALL_HEIGHT_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,31 +30,40 @@ class WorldFiles:
     bridge: str
 
     @classmethod
-    def of(cls, scenario: Scenario, release: Release, real_time_factor: float = 1) -> "WorldFiles":
-        root = sdf.nested("sdf", _world(scenario, release, real_time_factor))
-        root.set("version", "1.8")
-        ElementTree.indent(root)
-        # ASCII, since Gazebo's launcher reads the file in the locale's encoding.
-        world = ElementTree.tostring(root, encoding="us-ascii").decode()
+    def of(
+        cls,
+        scenario: Scenario,
+        release: Release,
+        real_time_factor: float = 1,
+        *,
+        lidar: bool = False,
+    ) -> "WorldFiles":
+        world = sdf.document(_world(scenario, release, real_time_factor, lidar))
         collectors = [robot.id for robot in scenario.collectors]
-        return cls(release, world + "\n", bridge.bridge_config(release, collectors))
+        return cls(release, world, bridge.bridge_config(release, collectors, lidar=lidar))
+
+    @property
+    def by_name(self) -> dict[str, str]:
+        return {WORLD_FILE: self.world, BRIDGE_FILE: self.bridge}
 
     def write(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / WORLD_FILE).write_text(self.world)
-        (folder / BRIDGE_FILE).write_text(self.bridge)
+        write_files(folder, self.by_name)
 
 
-def _world(scenario: Scenario, release: Release, real_time_factor: float) -> Element:
-    layout = lay_out(scenario)
-    robots, docks = [], []
-    for index, robot in enumerate(scenario.collectors):
-        berth = mooring_of(scenario, layout, index).pose
-        robots.append(robot_model(release, robot, berth))
-        docks += _dock(robot, berth) if robot.recharge == "dock" else []
+def write_files(folder: Path, texts: Mapping[str, str]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+
+
+def _world(scenario: Scenario, release: Release, real_time_factor: float, lidar: bool) -> Element:
+    berths, mount = berths_of(scenario), hardware_of(scenario.preset) if lidar else None
+    robots = [robot_model(release, robot, berth, mount) for robot, berth in berths.items()]
     floor = load_floor(scenario)
-    walls = list(walls_of(floor)) if floor else []
-    places = [*layout.berths, *((s.x, s.y) for s in scenario.sensors), *((w.x, w.y) for w in walls)]
+    walls, obstacles = list(walls_of(floor)) if floor else [], scenario.simulation.obstacles
+    places = [(each.x, each.y) for each in (*berths.values(), *scenario.sensors, *walls)]
+    # Higher than any robot's lidar.
+    height_m = max(_LEAST_WALL_HEIGHT_M, *(2 * robot.radius_m for robot in berths))
     physics = sdf.element(
         "physics", "physics", max_step_size=PHYSICS_STEP_S, real_time_factor=real_time_factor
     )
@@ -66,14 +74,16 @@ def _world(scenario: Scenario, release: Release, real_time_factor: float) -> Ele
         "world",
         bridge.WORLD,
         physics,
+        # A world that names any system gets none of Gazebo's usual three.
         sdf.system(release, "Physics", "physics"),
+        sdf.system(release, "UserCommands", "user-commands"),
         sdf.system(release, "SceneBroadcaster", "scene-broadcaster"),
+        *[sdf.system(release, "Sensors", "sensors", render_engine="ogre2")] * lidar,
         sun,
         _fixture("ground", _ground(places)),
-        _fixture("walls", [part for item in enumerate(walls) for part in _wall(*item)]),
-        _fixture("sink", [_sink(scenario)]),
-        _fixture("sensors", _sensors(scenario)),
-        _fixture("docks", docks),
+        _fixture("walls", _boxes(walls, height_m, (0.8, 0.8, 0.8))),
+        _fixture("obstacles", _boxes(obstacles, height_m, (0.6, 0.4, 0.25))),
+        *(_fixture(name, parts) for name, parts in field_parts(scenario).items()),
         *robots,
     )
 
@@ -91,41 +101,9 @@ def _ground(places: list[Point]) -> list[Element]:
     return sdf.solid("slab", slab, centre, (0.55, 0.62, 0.5))
 
 
-def _wall(index: int, wall: Wall) -> list[Element]:
-    shape = sdf.box(wall.x_size_m, wall.y_size_m, _WALL_HEIGHT_M)
-    centre = sdf.at(wall.x, wall.y, _WALL_HEIGHT_M / 2)
-    return sdf.solid(f"wall_{index}", shape, centre, (0.8, 0.8, 0.8))
-
-
-def _sink(scenario: Scenario) -> Element:
-    centre = sdf.at(scenario.sink.x, scenario.sink.y, 0)
-    return sdf.visual("pad", sdf.cylinder(0.2, 0.01), centre, (0.2, 0.2, 0.2))
-
-
-def _dock(robot: Collector, berth: Pose) -> list[Element]:
-    """A plate to stand on and a post ahead of it. Not solid: contact goes by the true pose."""
-    size_m = 2 * robot.radius_m
-    post = offset(berth.point, berth.yaw_rad, robot.radius_m + _DOCK_POST_M)
-    return [
-        sdf.visual(
-            f"{part}_{robot.id}", shape, sdf.at(*place, z_m, yaw_rad=berth.yaw_rad), (0, 0.62, 0.45)
-        )
-        for part, shape, place, z_m in (
-            ("plate", sdf.box(size_m, size_m, 0.012), berth.point, 0.0),
-            ("post", sdf.box(_DOCK_POST_M, size_m, size_m / 2), post, size_m / 4),
-        )
-    ]
-
-
-def _sensors(scenario: Scenario) -> list[Element]:
-    """Not solid: a scenario gives a sensor no size, and it may be buried or overhead."""
-    return [
-        sdf.visual(
-            # SDF reserves "::" and names in double underscores. The number keeps names distinct.
-            f"{number} {sensor.id.replace(':', '_')}",
-            sdf.cylinder(0.03, _STAKE_HEIGHT_M),
-            sdf.at(sensor.x, sensor.y, _STAKE_HEIGHT_M / 2),
-            (0.9, 0.62, 0.0),
-        )
-        for number, sensor in enumerate(scenario.sensors, 1)
-    ]
+def _boxes(boxes: Iterable[Wall | Obstacle], height_m: float, colour: sdf.Colour) -> list[Element]:
+    parts = []
+    for index, box in enumerate(boxes):
+        shape = sdf.box(box.x_size_m, box.y_size_m, height_m)
+        parts += sdf.solid(f"box_{index}", shape, sdf.at(box.x, box.y, height_m / 2), colour)
+    return parts

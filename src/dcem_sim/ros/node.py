@@ -58,8 +58,6 @@ _LEAP_S = 4
 
 
 class SimulatorNode(FleetNode):
-    robot_kind = Robot
-
     def __init__(self) -> None:
         super().__init__("simulator")
         self._folder = self.run_folder()
@@ -67,7 +65,7 @@ class SimulatorNode(FleetNode):
         self.lock(self._folder.state_file("simulator"))
         self._revisions = RevisionWatch(self._folder)
         self._scenario = scenario = self._revisions.history.present
-        self._world = world = World(scenario, self.robot_kind)
+        self._world = world = World(scenario, self._robot_kind())
         self._has_hardware = scenario.hardware.in_the_loop
         self._bases: list[RosBase] = []
         for robot in world.robots:
@@ -146,6 +144,9 @@ class SimulatorNode(FleetNode):
         self._sensor_radio.plug(False)
         for ports in self._ports.values():
             ports.close()
+
+    def _robot_kind(self) -> type[Robot]:
+        return Robot
 
     def _base_kind(self, robot: Robot) -> type[RosBase]:
         return GuardedBase if is_guarded(self._scenario, robot.model) else RosBase

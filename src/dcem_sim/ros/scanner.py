@@ -17,6 +17,7 @@ class Scanner:
     def __init__(self, node: FleetNode, world: World, robot: Robot) -> None:
         self._world, self._robot = world, robot
         name = robot.model.id
+        self.is_relaying = False
         self._publisher = node.publisher(topics.SCAN.of(name))
         self._scan = LaserScan(
             angle_max=lidar.STEP_RAD * (lidar.BEAMS - 1),
@@ -33,9 +34,14 @@ class Scanner:
             node.get_clock().now().to_msg(), f"{name}/base_link", f"{name}/base_scan", mount
         )
 
+    def relay(self, scan: Any) -> None:
+        """Passes on a scan from Gazebo's lidar. From then on none is cast."""
+        self.is_relaying, scan.header.frame_id = True, self._scan.header.frame_id
+        self._publisher.publish(scan)
+
     def publish(self, stamp: Any) -> None:
         """Only for a listener, since casting is most of what a step costs."""
-        if not self._publisher.get_subscription_count():
+        if self.is_relaying or not self._publisher.get_subscription_count():
             return
         poses = [robot.pose for robot in self._world.robots]
         if poses != self._seen_from:
