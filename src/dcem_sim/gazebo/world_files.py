@@ -61,7 +61,8 @@ def _world(scenario: Scenario, release: Release, real_time_factor: float, lidar:
     robots = [robot_model(release, robot, berth, mount) for robot, berth in berths.items()]
     floor = load_floor(scenario)
     walls, obstacles = list(walls_of(floor)) if floor else [], scenario.simulation.obstacles
-    places = [(each.x, each.y) for each in (*berths.values(), *scenario.sensors, *walls)]
+    places = [berth.point for berth in berths.values()]
+    places += [(s.x, s.y) for s in scenario.sensors] + [(w.x, w.y) for w in walls]
     # Higher than any robot's lidar.
     height_m = max(_LEAST_WALL_HEIGHT_M, *(2 * robot.radius_m for robot in berths))
     physics = sdf.element(
