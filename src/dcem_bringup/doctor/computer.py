@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dcem_bringup.doctor.finding import Finding
+from dcem_platform.libraries import is_robot_install
+from dcem_platform.versions import ros_problem
 
 _LEAST_FREE_BYTES = 100e6
 _DAYS_WANTED = 7
@@ -19,7 +21,7 @@ def check_install(*, plans: bool) -> Iterator[Finding]:
         importlib.import_module("rclpy.experimental")
         importlib.import_module("dcem_ros.topics")
     except (ImportError, AttributeError) as error:
-        remedy = "run `make install`; with a ROS from apt, build ros2_ws/ and source it"
+        remedy = ros_problem() or "run `make install`, or beside a ROS from apt, scripts/install.sh"
         yield Finding("install", "fail", f"ROS 2 or dcem's messages do not load: {error}", remedy)
     else:
         domain = os.environ.get("ROS_DOMAIN_ID") or "0"
@@ -28,7 +30,11 @@ def check_install(*, plans: bool) -> Iterator[Finding]:
         yield Finding(
             "install", "ok", f"Python {python}; ROS 2 on domain {domain}, discovery {reach}"
         )
-    if plans:
+    if plans and is_robot_install():
+        yield Finding(
+            "solvers", "skip", "a robot's install has none", "check a robot with --collector"
+        )
+    elif plans:
         try:
             for module in ("highspy", "networkx", "pyvrp"):
                 importlib.import_module(module)

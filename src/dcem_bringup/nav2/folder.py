@@ -37,7 +37,7 @@ _VELOCITY_TOPICS = {
 }
 """In place of `cmd_vel`, on which only the guard is to command the base."""
 _GRIDS = {"map_server": "map.yaml", MASK_SERVER: "keepout.yaml"}
-_STOP_WITHIN_S = 5.0
+_STOP_WITHIN_S = 20.0
 
 
 def is_nav2_installed() -> bool:

@@ -199,7 +199,9 @@ def _tune_stock(nodes: dict[str, Keys], setup: Setup) -> None:
         nodes[name]["inflation_layer"]["inflation_radius"] = round(setup.robot.radius_m + 0.35, 3)
     nodes.get("collision_monitor", {})["transform_tolerance"] = 1.0
     nodes.get("docking_server", {}).get("controller", {})["transform_tolerance"] = 1.0
-    nodes.get("amcl", {}).update(update_min_d=0.1, update_min_a=0.1)
+    # The usual noise would let its pose wander by more than a charger's gap to its sensor.
+    wheels = {f"alpha{number}": 0.02 for number in range(1, 6)}
+    nodes.get("amcl", {}).update(wheels, max_beams=120, update_min_d=0.1, update_min_a=0.1)
     for dock in _plugins(nodes.get("docking_server", {}), "dock_plugins"):
         dock["use_external_detection_pose"] = False  # Nav2 comes with no detector.
 
