@@ -9,7 +9,7 @@ ACTIVE = "active"
 ABSENT = "absent"
 UNKNOWN = "not answering"
 
-_ANSWER_WITHIN_WALL_S = 8.0
+_ANSWER_WITHIN_WALL_S = 4.0
 """DDS goes on listing a killed process for longer than this."""
 
 

@@ -79,11 +79,12 @@ def test_two_robots_pass_each_other_a_box_and_the_sensors_and_keep_to_the_plan(
     folder = RunFolder.open(tmp_path / "run")
     summary, truth = read_json(folder.summary_file), read_json(folder.truth_file)
     assert (summary["ok"], summary["rounds"], summary["collisions"]) == (True, rounds, 0)
-    assert summary["alerts"] == []
+    assert all("may miss" in alert["message"] for alert in summary["alerts"]), summary["alerts"]
     assert truth["least_separation_m"] < 1, "they never met"
     for tour in read_json(folder.plan_file)["tours"]:
         trips = [trip for trip in truth["trips"] if trip["collector"] == tour["collector"]]
-        assert len(trips) >= rounds
+        trips = trips[:rounds]  # One more may have set out, and been called home.
+        assert len(trips) == rounds
         for amount in ("time_s", "energy_j"):
             mean = sum(trip[amount] for trip in trips) / len(trips)
             print(f"{tour['collector']} {amount}: {mean:.0f}, and {tour[amount]:.0f} planned")

@@ -6,7 +6,13 @@ from pathlib import Path
 
 import yaml
 
-from dcem_bringup.nav2.parameters import MANAGER, MASK_INFO_SERVER, MASK_SERVER, parameters_for
+from dcem_bringup.nav2.parameters import (
+    MANAGERS,
+    MASK_INFO_SERVER,
+    MASK_SERVER,
+    STARTED_ONCE,
+    parameters_for,
+)
 from dcem_bringup.nav2.robot_setup import Names, Setup
 from dcem_bringup.nav2.template import INSTALL_NAV2, Template
 from dcem_bringup.process import Process, RosNode, find_installed, parameter_arguments, tethered
@@ -27,7 +33,7 @@ _PROGRAMS = {
     "collision_monitor": ("nav2_collision_monitor", "collision_monitor"),
     "docking_server": ("opennav_docking", "opennav_docking"),
     "bt_navigator": ("nav2_bt_navigator", "bt_navigator"),
-    MANAGER: ("nav2_lifecycle_manager", "lifecycle_manager"),
+    **dict.fromkeys(MANAGERS, ("nav2_lifecycle_manager", "lifecycle_manager")),
 }
 _VELOCITY_TOPICS = {
     "controller_server": "cmd_vel_nav",
@@ -83,11 +89,12 @@ class Nav2Folder:
             raise InputError(f"{self.path}: cannot hold the files: {error.strerror}") from error
 
     def servers(self, collector: str, names: Names) -> list[str]:
-        """Those that its file has the lifecycle manager start."""
+        """Those that its file has the lifecycle managers start."""
         file = self.parameter_file(collector)
         try:
-            keys = yaml.safe_load(read_text(file))[names.topic(MANAGER)]["ros__parameters"]
-            return [name for name in keys["node_names"] if name in _PROGRAMS]
+            nodes = yaml.safe_load(read_text(file))
+            lists = (nodes[names.topic(each)]["ros__parameters"]["node_names"] for each in MANAGERS)
+            return [name for listed in lists for name in listed if name in _PROGRAMS]
         except (yaml.YAMLError, KeyError, TypeError):
             raise InputError(
                 f"{file}: it is not for a robot in {names.topic('')}; write it with `dcem nav2`"
@@ -96,9 +103,8 @@ class Nav2Folder:
     def processes(
         self, collector: str, names: Names, *, use_sim_time: bool, restarts: bool
     ) -> list[Process]:
-        """AMCL is never started again, since it would take the robot to be back on its berth."""
         servers, processes = self.servers(collector, names), []
-        for server in (*servers, MANAGER):
+        for server in (*servers, *MANAGERS):
             package, executable = _PROGRAMS[server]
             program = find_installed(f"lib/{package}/{executable}")
             if program is None:
@@ -108,10 +114,8 @@ class Nav2Folder:
                 remaps["cmd_vel"] = _VELOCITY_TOPICS[server]
             if server == "velocity_smoother" and "collision_monitor" not in servers:
                 remaps["cmd_vel_smoothed"] = "nav2_cmd_vel"
-            if server == MASK_SERVER:
-                remaps["map_server:__node"] = server
-            if server == MASK_INFO_SERVER:
-                remaps["costmap_filter_info_server:__node"] = server
+            if server in (MASK_SERVER, MASK_INFO_SERVER, *MANAGERS):
+                remaps[f"{executable}:__node"] = server
             settings: dict[str, object] = {"use_sim_time": use_sim_time}
             if server in _GRIDS:  # The folder may have been copied here from another computer.
                 settings["yaml_filename"] = str(self.path.resolve() / _GRIDS[server])
@@ -126,7 +130,7 @@ class Nav2Folder:
                 Process(
                     f"{collector}-{server}",
                     tethered(str(program), *node.arguments),
-                    dispensable=server in ("amcl", MANAGER) or not restarts,
+                    dispensable=server in (*STARTED_ONCE, *MANAGERS) or not restarts,
                     stop_within_s=_STOP_WITHIN_S,
                     node=node,
                 )

@@ -12,7 +12,12 @@ from dcem_core.durations import CONTROL_PERIOD_S
 from dcem_core.space.layout import NAV2_TOLERANCE_M
 
 MASK_SERVER, MASK_INFO_SERVER = "keepout_mask_server", "keepout_info_server"
-MANAGER = "lifecycle_manager"
+LOCALISATION_MANAGER = "lifecycle_manager_localization"
+NAVIGATION_MANAGER = "lifecycle_manager_navigation"
+MANAGERS = (LOCALISATION_MANAGER, NAVIGATION_MANAGER)
+STARTED_ONCE = ("map_server", "amcl", MASK_SERVER, MASK_INFO_SERVER)
+"""These have a manager of their own, and no bonds. A broken bond makes a manager start all of its
+servers again, and AMCL would then take the robot to be back on its berth."""
 COSTMAPS = ("local_costmap", "global_costmap")
 
 _KEEP_OUT = "sensor_keepout"
@@ -65,16 +70,19 @@ def parameters_for(template: Template, setup: Setup, map_file: Path, mask_file: 
     if setup.simulated_speed:
         _keep_up(nodes, setup.simulated_speed)
 
-    # Without bonds a busy computer cannot bring a simulation down, and they take much of its time.
-    has_bonds = setup.simulated_speed is None
-    for name in servers:
-        nodes[name]["bond_heartbeat_period"] = 1.0 * has_bonds
-    nodes[MANAGER] = {
-        "autostart": True,
-        "node_names": servers,
-        "bond_timeout": 10.0 * has_bonds,
-        "bond_respawn_max_duration": _FOR_EVER_S,
-    }
+    for manager in MANAGERS:
+        steers = manager == NAVIGATION_MANAGER
+        managed = [name for name in servers if (name not in STARTED_ONCE) == steers]
+        # In a simulation, bonds would take most of the computer, and break when it is busy.
+        has_bonds = steers and setup.simulated_speed is None
+        for name in managed:
+            nodes[name]["bond_heartbeat_period"] = 1.0 * has_bonds
+        nodes[manager] = {
+            "autostart": True,
+            "node_names": managed,
+            "bond_timeout": 10.0 * has_bonds,
+            "bond_respawn_max_duration": _FOR_EVER_S,
+        }
     for keys in nodes.values():
         keys.pop("use_sim_time", None)  # Whoever starts it says.
     return {

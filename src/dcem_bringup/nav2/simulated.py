@@ -12,7 +12,7 @@ from dcem_core.run.folder import RunFolder
 from dcem_core.scenario.schema import Scenario
 
 MAX_COLLECTORS = 6
-"""Each takes up to 14 of the processes that discovery can find."""
+"""Each takes up to 15 of the processes that discovery can find."""
 MAX_SPEED = 3.0
 """The clock does not wait for Nav2."""
 

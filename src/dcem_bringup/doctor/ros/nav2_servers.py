@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from dcem_bringup.doctor.finding import Finding, Unsettled
 from dcem_bringup.doctor.ros.frames import Frames, tf_topics
 from dcem_bringup.doctor.ros.robot import Robot
-from dcem_bringup.nav2.parameters import MANAGER
+from dcem_bringup.nav2.parameters import MANAGERS
 from dcem_mdc_driver.motion.nav2 import NEEDED_SERVERS
 from dcem_ros import topics
 from dcem_ros.lifecycle import ABSENT, ACTIVE, UNKNOWN
 
 LOCAL_COSTMAP, GLOBAL_COSTMAP = "local_costmap/local_costmap", "global_costmap/global_costmap"
 
-_MANAGERS = (MANAGER, "lifecycle_manager_localization", "lifecycle_manager_navigation")
-"""The one that dcem starts, and those of Nav2's own bring-up."""
 _COSTMAP_OWNERS = {LOCAL_COSTMAP: "controller_server", GLOBAL_COSTMAP: "planner_server"}
 _FRAME_PARAMETERS = {
     "amcl": {"global_frame_id": "map", "odom_frame_id": "odom", "base_frame_id": "base"},
@@ -40,9 +38,7 @@ def rewrite(robot: Robot) -> str:
 def states_of(robot: Robot) -> dict[str, str]:
     """Of the servers that are needed, listed by a manager, or running; in the order of starting."""
     probe, path = robot.probe, robot.names.topic
-    listed = [
-        name for each in _MANAGERS for name in probe.parameter(path(each), "node_names") or ()
-    ]
+    listed = [name for each in MANAGERS for name in probe.parameter(path(each), "node_names") or ()]
     expected = [*filter(str.isidentifier, listed), *reversed(NEEDED_SERVERS)]
     usual = [name for name in _FRAME_PARAMETERS if name not in _COSTMAP_OWNERS]
     states = {name: probe.state(path(name)) for name in (*expected, *usual)}
