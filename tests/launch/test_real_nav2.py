@@ -145,4 +145,4 @@ def test_a_robot_waits_for_its_nav2_tours_outlasts_a_dead_server_and_docks_throu
     assert (summary["rounds"], truth["collisions"], truth["docked"]) == (1, 0, True)
     assert summary["records"]["delivered"] > 0
     assert {alert.kind for alert in alerts} <= {"navigation", "unassigned"}
-    assert "Docking was successful" in robot.log.read_text()
+    assert "Made contact with dock" in robot.log.read_text()
