@@ -219,7 +219,10 @@ class CollectorWatch:
 
     def give_another_try(self) -> None:
         """Forgets the failures that only another trip could show to be over."""
-        self.track.benched_until_s = min(self.track.benched_until_s, self.heard_s)
+        track = self.track
+        if track.benched_until_s > self.heard_s:
+            # The tour that failed is due again now, and not a period later.
+            track.benched_until_s = track.left_s = -math.inf
         self._refusals = 0
 
     def hindrance(self, now_s: float) -> str:
