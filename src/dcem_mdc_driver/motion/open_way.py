@@ -1,18 +1,22 @@
-"""One leg on open ground: around every other collector, and around sensors where there is room.
+"""One leg on open ground: around every other collector, and around the sensors.
 
 If a standing collector is on the spot, another spot in range will do. If there is none, the place
-to wait is well clear of it, so that it can finish and leave.
+to wait is well clear of it, so that it can finish and leave. Where the usual clearance from the
+sensors leaves no way, it squeezes between them; and where others shut that way too, it waits.
 """
 
 import math
 from collections.abc import Callable
 
 from dcem_core.space.geometry import Point, bearing_rad, offset
+from dcem_core.space.layout import SENSOR_CLEARANCE_M
 from dcem_mdc_driver.motion.detour import Disc, discs_in_the_way, find_path
 from dcem_mdc_driver.motion.way import Destination, Other
 
 _SEARCH_EVERY_S = 1.0
 _MOST_SENSORS_AVOIDED = 16
+_SQUEEZE_M = 0.03
+"""The least that it leaves between its rim and a sensor."""
 _POCKET_M = 0.3
 _MOST_SEARCHES_IN_A_POCKET = 20
 # In multiples of the separation.
@@ -34,7 +38,8 @@ class OpenWay:
         self._sensors_near = sensors_near
         self._sensors: list[Disc] = []
         self._path: list[Point] = []
-        self._avoids_sensors = True
+        self._clearance_m = SENSOR_CLEARANCE_M
+        """What the path leaves between its rim and the sensors."""
         self._search_again_s = -math.inf
         self._searches_here: tuple[Point, int] = ((math.inf, math.inf), 0)
         self.goal = destination.spot
@@ -50,12 +55,28 @@ class OpenWay:
             for other in others
             if other.moving and math.dist(here, other.point) < look_ahead_m
         ]
-        spot, free_spot = self._destination.spot, self._free_spot(here, standing)
+        self._notice_sensors(here)
+        free_spot = self._free_spot(here, standing)
         self.waiting = free_spot is None
-        self.goal = free_spot or offset(
-            spot, bearing_rad(spot, here), _WAIT_AT * self._separation_m
-        )
+        self.goal = free_spot or self._waiting_spot(here)
         return self._keep_to_path(now_s, here, standing + passing)
+
+    def _notice_sensors(self, here: Point) -> None:
+        """Those left behind are remembered, or it would turn back towards them."""
+        if new := [disc for disc in self._sensors_near(here) if disc not in self._sensors]:
+            by_distance = sorted(self._sensors + new, key=lambda disc: math.dist(here, disc.centre))
+            self._sensors = by_distance[:_MOST_SENSORS_AVOIDED]
+
+    def _is_on_a_sensor(self, spot: Point) -> bool:
+        return any(_narrowed(disc, _SQUEEZE_M).covers(spot) for disc in self._sensors_near(spot))
+
+    def _waiting_spot(self, here: Point) -> Point:
+        spot, away_m = self._destination.spot, _WAIT_AT * self._separation_m
+        direct = offset(spot, bearing_rad(spot, here), away_m)
+        if not self._is_on_a_sensor(direct):
+            return direct
+        clear = [each for each in Disc(spot, away_m).ring() if not self._is_on_a_sensor(each)]
+        return min(clear, key=lambda each: math.dist(here, each), default=here)
 
     def _free_spot(self, here: Point, robots: list[Disc]) -> Point | None:
         destination = self._destination
@@ -67,16 +88,14 @@ class OpenWay:
             for spot in robot.ring()
             if math.dist(spot, destination.centre) <= destination.reach_m
             and not any(disc.covers(spot) for disc in (*robots, *self._other_berths))
+            and not self._is_on_a_sensor(spot)
         ]
         return min(spots, key=lambda spot: math.dist(here, spot), default=None)
 
     def _keep_to_path(self, now_s: float, here: Point, robots: list[Disc]) -> Point | None:
         """A path is kept until it is blocked: choosing afresh at each step can dither for ever."""
-        for disc in self._sensors_near(here):
-            if disc not in self._sensors and len(self._sensors) < _MOST_SENSORS_AVOIDED:
-                self._sensors.append(disc)
-        goal = self.goal
-        discs, path = robots + [disc for disc in self._sensors if not disc.covers(goal)], self._path
+        goal, path = self.goal, self._path
+        discs = robots + self._sensor_discs(SENSOR_CLEARANCE_M)
         if not any(discs_in_the_way([here, goal], discs)):
             self._path = []
             return goal
@@ -86,15 +105,35 @@ class OpenWay:
             or not any(discs_in_the_way([here, path[1]], discs))
         ):
             path.pop(0)
-        avoided = discs if self._avoids_sensors else robots
+        avoided = robots + self._sensor_discs(self._clearance_m)
         if not path or path[-1] != goal or any(discs_in_the_way([here, *path], avoided)):
             if now_s < self._search_again_s:
                 return None
-            around_all = None if self._hemmed_in(here) else find_path(here, goal, discs)
-            self._avoids_sensors = around_all is not None
-            self._path = around_all or find_path(here, goal, robots) or []
+            self._path = self._search(here, robots) or []
             self._search_again_s = now_s + (0 if self._path else _SEARCH_EVERY_S)
         return self._path[0] if self._path else None
+
+    def _search(self, here: Point, robots: list[Disc]) -> list[Point] | None:
+        clearances_m = [_SQUEEZE_M] if self._hemmed_in(here) else [SENSOR_CLEARANCE_M, _SQUEEZE_M]
+        for clearance_m in clearances_m:
+            if path := find_path(here, self.goal, robots + self._sensor_discs(clearance_m)):
+                self._clearance_m = clearance_m
+                return path
+        if find_path(here, self.goal, self._sensor_discs(_SQUEEZE_M)):
+            return None
+        # The sensors stand closer than the robot is wide, so no waiting will open a way.
+        self._clearance_m = -math.inf
+        return find_path(here, self.goal, robots)
+
+    def _sensor_discs(self, clearance_m: float) -> list[Disc]:
+        """Each stops short of the goal, which a charger may need to be very near."""
+        discs = (_narrowed(disc, clearance_m) for disc in self._sensors)
+        short_m = self._destination.tolerance_m
+        return [
+            Disc(centre, min(radius_m, math.dist(centre, self.goal) - short_m))
+            for centre, radius_m in discs
+            if radius_m > 0
+        ]
 
     def _hemmed_in(self, here: Point) -> bool:
         """Counts a search, and says whether too many have been needed from about this place."""
@@ -103,3 +142,7 @@ class OpenWay:
             (place, count + 1) if math.dist(place, here) < _POCKET_M else (here, 1)
         )
         return self._searches_here[1] > _MOST_SEARCHES_IN_A_POCKET
+
+
+def _narrowed(sensor: Disc, clearance_m: float) -> Disc:
+    return Disc(sensor.centre, sensor.radius_m - SENSOR_CLEARANCE_M + clearance_m)
