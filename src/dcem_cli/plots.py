@@ -49,7 +49,20 @@ def draw_plan(plan: Plan, path: Path, horizon_s: float | None = None) -> None:
         figure.savefig(path, dpi=100)
 
 
+def draw_site(plan: Plan, path: Path) -> None:
+    """The field alone."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 8), layout="constrained")
+    _draw_routes(plan, figure.subplots())
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    with writing(path):
+        figure.savefig(path, dpi=110)
+
+
 def _draw_routes(plan: Plan, axes: "Axes") -> None:
+    from dcem_dashboard.ground import draw_ground
+
     scenario, routes = plan.scenario, plan.timetable.routes
     layout = lay_out(scenario)
     berths = {robot.id: at for robot, at in zip(scenario.collectors, layout.berths, strict=True)}
@@ -57,9 +70,7 @@ def _draw_routes(plan: Plan, axes: "Axes") -> None:
     is_sparse = len(places) <= _MOST_LABELLED_SENSORS
     has_few_routes = len(routes) <= _MOST_LABELLED_ROUTES
 
-    if layout.roadmap:
-        floor = layout.roadmap.floor
-        axes.imshow(floor.greys(), "gray", vmin=0, vmax=255, origin="lower", extent=floor.extent_m)
+    draw_ground(axes, scenario)
     slowest_s = 8 * min((route.period_s for route in routes), default=0)
     for number, route in enumerate(routes):
         trip, colour = route.first_trips[0], f"C{number}"

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from dcem_core.space.geometry import Point
 from dcem_dashboard import time_charts
+from dcem_dashboard.ground import draw_ground
 from dcem_dashboard.readings.chart import draw_readings
 from dcem_dashboard.report_data import ReportData
 from dcem_dashboard.scene import COLOURS, DASHES, Scene, data_url
@@ -80,9 +81,7 @@ def _columns(points: Sequence[Point]) -> tuple[list[float], list[float]]:
 
 def _paths(figure: Figure, run: ReportData, scene: Scene) -> None:
     axes, scenario = figure.subplots(), run.scenario
-    if scene.layout.roadmap:
-        floor = scene.layout.roadmap.floor
-        axes.imshow(floor.greys(), "gray", vmin=0, vmax=255, origin="lower", extent=floor.extent_m)
+    draw_ground(axes, scenario)
     routes = [scene.trip_line(*route) for route in run.plan.routes]
     for line in filter(None, routes or scene.tour_lines(run.plan.tours)):
         axes.plot(*_columns(line), color="#c5ccd6", linewidth=4 if routes else 6, label="planned")

@@ -47,6 +47,8 @@ class Scene:
             "deadline_applies_to": scenario.deadline_applies_to,
             "sink": (scenario.sink.x, scenario.sink.y),
             "floor": _floor_json(roadmap.floor) if roadmap else None,
+            "boundary": scenario.boundary,
+            "no_go": scenario.no_go,
             "sensors": [
                 {
                     "id": sensor.id,

@@ -8,6 +8,8 @@ import sys
 from dcem_platform.libraries import FOLDER, use_libraries
 from dcem_platform.versions import python_problem
 
+VERSION = "0.1.0"
+
 if problem := python_problem():
     print(f"dcem: {problem}", file=sys.stderr)
     sys.exit(2)

@@ -82,7 +82,7 @@ class Nav2Folder:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             floor.write(map_file)
-            floor.mask([(sensor.x, sensor.y) for sensor in scenario.sensors]).write(mask_file)
+            floor.mask(scenario).write(mask_file)
             for collector, text in texts.items():
                 self.parameter_file(collector).write_text(text)
         except OSError as error:

@@ -1,4 +1,4 @@
-"""The images that Nav2 is given: the floor, and a keep-out mask over the sensors."""
+"""The images that Nav2 is given: the floor, and a keep-out mask over the sensors and areas."""
 
 import math
 from pathlib import Path
@@ -11,9 +11,10 @@ from PIL import Image
 
 from dcem_core.errors import InputError
 from dcem_core.scenario.schema import Scenario
-from dcem_core.space.floor import MAX_CELLS, load_floor
+from dcem_core.space.floor import load_floor
 from dcem_core.space.geometry import Point
 from dcem_core.space.layout import lay_out
+from dcem_core.space.map_file import MAX_CELLS
 
 SENSOR_RADIUS_M = 0.05
 
@@ -32,9 +33,12 @@ class Grid(NamedTuple):
     def of_floor(cls, scenario: Scenario) -> "Grid":
         """As dcem has read it, so that both agree on what is free. Open ground is all free."""
         if floor := load_floor(scenario):
-            greys = np.where(floor.walls, _OCCUPIED, np.where(floor.blocked, _UNKNOWN, _FREE))
+            greys = np.where(floor.walls, _OCCUPIED, np.where(floor.solid, _UNKNOWN, _FREE))
             return cls(greys.astype(np.uint8), floor.resolution_m, floor.origin)
-        places = np.array([*lay_out(scenario).berths, *((s.x, s.y) for s in scenario.sensors)])
+        layout = lay_out(scenario)
+        ways = (layout.path([layout.berths[0], stop]) for stop in layout.stops)
+        sensors = [(sensor.x, sensor.y) for sensor in scenario.sensors]
+        places = np.concatenate([layout.berths, *ways, np.reshape(sensors, (-1, 2))])
         low, high = places.min(axis=0) - _OPEN_MARGIN_M, places.max(axis=0) + _OPEN_MARGIN_M
         columns, rows = (math.ceil(size_m / _OPEN_CELL_M) for size_m in high - low)
         if columns * rows > MAX_CELLS:
@@ -45,12 +49,17 @@ class Grid(NamedTuple):
         x, y = low.tolist()
         return cls(np.full((rows, columns), _FREE, np.uint8), _OPEN_CELL_M, (x, y))
 
-    def mask(self, sensors: list[Point]) -> "Grid":
+    def mask(self, scenario: Scenario) -> "Grid":
         """What is not free is unknown here, since the filter would make it free."""
         greys = np.where(self.greys == _FREE, _FREE, _UNKNOWN).astype(np.uint8)
+        if scenario.boundary or scenario.no_go:
+            from dcem_core.space.areas import allowed_cells  # It loads Shapely.
+
+            free, areas = greys == _FREE, (scenario.boundary, scenario.no_go)
+            greys[free & ~allowed_cells(*areas, free, self.resolution_m, self.origin)] = _OCCUPIED
         reach = SENSOR_RADIUS_M / self.resolution_m
-        for sensor in sensors:
-            x, y = (np.array(sensor) - self.origin) / self.resolution_m
+        for sensor in scenario.sensors:
+            x, y = (np.array((sensor.x, sensor.y)) - self.origin) / self.resolution_m
             rows = np.arange(max(0, int(y - reach)), min(greys.shape[0], int(y + reach) + 1))
             columns = np.arange(max(0, int(x - reach)), min(greys.shape[1], int(x + reach) + 1))
             covered = np.hypot(columns + 0.5 - x, rows[:, np.newaxis] + 0.5 - y) <= max(reach, 0.71)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dcem_core.errors import InputError
+from dcem_core.scenario.presets import ROVERS
 from dcem_core.scenario.schema import Collector, Scenario
 from dcem_core.space.geometry import Pose
 from dcem_core.space.layout import lay_out, mooring_of
@@ -26,12 +27,12 @@ class Names:
         base_namespace: str | None = None,
         fleet_namespace: str = "",
     ) -> "Names":
-        """A TurtleBot 4 has its own tf. A TurtleBot 3 prefixes its frames with its namespace."""
+        """Clearpath's robots have their own tf. A TurtleBot 3 prefixes its frames instead."""
         parts = scenario.hardware.of(collector)
         namespace = (base_namespace or parts.namespace or f"{fleet_namespace}/{collector}").rstrip(
             "/"
         )
-        tf = parts.tf or ("own" if scenario.preset == "turtlebot4" else "shared")
+        tf = parts.tf or ("own" if scenario.preset in ("turtlebot4", *ROVERS) else "shared")
         return cls(namespace, f"{namespace}/".lstrip("/") if tf == "shared" else "")
 
     @classmethod

@@ -52,9 +52,9 @@ class Evaluator:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.layout = layout = lay_out(scenario)
-        if layout.roadmap:
+        if layout.ways:
             stops = (stop for i, stop in enumerate(layout.stops) if i not in layout.unreachable)
-            layout.roadmap.remember([*layout.berths, *stops])
+            layout.ways.remember([*layout.berths, *stops])
         has_deadline = math.isfinite(scenario.strictest_deadline_s)
         self.period_is_fixed = has_deadline and scenario.deadline_applies_to == "tour"
         self.walkers = [Walker(scenario, layout, index) for index in range(len(layout.berths))]
@@ -69,7 +69,7 @@ class Evaluator:
 
     def why_unreachable(self, sensor: int) -> str:
         range_m = service_range_m(self.scenario, self.scenario.sensors[sensor])
-        return f"the map has no spot within {range_m:g} m of it that a robot can get to"
+        return f"there is no spot within {range_m:g} m of it that a robot can get to"
 
     def tour(self, collector: int, route: Sequence[int], most_period_s: float = math.inf) -> Tour:
         """The tour of `collector` along `route`, which has at least one stop.

@@ -314,11 +314,11 @@ def write_private(path: Path, text: str) -> None:
 
 def copy_map(path: Path, out: Path) -> str:
     """So that the run still opens when it has been moved, or the map redrawn."""
-    from dcem_core.space.floor import read_map_keys
+    from dcem_core.space.map_file import MapFile
 
-    keys, image = read_map_keys(path)
-    copy = shutil.copyfile(image, out / f"map-image{image.suffix}")
-    (out / "map.yaml").write_text(yaml.safe_dump(asdict(keys) | {"image": copy.name}))
+    file = MapFile.read(path)
+    copy = shutil.copyfile(file.image, out / f"map-image{file.image.suffix}")
+    (out / "map.yaml").write_text(yaml.safe_dump(asdict(file.keys) | {"image": copy.name}))
     return "map.yaml"
 
 

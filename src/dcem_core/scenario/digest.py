@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 
 from dcem_core.scenario.loading import dump_scenario
-from dcem_core.scenario.schema import Scenario
+from dcem_core.scenario.schema import Ground, Scenario
 
 _SHARED_PARTS = (
     "preset",
@@ -42,7 +42,7 @@ _AS_IN_VERSION_1 = {
 
 def digests(scenario: Scenario) -> dict[str, str]:
     keys = dump_scenario(scenario)
-    keys["map"] = scenario.map and _map_content(Path(scenario.map))
+    keys["map"] = _ground_content(scenario) or None
     for section in (
         keys["radio"],
         keys["charging"],
@@ -62,11 +62,19 @@ def fingerprint(scenario: Scenario) -> str:
     return _digest(json.dumps(digests(scenario)).encode())
 
 
-def _map_content(path: Path) -> dict[str, object]:
-    from dcem_core.space.floor import read_map_keys
+def _ground_content(ground: Ground) -> dict[str, object]:
+    """Without what version 1 lacked, unless that makes a difference."""
+    content: dict[str, object] = {}
+    if ground.map:
+        from dcem_core.space.map_file import MapFile
 
-    keys, image = read_map_keys(path)
-    return dataclasses.asdict(keys) | {"image": _digest(image.read_bytes())}
+        file = MapFile.read(Path(ground.map))
+        content = dataclasses.asdict(file.keys) | {"image": _digest(file.image.read_bytes())}
+        if not ground.trust_free_thresh and file.occupancy().grey.any():
+            content["trust_free_thresh"] = False
+    if ground.boundary or ground.no_go:
+        content["areas"] = (ground.boundary, ground.no_go)
+    return content
 
 
 def _digest(data: bytes) -> str:

@@ -1,13 +1,13 @@
-"""The sections of a scenario file that say where things are: the sink, the map and the sensors."""
+"""The sections of a scenario file that say where things are: the sink and the sensors."""
 
 import dataclasses
 import itertools
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from pydantic import Field
 from pydantic.dataclasses import dataclass
@@ -15,13 +15,13 @@ from pydantic.dataclasses import dataclass
 from dcem_core.parts.boards import BOARDS
 from dcem_core.parts.record_fields import RecordField
 from dcem_core.quantities import Amount, Positive
-from dcem_core.scenario.document import Document, Key, field_names, require_unique_ids, take
+from dcem_core.scenario.document import Document, Entry, Key, field_names, require_unique_ids, take
+from dcem_core.scenario.ground_sections import GroundReader, Reach
 from dcem_core.scenario.presets import Preset
 from dcem_core.scenario.schema import (
     MAX_SENSORS,
     MAX_SENSORS_ON_A_MAP,
     OWN_LIMITS,
-    Collector,
     Seed,
     Sensor,
     SensorModel,
@@ -46,29 +46,6 @@ class _Pace:
     record_every_s: Annotated[Positive, Field(ge=1e-3)]
 
 
-class Ground(NamedTuple):
-    sink: Sink | None
-    holds: Callable[[Point], bool]
-    """Whether a robot can get there."""
-    nearest: Callable[[Point | None], Point]
-    """The nearest such place; for None, the middle."""
-    is_map: bool = False
-
-
-def ground_of(
-    map_path: Path | None, collectors: tuple[Collector, ...], sink: Sink | None
-) -> Ground:
-    point = (sink.x, sink.y) if sink else None
-    if map_path is None:
-        return Ground(sink, holds=lambda _: True, nearest=lambda place: place or (0.0, 0.0))
-    # These load SciPy, which open ground can do without.
-    from dcem_core.space.floor import read_floor
-    from dcem_core.space.map_layout import ReachableFloor
-
-    floor = ReachableFloor(read_floor(map_path), max(c.radius_m for c in collectors), point)
-    return Ground(sink, floor.holds, floor.nearest, is_map=True)
-
-
 def read_sink(document: Document, value: object) -> Sink | None:
     if value is None or value == "":
         return None
@@ -85,7 +62,8 @@ def read_sensors(
     preset: Preset,
     version: int,
     folder: Path,
-    ground: Ground,
+    sink: Sink | None,
+    ground: GroundReader,
     notes: list[str],
 ) -> tuple[tuple[Sensor, ...], Sink, str | None]:
     """The sensors, the sink, and the coordinate system of the site file."""
@@ -103,34 +81,33 @@ def read_sensors(
     defaults = preset["sensors"] | _take_parts(document, key, given)
     shared = vars(document.build(SensorModel, key, given, defaults))
 
-    middle, sink, crs = None, ground.sink, None
-    if "list" in sources:
-        entries = document.entries((*key, "list"), sources["list"])
-    elif "file" in sources:
+    middle, crs, is_sink_given = None, None, sink is not None
+    if "file" in sources:
         from dcem_site.reader import read_site  # It loads PROJ.
 
         path = document.file((*key, "file"), sources["file"], folder)
         site = read_site(path, site_format, sink, version)
-        if site.crs and ground.is_map and (sink is None or sink.lat is None):
+        if site.crs and ground.map and (sink is None or sink.lat is None):
             raise document.error(
                 ("sink",), "give its x, y, lat and lon, to place the site on the map"
             )
         notes += site.notes
-        entries, sink, crs = (
-            [(row, (), row.data) for row in site.sensors],
-            site.sink,
-            site.crs,
-        )
+        sink, crs = site.sink, site.crs
+    reach = ground.survey(sink, crs, from_sink=is_sink_given)
+    entries: list[Entry]
+    if "file" in sources:
+        entries = [(row, (), row.data) for row in site.sensors]
+    elif "list" in sources:
+        entries = document.entries((*key, "list"), sources["list"])
     else:
         field = document.build(_RandomField, (*key, "random"), sources["random"], preset["random"])
-        middle = (sink.x, sink.y) if sink else ground.nearest(None)
-        places = list(itertools.islice(filter(ground.holds, _scatter(field, middle)), field.count))
-        if len(places) < field.count:
+        middle = (sink.x, sink.y) if sink else reach.nearest(None)
+        entries = [(document, key, {"x": x, "y": y}) for x, y in _drawn(field, middle, reach)]
+        if len(entries) < field.count:
             raise document.error(
                 (*key, "random"), "too little of that disc is free floor; change radius_m"
             )
-        entries = [(document, key, {"x": x, "y": y}) for x, y in places]
-    limit = MAX_SENSORS_ON_A_MAP if ground.is_map else MAX_SENSORS
+    limit = MAX_SENSORS if ground.ground.is_open else MAX_SENSORS_ON_A_MAP
     if len(entries) > limit:
         raise document.error(key, f"{len(entries):,} sensors; the limit is {limit:,}")
 
@@ -150,8 +127,14 @@ def read_sensors(
 
     if middle is None and sensors:
         middle = (fmean(sensor.x for sensor in sensors), fmean(sensor.y for sensor in sensors))
-    x, y = ground.nearest(middle)
-    return tuple(sensors), sink or Sink(x=round(x, 3), y=round(y, 3)), crs
+    if sink is None:
+        x, y = reach.nearest(middle)
+        sink = Sink(x=round(x, 3), y=round(y, 3))
+    elif not is_sink_given and not reach.holds((sink.x, sink.y)):
+        from dcem_core.space.geo import moved
+
+        sink = moved(sink, reach.nearest((sink.x, sink.y)))
+    return tuple(sensors), sink, crs
 
 
 def _take_record_every_s(document: Document, key: Key, section: dict[str, Any]) -> float | None:
@@ -178,6 +161,16 @@ def _take_parts(document: Document, key: Key, keys: dict[str, Any]) -> dict[str,
 def _null_unlimited(keys: dict[str, Any]) -> dict[str, Any]:
     """In a file, a sensor takes the scenario's limit by leaving the key out."""
     return keys | {key: math.inf for key in OWN_LIMITS if keys.get(key, "") is None}
+
+
+def _drawn(field: _RandomField, centre: Point, reach: Reach) -> list[Point]:
+    """Draws miss ground that is small beside the disc, so then the disc shrinks to just hold it."""
+    for radius_m in (field.radius_m, min(field.radius_m, reach.farthest_m(centre))):
+        draws = _scatter(dataclasses.replace(field, radius_m=radius_m), centre)
+        places = list(itertools.islice(filter(reach.holds, draws), field.count))
+        if len(places) == field.count:
+            break
+    return places
 
 
 def _scatter(field: _RandomField, centre: Point) -> Iterator[Point]:

@@ -1,10 +1,9 @@
 """Scenario files: laying the user's keys over a preset, and writing the result back."""
 
-import contextlib
 import dataclasses
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +12,7 @@ from pydantic.dataclasses import dataclass
 from dcem_core.errors import InputError, suggest
 from dcem_core.quantities import Limit
 from dcem_core.scenario.document import Document, field_names, take
-from dcem_core.scenario.field_sections import ground_of, read_sensors, read_sink
+from dcem_core.scenario.field_sections import read_sensors, read_sink
 from dcem_core.scenario.fleet_sections import (
     read_charging,
     read_collectors,
@@ -22,9 +21,11 @@ from dcem_core.scenario.fleet_sections import (
     read_simulation,
     with_navigation,
 )
+from dcem_core.scenario.ground_sections import GROUND_KEYS, GroundReader
 from dcem_core.scenario.presets import DEFAULT_PRESET, PRESETS, preset_of
 from dcem_core.scenario.schema import (
     OWN_LIMITS,
+    Ground,
     Scenario,
 )
 from dcem_core.space.layout import lay_out
@@ -32,7 +33,6 @@ from dcem_core.space.layout import lay_out
 SCENARIO_VERSION = 2
 
 _SECTIONS = ("sink", "sensors", "collectors", "charging", "radio", "simulation", "hardware")
-_PLACES = ("map", "sink", "collectors")
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ def parse_scenario(data: Mapping[str, Any], folder: str | os.PathLike[str] = "."
 
 def parse_checked(keys: Mapping[str, Any], map_path: str | None) -> Scenario:
     """For keys that dcem has checked on that map and dumped. Checking again takes seconds."""
-    return dataclasses.replace(parse_scenario({**keys, "map": None}), map=map_path)
+    others = {**keys, "map": map_path}
+    ground = Ground(**take(others, field_names(Ground)))
+    return dataclasses.replace(parse_scenario(others), **vars(ground))
 
 
 def dump_scenario(scenario: Scenario) -> dict[str, Any]:
@@ -76,7 +78,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
     version = _version(document)
     rule_keys = field_names(_Rules)
     top = document.mapping(
-        (), document.data, ["version", "preset", *rule_keys, "map", "export_crs", *_SECTIONS]
+        (), document.data, ["version", "preset", *rule_keys, *GROUND_KEYS, "export_crs", *_SECTIONS]
     )
     name = str(top.get("preset") or DEFAULT_PRESET)
     if name not in PRESETS:
@@ -87,11 +89,9 @@ def _resolve(document: Document, folder: Path) -> Scenario:
     rules = document.build(_Rules, (), take(top, rule_keys), take(dict(preset), rule_keys))
     given_sink = read_sink(document, top.get("sink"))
     collectors, use_all = read_collectors(document, top.get("collectors"), preset)
-    map_path = document.file(("map",), top["map"], folder) if top.get("map") else None
-    with _blaming(document):
-        ground = ground_of(map_path, collectors, given_sink)
+    ground = GroundReader(document, top, folder, version, collectors, notes)
     sensors, sink, crs = read_sensors(
-        document, top.get("sensors"), preset, version, folder, ground, notes
+        document, top.get("sensors"), preset, version, folder, given_sink, ground, notes
     )
     if given_sink is None:
         place = (
@@ -106,7 +106,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         preset=name,
         **dataclasses.asdict(rules),
         sink=sink,
-        map=os.path.abspath(map_path) if map_path else None,
+        **vars(ground.ground),
         sensors=sensors,
         collectors=with_navigation(collectors, hardware),
         use_all=use_all,
@@ -118,8 +118,8 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         site_file=os.path.realpath(folder / site_file) if site_file else None,
         notes=tuple(notes),
     )
-    if map_path:
-        with _blaming(document):
+    if not scenario.is_open:
+        with ground.blaming():
             lay_out(scenario)
     return scenario
 
@@ -134,16 +134,6 @@ def _version(document: Document) -> int:
     raise document.error(
         ("version",), f"this dcem reads versions up to {SCENARIO_VERSION}, not {given!r}"
     )
-
-
-@contextlib.contextmanager
-def _blaming(document: Document) -> Iterator[None]:
-    """Gives the file and line to an error that starts with a key, as 'sink: ...' does."""
-    try:
-        yield
-    except InputError as error:
-        key, _, problem = str(error).partition(": ")
-        raise document.error((key,), problem) if key in _PLACES else error from None
 
 
 def _export_crs(document: Document, value: object) -> str | None:

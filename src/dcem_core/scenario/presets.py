@@ -1,5 +1,6 @@
 """What fills the keys that a scenario leaves out. docs/scenario.md says which are estimates."""
 
+import math
 from typing import Any
 
 Preset = dict[str, Any]
@@ -90,8 +91,7 @@ def _turtlebot(
     }
 
 
-PRESETS: dict[str, Preset] = {
-    "paper": _PAPER,
+TURTLEBOTS: dict[str, Preset] = {
     "turtlebot3_burger": _turtlebot(
         speed_mps=0.21,
         turn_radps=2.64,
@@ -118,8 +118,68 @@ PRESETS: dict[str, Preset] = {
     ),
 }
 
-_RECHARGE_S = 2.5 * 3600
-"""What the makers give for all three TurtleBots."""
+
+def _rover(
+    *,
+    size_m: tuple[float, float],
+    speed_mps: float,
+    accel_mps2: float,
+    turn_radps: float,
+    turn_accel_radps2: float,
+    battery_wh: float,
+    standing_h: float,
+    driving_h: float,
+) -> Preset:
+    # Clearpath gives two runtimes. The shorter is taken to be at full speed.
+    indoor, radius_m = TURTLEBOTS[DEFAULT_PRESET], round(math.hypot(*size_m) / 2, 3)
+    idle_w, driving_w = battery_wh / standing_h, battery_wh / driving_h
+    robot = {
+        "speed_mps": speed_mps,
+        "accel_mps2": accel_mps2,
+        "turn_radps": turn_radps,
+        "turn_accel_radps2": turn_accel_radps2,
+        "radius_m": radius_m,
+        "battery_j": battery_wh * 3600,
+        "move_j_per_m": round((driving_w - idle_w) / speed_mps, 1),
+        "idle_w": round(idle_w, 1),
+        "turnaround_s": 120,
+    }
+    small_cell = {"battery_j": 5000, "initial_j": 2500, "e_min_j": 250, "buffer_bytes": 262_144}
+    return indoor | {
+        "deadline_s": 6 * 3600,
+        "random": {"count": 12, "radius_m": 400, "seed": 1},
+        "sensors": indoor["sensors"] | small_cell,
+        "collectors": indoor["collectors"] | robot,
+        "charging": indoor["charging"] | {"range_m": round(radius_m + 0.7, 1)},
+        "radio": indoor["radio"] | {"range_m": 100},
+    }
+
+
+ROVERS: dict[str, Preset] = {
+    "jackal": _rover(
+        size_m=(0.508, 0.430),
+        speed_mps=2.0,
+        accel_mps2=2.0,
+        turn_radps=4.0,
+        turn_accel_radps2=3.0,
+        battery_wh=270,
+        standing_h=8,
+        driving_h=2,
+    ),
+    "husky": _rover(
+        size_m=(0.990, 0.670),
+        speed_mps=1.0,
+        accel_mps2=1.0,
+        turn_radps=1.0,
+        turn_accel_radps2=1.0,
+        battery_wh=480,
+        standing_h=8,
+        driving_h=3,
+    ),
+}
+PRESETS = {"paper": _PAPER, **TURTLEBOTS, **ROVERS}
+
+_RECHARGE_H = dict.fromkeys(TURTLEBOTS, 2.5) | {"jackal": 4, "husky": 10}
 
 _MODEST_ERRORS = {
     "odometry_drift": 0.01,
@@ -140,11 +200,11 @@ _MEASURED = {"turtlebot4": {"idle_w": 13, "speed_mps": 0.306}}
 def preset_of(name: str, version: int) -> Preset:
     """Version 2 plans a real robot's field by timetable, with real parts, walls and errors."""
     preset = PRESETS[name]
-    if version == 1 or name == "paper":
+    if name == "paper" or (version == 1 and name in TURTLEBOTS):
         return preset
     robot = {
         "recharge": "dock" if name == "turtlebot4" else "swap",
-        "dock_w": round(preset["collectors"]["battery_j"] / _RECHARGE_S, 1),
+        "dock_w": round(preset["collectors"]["battery_j"] / (_RECHARGE_H[name] * 3600), 1),
         "docking_s": 40,
         "position_error_m": 0.25,
     }

@@ -25,6 +25,7 @@ from dcem_core.quantities import STRICT, Amount, Coordinate, Efficiency, Limit, 
 
 MAX_SENSORS = 50_000
 MAX_SENSORS_ON_A_MAP = 500
+"""Likewise among areas: wherever a way may not be a straight line."""
 MAX_COLLECTORS = 1_000
 MAX_RECORD_BYTES = 4096
 _NOT_TEXT = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
@@ -331,15 +332,35 @@ class Simulation:
         return bool(self.odometry_drift or self.fix_error_m)
 
 
+Ring = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=3)]
+Areas = tuple[Annotated[tuple[Ring, ...], Field(min_length=1)], ...]
+"""Polygons, each as its outline and then its holes."""
+
+
 @dataclass(frozen=True, kw_only=True, config=STRICT)
-class Scenario:
+class Ground:
+    """Where robots may drive."""
+
+    map: str | None = None
+    """The absolute path of a Nav2 map's YAML."""
+    trust_free_thresh: bool = True
+    """Even where that makes unmapped grey free."""
+    boundary: Areas = ()
+    no_go: Areas = ()
+    """With the zones of a keep-out mask."""
+
+    @property
+    def is_open(self) -> bool:
+        return not (self.map or self.boundary or self.no_go)
+
+
+@dataclass(frozen=True, kw_only=True, config=STRICT)
+class Scenario(Ground):
     preset: str
     planning: Literal["tours", "timetable"] = "tours"
     deadline_s: Limit
     deadline_applies_to: Literal["tour", "packet"]
     sink: Sink
-    map: str | None = None
-    """The absolute path of a Nav2 map's YAML."""
     sensors: tuple[Sensor, ...]
     collectors: tuple[Collector, ...]
     use_all: bool

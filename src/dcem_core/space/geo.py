@@ -5,6 +5,7 @@ from pyproj.exceptions import CRSError
 
 from dcem_core.errors import InputError
 from dcem_core.scenario.schema import Sink
+from dcem_core.space.geometry import Point
 
 DEGREES = "EPSG:4326"
 
@@ -18,6 +19,13 @@ def frame_of(sink: Sink) -> str:
     """Distances and bearings from the sink are true in it. The sink has to have `lat` and `lon`."""
     place = f"+lat_0={sink.lat} +lon_0={sink.lon} +x_0={sink.x} +y_0={sink.y}"
     return f"+proj=aeqd {place} +datum=WGS84 +units=m"
+
+
+def moved(sink: Sink, point: Point) -> Sink:
+    """To another place in its own frame."""
+    x, y = (round(each, 3) for each in point)
+    lon, lat = transformer(frame_of(sink), DEGREES).transform(x, y)
+    return Sink(x=x, y=y, lat=round(lat, 8), lon=round(lon, 8))
 
 
 def is_in_degrees(crs: str) -> bool:

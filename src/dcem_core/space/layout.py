@@ -5,18 +5,20 @@ get a berth each and stop beside the sensor. Neither depends on the order of the
 length of a leg is known before any tour is.
 """
 
+import functools
 import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from dcem_core.scenario.schema import Collector, Scenario, Sensor
+from dcem_core.errors import InputError
+from dcem_core.scenario.schema import Areas, Collector, Ground, Scenario, Sensor
 from dcem_core.space.geometry import Point, Pose, bearing_rad, offset
 
 if TYPE_CHECKING:
+    from dcem_core.space.fence import Fence
     from dcem_core.space.roadmap import Roadmap
 
 SENSOR_CLEARANCE_M = 0.1
@@ -31,6 +33,9 @@ NAV2_TOLERANCE_M = 0.1
 _STANDOFF_SHARE = 0.75
 _REACTION_S = 0.6
 _STOP_DIRECTIONS = 12
+_LEAST_EDGE_GAP_M = 0.1
+_MOST_BERTHS_TRIED = 20_000
+_FENCED_RANGE_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -45,18 +50,29 @@ class Layout:
     """None on open ground."""
     unreachable: frozenset[int] = frozenset()
     """The sensors with no reachable spot in range. Their entries in `stops` mean nothing."""
+    fence: "Fence | None" = None
+    """For open ground that has a boundary or no-go areas."""
+
+    @property
+    def ways(self) -> "Roadmap | Fence | None":
+        """None where every way is a straight line."""
+        return self.roadmap or self.fence
 
     @property
     def way_m(self) -> Callable[[Point, Point], float]:
         """Gives how far it is to drive from anywhere to a stop or a berth."""
-        return self.roadmap.way_m if self.roadmap else math.dist
+        return self.ways.way_m if self.ways else math.dist
+
+    def is_clear(self, start: Point, end: Point) -> bool:
+        """Whether no wall and no area is in the way of the straight line."""
+        return self.ways is None or self.ways.is_clear(start, end)
 
     def path(self, places: Sequence[Point]) -> list[Point]:
         """The line to draw through `places`. All but the first are stops or berths."""
-        roadmap, points = self.roadmap, [places[0]]
+        points = [places[0]]
         for start, end in itertools.pairwise(places):
-            if roadmap and not roadmap.is_clear(start, end):
-                points += map(roadmap.point, roadmap.descend(start, end))
+            if self.ways:
+                points += self.ways.corners_between(start, end)
             points.append(end)
         return points
 
@@ -121,48 +137,109 @@ def lay_out(scenario: Scenario) -> Layout:
         standoffs_m = tuple(
             min(radius_m + gap_m, _STANDOFF_SHARE * range_m) for range_m in ranges_m
         )
+    wanted_berths = tuple(_given_staging(robot, separation_m) for robot in robots)
     if scenario.map:
         # These load SciPy, which open ground can do without.
-        from dcem_core.space.floor import read_floor
+        from dcem_core.space.floor import load_floor
         from dcem_core.space.map_layout import lay_out_on
 
         layout = lay_out_on(
-            read_floor(Path(scenario.map)),
+            load_floor(scenario),
             sink,
             tuple(sensors),
-            wanted_berths=tuple(_given_staging(robot, separation_m) for robot in robots),
+            wanted_berths=wanted_berths,
             radius_m=radius_m,
             separation_m=separation_m,
             standoffs_m=standoffs_m,
             ranges_m=ranges_m,
         )
         return Layout(*layout)
-    if not radius_m:
-        return Layout(tuple(berth or sink for berth in given), tuple(sensors), separation_m)
+    fence = fence_of(scenario, robots, sink)
+    holds = fence.holds if fence else lambda _: True
+    if outside := next((place for place in wanted_berths if place and not holds(place)), None):
+        raise InputError(
+            "collectors: no robot may drive to ({:.2f}, {:.2f}), at or in front of a berth; move "
+            "it further from the boundary and the no-go areas".format(*outside)
+        )
+    if radius_m:
+        berths = _berths(sink, sensors, given, separation_m, holds)
+        stops = _stops(sink, sensors, standoffs_m, radius_m, separation_m, berths, holds)
+    else:
+        berths = tuple(berth or (fence.nearest(sink) if fence else sink) for berth in given)
+        stops = sensors
+    if fence is None:
+        return Layout(berths, tuple(stops), separation_m)
+    stops = [stop if holds(stop) else fence.nearest(stop) for stop in stops]
+    unreachable = frozenset(
+        index
+        for index, stop in enumerate(stops)
+        if math.dist(stop, sensors[index]) > _FENCED_RANGE_SHARE * ranges_m[index]
+        or math.isinf(fence.way_m(stop, berths[0]))
+    )
+    return Layout(berths, tuple(stops), separation_m, None, unreachable, fence)
 
-    occupied = PointGrid(sensors, radius_m + SENSOR_CLEARANCE_M)
-    # Berths leave room for a robot to pass between two parked ones, and to serve any sensor.
+
+def fence_of(ground: Ground, robots: Sequence[Collector], sink: Point | None) -> "Fence | None":
+    if not (ground.boundary or ground.no_go):
+        return None
+    needed_m = max(r.radius_m + max(r.position_error_m, _LEAST_EDGE_GAP_M) for r in robots)
+    return _fence(ground.boundary, ground.no_go, needed_m, sink)
+
+
+@functools.lru_cache(maxsize=2)
+def _fence(boundary: Areas, no_go: Areas, needed_m: float, sink: Point | None) -> "Fence":
+    from dcem_core.space.fence import Fence  # It loads Shapely and SciPy.
+
+    return Fence(boundary, no_go, needed_m, sink)
+
+
+def _berths(
+    sink: Point,
+    sensors: list[Point],
+    given: list[Point | None],
+    separation_m: float,
+    holds: Callable[[Point], bool],
+) -> tuple[Point, ...]:
+    """They leave room for a robot to pass between two parked ones, and to serve any sensor."""
     served_from = PointGrid(sensors, separation_m)
     taken = PointGrid((berth for berth in given if berth), 2.2 * separation_m)
     grid = _grid_outwards(sink, spacing_m=2.3 * separation_m)
-    places = (place for place in grid if served_from.is_clear(place) and taken.is_clear(place))
-    berths = tuple(berth or next(places) for berth in given)
+    clear = (place for place in grid if served_from.is_clear(place) and taken.is_clear(place))
+    places = filter(holds, itertools.islice(clear, _MOST_BERTHS_TRIED))
+    berths = tuple(filter(None, (berth or next(places, None) for berth in given)))
+    if len(berths) < len(given):
+        raise InputError(
+            f"sink: there is room near it for only {len(berths)} of {len(given)} collectors to "
+            "park; move the sink to a wider place"
+        )
+    return berths
+
+
+def _stops(
+    sink: Point,
+    sensors: list[Point],
+    standoffs_m: Sequence[float],
+    radius_m: float,
+    separation_m: float,
+    berths: Sequence[Point],
+    holds: Callable[[Point], bool],
+) -> list[Point]:
+    """Beside each sensor, the free spot that is nearest to the sink."""
+    occupied = PointGrid(sensors, radius_m + SENSOR_CLEARANCE_M)
     parked = PointGrid(berths, 1.1 * separation_m)
+    turns = sorted(range(1 - _STOP_DIRECTIONS // 2, 1 + _STOP_DIRECTIONS // 2), key=abs)
 
     def stop_for(sensor: Point, standoff_m: float) -> Point:
-        """The free spot beside `sensor` that is nearest to the sink."""
-        homeward_rad = bearing_rad(sensor, sink)
-        turns = sorted(range(1 - _STOP_DIRECTIONS // 2, 1 + _STOP_DIRECTIONS // 2), key=abs)
-        fallback = None
+        homeward_rad, fallback = bearing_rad(sensor, sink), None
         for turn in turns:
             spot = offset(sensor, homeward_rad + turn * math.tau / _STOP_DIRECTIONS, standoff_m)
-            if parked.is_clear(spot):
+            if parked.is_clear(spot) and holds(spot):
                 if occupied.is_clear(spot):
                     return spot
                 fallback = fallback or spot
         return fallback or sensor
 
-    return Layout(berths, tuple(map(stop_for, sensors, standoffs_m)), separation_m)
+    return list(map(stop_for, sensors, standoffs_m))
 
 
 def mooring_of(scenario: Scenario, layout: Layout, index: int) -> Mooring:
@@ -172,8 +249,7 @@ def mooring_of(scenario: Scenario, layout: Layout, index: int) -> Mooring:
     if given and given.yaw_rad is not None and robot.recharge == "dock":
         return Mooring(pose, _staging(pose, layout.separation_m))
     staging = _staging(pose, layout.separation_m)
-    has_room = layout.roadmap is None or layout.roadmap.is_clear(pose.point, staging)
-    if robot.recharge == "dock" and robot.docking_s and has_room:
+    if robot.recharge == "dock" and robot.docking_s and layout.is_clear(pose.point, staging):
         return Mooring(pose, staging)
     return Mooring(pose, pose.point if robot.recharge == "dock" else berth)
 

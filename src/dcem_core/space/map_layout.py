@@ -12,6 +12,8 @@ from dcem_core.space.map_berths import Parking, floor_around
 from dcem_core.space.roadmap import NodeMask, Roadmap
 
 _WALL_MARGIN_M = 0.06
+_POCKET_M = 0.6
+"""Where a robot can drive no further than this, it is shut in."""
 _RANGE_SHARE = 0.9
 """The rest of the range allows for stopping a little off the spot."""
 
@@ -92,6 +94,14 @@ class ReachableFloor:
     def __init__(self, floor: Floor, radius_m: float, sink: Point | None) -> None:
         self._map = Roadmap(floor, _clearance_needed_m(floor, radius_m))
         self._nodes = floor_around(self._map, sink)
+        if sink and np.ptp(self._map.points[self._nodes], axis=0).max() < _POCKET_M:
+            largest = floor_around(self._map, None)
+            if (largest != self._nodes).any():
+                x, y = self._map.nearest(sink, largest)
+                raise InputError(
+                    f"sink: ({sink[0]:g}, {sink[1]:g}) is shut in, with no way to the rest of the "
+                    f"map; move it onto open floor, such as ({x:.2f}, {y:.2f})"
+                )
 
     def holds(self, point: Point) -> bool:
         fits = self._map.floor.clearance_m(point) >= self._map.needed_m
@@ -101,3 +111,6 @@ class ReachableFloor:
         """To `point`, or to the middle of the area."""
         x, y = point or self._map.points[self._nodes].mean(axis=0)
         return self._map.nearest((x, y), self._nodes)
+
+    def farthest_m(self, point: Point) -> float:
+        return float(self._map.distances_m(point)[self._nodes].max())

@@ -147,6 +147,9 @@ class Roadmap:
             nodes.append(int(neighbours[(field_m[neighbours] + graph.data[edges]).argmin()]))
         return nodes
 
+    def corners_between(self, start: Point, end: Point) -> list[Point]:
+        return [] if self.is_clear(start, end) else list(map(self.point, self.descend(start, end)))
+
     def _field_m(self, end: Point) -> NDArray[np.float32]:
         """The length of the way from every node to `end`."""
         lengths_m: NDArray[np.float64] = dijkstra(self._graph, indices=self.entry(end))

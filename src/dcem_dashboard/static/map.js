@@ -61,6 +61,7 @@ class FieldMap {
 
   fit() {
     const places = [this.scene.sink, ...this.scene.sensors.map((s) => [s.x, s.y]), ...this.scene.collectors.map((c) => c.berth)];
+    for (const [outline] of this.scene.boundary) places.push(...outline);
     if (this.scene.floor) {
       const [left, right, bottom, top] = this.scene.floor.extent;
       places.push([left, bottom], [right, top]);
@@ -72,6 +73,27 @@ class FieldMap {
       centre: [(xs[0] + xs.at(-1)) / 2, (ys[0] + ys.at(-1)) / 2],
       scale: Math.min(room(this.canvas.clientWidth, xs), room(this.canvas.clientHeight, ys)),
     });
+  }
+
+  drawAreas(pen) {
+    const trace = (rings) => {
+      pen.beginPath();
+      for (const ring of rings) {
+        ring.forEach((corner, index) => pen[index ? "lineTo" : "moveTo"](...this.pixel(...corner)));
+        pen.closePath();
+      }
+    };
+    pen.save();
+    Object.assign(pen, { strokeStyle: "#c2452d", fillStyle: "#c2452d40", lineWidth: 1 });
+    for (const area of this.scene.no_go) {
+      trace(area);
+      pen.fill("evenodd");
+      pen.stroke();
+    }
+    pen.setLineDash([6, 4]);
+    trace(this.scene.boundary.flat());
+    pen.stroke();
+    pen.restore();
   }
 
   zoom(factor) {
@@ -111,6 +133,7 @@ class FieldMap {
       const [left, right, bottom, top] = scene.floor.extent;
       pen.drawImage(this.floor, ...this.pixel(left, top), (right - left) * this.scale, (top - bottom) * this.scale);
     }
+    this.drawAreas(pen);
     const inView = [...scene.sensors.keys()].filter((index) => {
       const [x, y] = this.pixel(scene.sensors[index].x, scene.sensors[index].y);
       return x > -20 && y > -20 && x < this.width + 20 && y < this.height + 20;

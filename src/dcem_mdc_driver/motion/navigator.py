@@ -114,8 +114,7 @@ class Navigator:
         return self._layout.way_m(here, spot)
 
     def is_open(self, start: Point, end: Point) -> bool:
-        """Whether no wall is in the way of the straight line."""
-        return self._layout.roadmap is None or self._layout.roadmap.is_clear(start, end)
+        return self._layout.is_clear(start, end)
 
     def see(self, now_s: float, peer: CollectorState) -> None:
         """Notes where a collector is. A silent one stays an obstacle where it was last seen."""
@@ -196,8 +195,8 @@ class Navigator:
             return STILL
 
         self.underway, self._target = True, target
-        # Among walls a corner has to be taken where it is, so the robot slows for it.
-        stop_at = target if self._layout.roadmap else way.goal
+        # Among walls or areas a corner has to be taken where it is, so the robot slows for it.
+        stop_at = target if self._layout.ways else way.goal
         velocity = steer(self.robot, pose, target, math.dist(here, stop_at))
         too_near_m = _TOO_NEAR * self._separation_m
         if any(_is_ahead(here, pose.yaw_rad, other.point, too_near_m) for other in others) or (
@@ -231,7 +230,8 @@ class Navigator:
             from dcem_mdc_driver.motion.map_way import MapWay  # It loads SciPy.
 
             return MapWay(destination, self._separation_m, other_berths, self._layout.roadmap)
-        return OpenWay(destination, self._separation_m, other_berths, self.sensors_near)
+        fence = self._layout.fence
+        return OpenWay(destination, self._separation_m, other_berths, self.sensors_near, fence)
 
     def sensors_near(self, here: Point) -> list[Disc]:
         keep_off_m = self.robot.radius_m + SENSOR_CLEARANCE_M
@@ -271,12 +271,12 @@ class Navigator:
 
     def _veers_into_wall(self, pose: Pose, target: Point, speed_mps: float) -> bool:
         """The line to `target` is clear, but the robot may not be pointing along it yet."""
-        roadmap = self._layout.roadmap
-        if roadmap is None or math.cos(bearing_rad(pose.point, target) - pose.yaw_rad) > 0.999:
+        ways = self._layout.ways
+        if ways is None or math.cos(bearing_rad(pose.point, target) - pose.yaw_rad) > 0.999:
             return False
         braking_m = speed_mps * 2 * CONTROL_PERIOD_S + self._braking_m(speed_mps)
         ahead = offset(pose.point, pose.yaw_rad, braking_m)
-        return not roadmap.is_clear(pose.point, ahead)
+        return not ways.is_clear(pose.point, ahead)
 
 
 def _standing_at(state: CollectorState) -> Point | None:

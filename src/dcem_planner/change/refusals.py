@@ -28,7 +28,7 @@ def of_the_field(old: Scenario, new: Scenario, *, simulated: bool) -> Iterator[s
         given = ", ".join(f"{k}: {v!r}" for k, v in vars(old.sink).items() if v is not None)
         yield f"sink: places are measured from it; write `sink: {{{given}}}`"
     if digests(new)["map"] != digests(old)["map"]:
-        yield "map: each robot finds its way on its own copy"
+        yield "map: each robot finds its way on its own copy of it, and of any areas"
     if new.hardware.key_file != old.hardware.key_file:
         was = old.hardware.key_file or "none"
         yield f"hardware.key_file: the sensors' keys come from it; the run's is {was}"

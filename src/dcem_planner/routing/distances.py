@@ -27,7 +27,7 @@ class Distances:
         # No tour goes to these; any place that the table knows keeps the arithmetic finite.
         self.stops[list(layout.unreachable)] = self.berths[0]
         self._table_m: Floats | None = None
-        if layout.roadmap:
+        if layout.ways:
             self._places = np.unique(np.concatenate([self.berths, self.stops]))
             self._table_m = np.array([self._row_m(start) for start in self._places.tolist()])
 
@@ -50,7 +50,7 @@ class Distances:
         return np.concatenate([[start], self.stops[list(route)], [self.berths[collector]]])
 
     def ways_m(self, starts: Points | complex, ends: Points | complex) -> Floats:
-        """Straight lines on open ground, and the ways round the walls on a map."""
+        """Straight lines on open ground, and otherwise the ways round what is in them."""
         if self._table_m is None:
             return np.asarray(np.abs(starts - ends))
         return self._table_m[self._places.searchsorted(starts), self._places.searchsorted(ends)]

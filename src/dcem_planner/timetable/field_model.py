@@ -43,6 +43,10 @@ class FieldModel:
             from dcem_planner.routing.close_enough.map_terrain import MapTerrain  # It loads SciPy.
 
             self.terrain = MapTerrain(scenario, layout, layout.roadmap, margin_m)
+        elif layout.fence:
+            from dcem_planner.routing.close_enough.fenced_terrain import FencedTerrain  # Likewise.
+
+            self.terrain = FencedTerrain(scenario, layout, layout.fence, margin_m)
         else:
             self.terrain = OpenTerrain(scenario, layout, self.needs.range_m - margin_m)
         self.walkers = [Walker(scenario, layout, c, self._way_m) for c in range(len(robots))]

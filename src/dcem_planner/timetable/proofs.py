@@ -63,7 +63,7 @@ class Proofs:
             and task == "charge"
             and len({r.radius_m for r in scenario.collectors}) == 1
         ):
-            return "the map has no spot near enough to charge it that a robot can get to"
+            return "there is no spot near enough to charge it that a robot can get to"
         return ""
 
     def _overload(self) -> str:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from dcem_core.space.floor import Cells, Floor
+from dcem_core.space.floor import Floor
+from dcem_core.space.map_file import Cells
 
 
 class Wall(NamedTuple):
@@ -20,7 +21,7 @@ class Wall(NamedTuple):
 
 def walls_of(floor: Floor) -> Iterator[Wall]:
     """The occupied cells, and a fence wherever free space ends in the unknown."""
-    free = np.pad(~floor.blocked, 1)
+    free = np.pad(~floor.solid, 1)
     solid = np.pad(floor.walls, 1) | (binary_dilation(free) & ~free)
     cell_m = floor.resolution_m
     for bottom, top, left, right in _rectangles(solid):

@@ -1,4 +1,4 @@
-"""Counts what robots touch: each other, walls, obstacles and sensors. A contact counts once."""
+"""Counts what robots touch: each other, walls, areas, boxes and sensors. Each contact is one."""
 
 import itertools
 import math
@@ -12,6 +12,7 @@ from dcem_core.space.geometry import Point, Pose, distance_to_segment_m
 from dcem_sim.world.robot import Robot
 
 if TYPE_CHECKING:
+    from dcem_core.space.fence import Fence
     from dcem_core.space.floor import Floor
 
 _FREED_M = 0.005
@@ -21,7 +22,7 @@ class Collisions:
     def __init__(self) -> None:
         self.count = 0
         self.least_separation_m = math.inf
-        self._floor: Floor | None = None
+        self._ground: Floor | Fence | None = None
         self._obstacles: Sequence[Obstacle] = ()
         self._sensors = np.empty((0, 2))
         self._touching: set[tuple[Robot, Robot]] = set()
@@ -30,9 +31,12 @@ class Collisions:
         """How far each can still drive before it could be over a sensor."""
 
     def survey(
-        self, floor: "Floor | None", obstacles: Sequence[Obstacle], sensors: Iterable[Point]
+        self,
+        ground: "Floor | Fence | None",
+        obstacles: Sequence[Obstacle],
+        sensors: Iterable[Point],
     ) -> None:
-        self._floor, self._obstacles = floor, obstacles
+        self._ground, self._obstacles = ground, obstacles
         self._sensors, self._free_m = np.reshape(list(sensors), (-1, 2)), {}
 
     def obstacle_gap_m(self, robot: Robot) -> float:
@@ -41,9 +45,9 @@ class Collisions:
         return min(gaps_m, default=math.inf) - robot.model.radius_m
 
     def check_move(self, robot: Robot, was_at: Pose) -> None:
-        """Stops it at anything solid, which unknown space is too. A sensor does not stop it."""
+        """Stops it at anything solid, at unknown space and at an area, but not at a sensor."""
         moved_m, radius_m = math.dist(robot.pose.point, was_at.point), robot.model.radius_m
-        is_in_wall = self._floor and self._floor.touches(robot.pose.point, radius_m)
+        is_in_wall = self._ground and self._ground.touches(robot.pose.point, radius_m)
         if is_in_wall or (self._obstacles and self.obstacle_gap_m(robot) < 0):
             robot.pose = Pose(*was_at.point, robot.pose.yaw_rad)
             self.count += robot not in self._against

@@ -214,7 +214,8 @@ class World:
         self._floor = roadmap.floor if roadmap else None
         self.air = Air(scenario, self._floor, self.robots, self.sensors)
         sensors = (sensor.point for sensor in self.sensors.values())
-        self._collisions.survey(self._floor, scenario.simulation.obstacles, sensors)
+        ground = self._floor or self._layout.fence
+        self._collisions.survey(ground, scenario.simulation.obstacles, sensors)
 
     def _obstacle_room_m(self, robot: Robot) -> float:
         matters_m = _OBSTACLE_MATTERS_WITHIN_S * robot.model.speed_mps
@@ -226,6 +227,8 @@ class World:
         if floor := self._floor:
             wall_m = floor.clearance_m(robot.pose.point) - robot.model.radius_m
             room_m = min(room_m, wall_m - floor.resolution_m)
+        if fence := self._layout.fence:
+            room_m = min(room_m, fence.clearance_m(robot.pose.point) - robot.model.radius_m)
         return room_m
 
     def _step_robot(self, robot: Robot, aim: bytes | None, began_s: float, step_s: float) -> None:

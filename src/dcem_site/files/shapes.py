@@ -53,10 +53,7 @@ def read_geojson(text: str, source: str) -> Shapes:
     shapes = Shapes()
     try:
         root = json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
-        if isinstance(root, dict) and (crs := root.get("crs")):
-            stated = crs["properties"]
-            name = f"EPSG:{stated['code']}" if "code" in stated else stated["name"]
-            shapes.crs = str(name or DEGREES)[:1000]
+        shapes.crs = stated_crs(root) or DEGREES
         features = root if isinstance(root, list) else root.get("features", [root])
         for number, feature in enumerate(features, start=1):
             _add_feature(shapes, f"feature {number}", feature)
@@ -65,6 +62,14 @@ def read_geojson(text: str, source: str) -> Shapes:
     except (AttributeError, KeyError, TypeError, RecursionError):
         raise InputError(f"{source}: JSON, but not GeoJSON features with points") from None
     return shapes
+
+
+def stated_crs(root: Any) -> str | None:
+    if not (isinstance(root, dict) and root.get("crs")):
+        return None
+    stated = root["crs"]["properties"]
+    name = f"EPSG:{stated['code']}" if "code" in stated else stated["name"]
+    return str(name)[:1000] if name else None
 
 
 def _add_feature(shapes: Shapes, place: str, feature: dict[str, Any]) -> None:
@@ -91,7 +96,8 @@ def _parts(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         yield geometry["type"], geometry["coordinates"]
 
 
-def read_xml(text: str, source: str) -> Shapes:
+def parse_xml(text: str, source: str) -> Element:
+    """With no namespaces in its tags."""
     try:
         root = ElementTree.fromstring(_SCHEMA_HINT.sub("", text.strip()))
     except DefusedXmlException:
@@ -100,6 +106,11 @@ def read_xml(text: str, source: str) -> Shapes:
         raise InputError(f"{source}: not XML: {error}") from None
     for node in root.iter():
         node.tag = node.tag.rpartition("}")[2]
+    return root
+
+
+def read_xml(text: str, source: str) -> Shapes:
+    root = parse_xml(text, source)
     if root.tag == "gpx":
         return _gpx(root)
     if root.tag in ("kml", "Document", "Folder"):
@@ -119,14 +130,14 @@ def _kml(root: Element) -> Shapes:
         positions = [
             position
             for point in mark.iter("Point")
-            for position in _kml_positions(point.findtext("coordinates", ""), number)
+            for position in kml_positions(point.findtext("coordinates", ""), number)
         ]
         if positions or not others:
             shapes.add(f"placemark {number}", values, positions)
     return shapes
 
 
-def _kml_positions(text: str, placemark: int) -> list[list[str]]:
+def kml_positions(text: str, placemark: int) -> list[list[str]]:
     """Commas part the numbers of a position, and spaces the positions; but not in every file."""
     groups = re.sub(" ?, ?", ",", " ".join(text.split())).split()
     positions = [group.split(",") for group in groups] if "," in text else [groups]

@@ -89,6 +89,8 @@ class StanceSearch:
             is_open = roadmap.floor.clearance_m(spot) >= roadmap.needed_m
             if not is_open or roadmap.floor.walls_between(spot, self._sensor)[0]:
                 return False
+        if layout.fence and not layout.fence.holds(spot):
+            return False
         keep_off_m = max(robot.radius_m for robot in scenario.collectors) + SENSOR_CLEARANCE_M
         return all(math.dist(spot, (s.x, s.y)) >= keep_off_m for s in scenario.sensors) and all(
             math.dist(spot, berth) > layout.separation_m for berth in layout.berths

@@ -1,149 +1,49 @@
-"""A map, where a robot pulls from a few hundred spots spread over the floor.
+"""A map, with a few hundred spots spread over its floor."""
 
-Walls make a need's region ragged and a way's length a search, so spots are picked from a list,
-and the ways from one are worked out when a route first uses it. A charge is made where a tour
-would stop.
-"""
-
-import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from dcem_core import Scenario
-from dcem_core.space.layout import Layout, PointGrid
-from dcem_core.space.radio_reach import RadioReach
+from dcem_core.space.layout import Layout
 from dcem_core.space.roadmap import Roadmap
-from dcem_planner.routing.close_enough.terrain import Detour, Stand
-from dcem_planner.routing.distances import Floats, Indices, Points, as_points
+from dcem_planner.routing.close_enough.listed_terrain import (
+    PARKED_SEPARATIONS,
+    SPREAD_SPOTS,
+    ListedTerrain,
+)
+from dcem_planner.routing.distances import Floats
 
-_SPREAD_SPOTS = 400
-_PARKED_SEPARATIONS = 1.2
 
-
-class MapTerrain:
+class MapTerrain(ListedTerrain):
     def __init__(self, scenario: Scenario, layout: Layout, roadmap: Roadmap, margin_m: float):
+        super().__init__(scenario, layout, _spread(layout, roadmap), margin_m)
         self._roadmap = roadmap
-        sensors = scenario.sensors
-        beside = {s: stop for s, stop in enumerate(layout.stops) if s not in layout.unreachable}
-        occupied = PointGrid(((sensor.x, sensor.y) for sensor in sensors), roadmap.needed_m)
-        spread = filter(occupied.is_clear, _spread(layout, roadmap))
-        points = list(dict.fromkeys([*layout.berths, *beside.values(), *spread]))
-        self.spots: list[complex] = as_points(points).tolist()
-        self.number = {spot: number for number, spot in enumerate(self.spots)}
-        self.berths = [self.number[complex(*berth)] for berth in layout.berths]
-        self._nodes = [roadmap.entry(point) for point in points]
-        self.row_m = functools.cache(self._row_m)
-        """The ways from one spot to every other, by their numbers."""
-        self._way_m = functools.cache(self._measure_m)
-
-        reach = RadioReach(scenario, roadmap.floor)
-        self.meets = np.zeros((2 * len(sensors), len(points)), dtype=bool)
-        """A row for each need, and a column for each spot."""
-        for index, sensor in enumerate(sensors):
-            self.meets[index] = reach.pulls_from(np.array(points), sensor, margin_m)
-        for index, stop in beside.items():
-            self.meets[len(sensors) + index, self.number[complex(*stop)]] = True
-            if not self.meets[index].any() and reach.pulls(stop, sensors[index]):
-                self.meets[index, self.number[complex(*stop)]] = True
-        # A robot may pull from its own berth as it passes, but is never sent to one.
-        free = np.ones(len(points), dtype=bool)
-        free[self.berths] = not layout.separation_m
-        self.options = [np.flatnonzero(row & free) for row in self.meets]
-
-        self.centres = np.tile(as_points((sensor.x, sensor.y) for sensor in sensors), 2)
-        gaps_m = np.abs(self.centres[:, np.newaxis] - np.array(self.spots))
-        self.reaches_m = np.where(self.meets, gaps_m, 0).max(axis=1)
-
-    def course(self, path: Sequence[complex]) -> "MapCourse":
-        return MapCourse(self, path)
-
-    def way_m(self, start: complex, end: complex) -> float:
-        return self._way_m(start, end)
-
-    def between_m(self, places: Points) -> Floats:
-        numbers = [self.number[place] for place in places.tolist()]
-        return np.array([self.row_m(number)[numbers] for number in numbers])
-
-    def outward_m(self, needs: Indices, start: complex) -> Floats:
-        row_m = self.row_m(self.number[start])
-        return np.array([row_m[self.options[need]].min(initial=math.inf) for need in needs])
-
-    def slid(self, need: int, before: complex, spot: complex, after: complex) -> complex | None:
-        first, last, options = self.number[before], self.number[after], self.options[need]
-        if self.meets[need, first] or self.meets[need, last]:
-            return None
-        ways_m = self.row_m(first)[options] + self.row_m(last)[options]
-        return self.spots[int(options[ways_m.argmin()])]
+        self._nodes = [roadmap.entry(point) for point in self.points]
 
     def _row_m(self, number: int) -> Floats:
-        spot = self.spots[number]
-        return self._roadmap.field_m((spot.real, spot.imag))[self._nodes].astype(float)
+        return self._roadmap.field_m(self.points[number])[self._nodes].astype(float)
 
     def _measure_m(self, start: complex, end: complex) -> float:
-        by_nodes_m = float(self.row_m(self.number[end])[self.number[start]])
         points = (start.real, start.imag), (end.real, end.imag)
-        return self._roadmap.straightened_m(*points, by_nodes_m)
-
-
-class MapCourse:
-    def __init__(self, terrain: MapTerrain, path: Sequence[complex]) -> None:
-        self._terrain = terrain
-        self._numbers = [terrain.number[spot] for spot in path]
-        self._rows_m = np.array([terrain.row_m(number) for number in self._numbers])
-        self._lengths_m = self._rows_m[np.arange(len(path) - 1), self._numbers[1:]]
-        self.length_m = float(self._lengths_m.sum())
-
-    def detour(self, need: int) -> Detour:
-        if self._terrain.meets[need, self._numbers].any():
-            return Detour(0.0, 0, None)
-        return self._to_a_free_spot(need)
-
-    def misses(self, needs: Sequence[int]) -> list[int]:
-        met = self._terrain.meets[np.ix_(list(needs), self._numbers)]
-        return [needs[place] for place in np.flatnonzero(~met.any(axis=1)).tolist()]
-
-    def stands(self, corners: Sequence[int], others: Sequence[int], own: int | None) -> list[Stand]:
-        terrain, needs = self._terrain, [*corners, *others]
-        taken = set(terrain.berths) - {None if own is None else terrain.berths[own]}
-        chosen = [(float(place), n) for place, n in enumerate(self._numbers) if n not in taken]
-        for need in needs:
-            if not any(terrain.meets[need, number] for _, number in chosen):
-                _, leg, spot = self._to_a_free_spot(need)
-                chosen.append((leg + 0.5, terrain.number[spot or 0j]))
-        numbers = [number for _, number in sorted(chosen)]
-        last = len(numbers) - 1 - terrain.meets[np.ix_(needs, numbers)][:, ::-1].argmax(axis=1)
-        return [
-            Stand(terrain.spots[numbers[place]], tuple(np.array(needs)[last == place].tolist()))
-            for place in np.unique(last)
-        ]
-
-    def _to_a_free_spot(self, need: int) -> Detour:
-        options = self._terrain.options[need]
-        ways_m = self._rows_m[:, options]
-        added_m = ways_m[:-1] + ways_m[1:] - self._lengths_m[:, np.newaxis]
-        leg, option = divmod(int(added_m.argmin()), len(options))
-        return Detour(float(added_m[leg, option]), leg, self._terrain.spots[options[option]])
+        return self._roadmap.straightened_m(*points, super()._measure_m(start, end))
 
 
 def _spread(layout: Layout, roadmap: Roadmap) -> list[tuple[float, float]]:
     """The roomiest node of each square of a grid, among those that no parked robot is near."""
     usable = np.isfinite(roadmap.field_m(layout.berths[0]))
     for berth in layout.berths:
-        usable &= roadmap.distances_m(berth) >= _PARKED_SEPARATIONS * layout.separation_m
+        usable &= roadmap.distances_m(berth) >= PARKED_SEPARATIONS * layout.separation_m
     nodes = np.flatnonzero(usable)
     if not nodes.size:
         return []
     nodes = nodes[
         np.argsort(-roadmap.clearances_m[nodes].clip(max=2 * roadmap.needed_m), kind="stable")
     ]
-    side_m = (
-        float(np.ptp(roadmap.points, axis=0).max()) / _SPREAD_SPOTS + roadmap.floor.resolution_m
-    )
+    side_m = float(np.ptp(roadmap.points, axis=0).max()) / SPREAD_SPOTS + roadmap.floor.resolution_m
     while True:
         columns, rows = np.floor(roadmap.points[nodes] / side_m).T
         _, firsts = np.unique(columns + 1j * rows, return_index=True)
-        if len(firsts) <= _SPREAD_SPOTS:
+        if len(firsts) <= SPREAD_SPOTS:
             return [roadmap.point(node) for node in nodes[firsts]]
-        side_m *= max(1.05, math.sqrt(len(firsts) / _SPREAD_SPOTS))
+        side_m *= max(1.05, math.sqrt(len(firsts) / SPREAD_SPOTS))

@@ -43,7 +43,7 @@ class TimetableKeeper:
         self._dispatcher = dispatcher
         self._enforce = enforce
         scenario, layout = fleet.scenario, fleet.evaluator.layout
-        way_m = functools.lru_cache(_WAYS_KEPT)(layout.way_m) if layout.roadmap else None
+        way_m = functools.lru_cache(_WAYS_KEPT)(layout.way_m) if layout.ways else None
         self._walkers = [Walker(scenario, layout, c, way_m) for c in range(len(layout.berths))]
         limits_s = (each.longest_period_s for each in fleet.evaluator.patience)
         tightest_s = min([scenario.strictest_deadline_s, *limits_s, fleet.longest_period_s * 2])

@@ -1,0 +1,1 @@
+"""From a site file or a map to a first scenario."""
