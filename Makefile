@@ -12,6 +12,8 @@ BUILT_FROM := $(LOCK) pyproject.toml CMakeLists.txt package.xml src/dcem_bringup
 
 # A sourced ROS, or another environment's start-up hook, would mix its libraries with the wheels.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# Container images set this. Each node would then compile every library afresh as it starts.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install run test pytest test-long test-install test-versions mutate lint lock colcon
 

@@ -25,6 +25,7 @@ from dcem_core.run.folder import PARENT_VARIABLE, STOP_WITHIN_S, RunFolder
 from dcem_core.run.process_lock import ProcessLock
 from dcem_core.standard_output import divert_native_output
 from dcem_ros.convert import BadMessageError, from_bytes, from_ros
+from dcem_ros.exit_timer import exit_after
 from dcem_ros.topics import SHARED_NAMES, Topic
 
 T = TypeVar("T")
@@ -32,6 +33,7 @@ T = TypeVar("T")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PR_SET_PDEATHSIG = 1
 _SPIN_TIMEOUT_S = 0.1
+_SHUT_DOWN_WITHIN_S = 10
 _REPORT_EVERY_WALL_S = 10.0
 _UNANNOUNCED_AFTER_WALL_S = 1.0
 
@@ -194,11 +196,16 @@ def run(make_node: Callable[[], FleetNode]) -> None:
     # It takes about a third of the default executor's time for each message.
     executor = EventsExecutor()
     executor.add_node(node)
+    has_crashed = True
     try:
         while not node.done:
             node.turn()
+        has_crashed = False
     finally:
         node.wind_down()
+        # Fast DDS can deadlock as it shuts down. A failure has the launcher start the node again.
+        has_failed = has_crashed or (node.starts_again and not is_stopped)
+        exit_after(_SHUT_DOWN_WITHIN_S, 1 if has_failed else node.exit_status)
         executor.shutdown()
         # Actions outlive `destroy_node`, and would keep this process in the graph until it exits.
         for action in list(node.waitables) if node.starts_again else ():

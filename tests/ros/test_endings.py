@@ -64,3 +64,23 @@ def test_a_run_whose_planner_keeps_dying_is_given_up_and_is_not_ok(
     summary = run.summary()
     assert not summary["ok"]
     assert summary["incomplete"] == ["it was aborted: the planner process failed"]
+
+
+HANGS_IN_SHUTDOWN = """
+import ctypes
+from dcem_ros import runtime
+
+class Stuck(runtime.FleetNode):
+    def turn(self):
+        self.done, self.exit_status = True, 3
+
+    def destroy_node(self):
+        ctypes.PyDLL(None).pause()  # It keeps Python's lock, as a deadlock inside rclpy would.
+
+runtime._SHUT_DOWN_WITHIN_S = 1
+runtime.run(lambda: Stuck("stuck"))
+"""
+
+
+def test_a_node_whose_dds_hangs_in_shutdown_still_ends_with_its_own_status(start):
+    assert start(sys.executable, "-c", HANGS_IN_SHUTDOWN).wait(PATIENCE_S) == 3

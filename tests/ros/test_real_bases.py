@@ -108,9 +108,14 @@ def test_the_guard_stops_for_a_wall_an_emergency_and_a_dead_driver(make_bench, s
     bench.each_tick.append(scan)
     bench.drive_until(lambda: bench.diagnosis("guard: lidar") == "ok")
     bench.send("s1")
-    bench.drive_until(lambda: robot.pose.x > robot.berth[0] + 0.5 and not robot.velocity.linear_mps)
+    gaps_m = []
+    bench.each_tick.append(lambda: gaps_m.append(wall_x - robot.pose.x - robot.model.radius_m))
+    bench.drive_until(lambda: gaps_m[-1] < CLEARANCE_M + 0.03)
+    bench.autopilot = lambda: None  # Time stands still, or it would back off before the report.
     bench.drive_until(lambda: bench.diagnosis("guard: commands") == "an obstacle is near")
-    assert wall_x - robot.pose.x - robot.model.radius_m == pytest.approx(CLEARANCE_M, abs=0.03)
+    bench.autopilot = None
+    bench.drive_until(lambda: robot.velocity.linear_mps < 0)
+    assert min(gaps_m) == pytest.approx(CLEARANCE_M, abs=0.03)
     wall_x = math.inf
     bench.drive_until(lambda: bench.velocity.linear_mps > 0.2)
 

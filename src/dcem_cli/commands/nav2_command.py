@@ -21,7 +21,7 @@ def nav2(
     ] = Path("nav2"),
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
-    """Write each robot's Nav2 parameters, the map, and a keep-out mask over the sensors.
+    """Write each robot's Nav2 parameters, map and keep-out mask.
 
     Example: dcem nav2 field.yaml --params my_nav2_params.yaml
     """
