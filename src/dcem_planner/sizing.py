@@ -84,7 +84,7 @@ def groups_within(sensors: Sequence[Sensor], reach_m: float) -> list[Group]:
         to_new_m = np.abs(places - places[gaps_m.argmax()])
         group_of[to_new_m < gaps_m], gaps_m = count, np.minimum(gaps_m, to_new_m)
     return [
-        Group((middle.real, middle.imag), [sensors[index].id for index in each])
+        Group((middle.real, middle.imag), [sensors[index].id for index in each.tolist()])
         for middle, each in zip(middles.tolist(), members, strict=True)
     ]
 

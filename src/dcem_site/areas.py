@@ -90,7 +90,7 @@ def _projection(
     transformer = geo.transformer(crs, geo.frame_of(sink))
     if not np.isfinite(transformer.transform(*points.T)).all():
         raise InputError(f"{path}: not places in {geo.name_of(crs)}; the longitude comes first")
-    return lambda line: tuple(transformer.itransform(line))
+    return lambda line: tuple((x, y) for x, y in transformer.itransform(line))
 
 
 def _open(path: Path) -> _Drawing:

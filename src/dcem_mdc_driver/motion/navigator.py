@@ -71,6 +71,10 @@ class Navigator:
         self._tolerance_m = max(0.05, 0.25 * self.robot.speed_mps * CONTROL_PERIOD_S)
         if layout.roadmap:
             self._tolerance_m = min(self._tolerance_m, layout.roadmap.needed_m / 2)
+        # Among walls or areas a corner has to be taken where it is. So too by a fast robot, which
+        # would swing wide onto the sensor that it is going round.
+        is_fast = self._braking_m(self.robot.speed_mps) > SENSOR_CLEARANCE_M
+        self._slows_for_corners = bool(layout.ways) or is_fast
         self._leg: tuple[Destination, Way] | None = None
         self.blockages = Blockages(self.robot.radius_m)
         self._is_backing_off = False
@@ -195,8 +199,7 @@ class Navigator:
             return STILL
 
         self.underway, self._target = True, target
-        # Among walls or areas a corner has to be taken where it is, so the robot slows for it.
-        stop_at = target if self._layout.ways else way.goal
+        stop_at = target if self._slows_for_corners else way.goal
         velocity = steer(self.robot, pose, target, math.dist(here, stop_at))
         too_near_m = _TOO_NEAR * self._separation_m
         if any(_is_ahead(here, pose.yaw_rad, other.point, too_near_m) for other in others) or (

@@ -16,6 +16,8 @@ from dcem_sim.world.dock import CAPTURE_M, Dock
 from dcem_sim.world.drift import Drift, moved
 
 _FIX_EVERY_S, _FIX_AMONG_WALLS_EVERY_S = 10, 2
+_FIX_EVERY_M = 3.2
+"""A rover that is fast has a GPS receiver, which gives a fix each second."""
 _FLAT_NOTICE_S = 10.0
 _NAV2_PARKS_WITHIN_M = 0.3
 """Its tolerance, and the error of a real AMCL."""
@@ -66,6 +68,7 @@ class Robot:
         self.drift: Drift | None = None
         if simulation.has_fixes:
             every_s = _FIX_AMONG_WALLS_EVERY_S if scenario.map else _FIX_EVERY_S
+            every_s = min(every_s, max(1, int(_FIX_EVERY_M / model.speed_mps)))
             self.drift = Drift(simulation, model.id, every_s)
         self._odometry_frame = invert(mooring.pose)
 
