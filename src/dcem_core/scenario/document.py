@@ -9,7 +9,6 @@ import dataclasses
 import functools
 import json
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -19,6 +18,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from dcem_core.durations import parse_duration
 from dcem_core.errors import InputError, suggest
+from dcem_core.scenario import spaces
 from dcem_core.text_file import MAX_FILE_BYTES, decode, read_bytes
 
 Key = tuple[str | int, ...]
@@ -27,6 +27,7 @@ T = TypeVar("T")
 _MAX_YAML_BYTES = 4 * 2**20
 _MAX_VALUES = 2_000_000
 _MAX_DEPTH = 20
+_NAMES = ("id", "target", "sheet")
 
 
 @dataclasses.dataclass
@@ -42,9 +43,9 @@ class Document:
         text = decode(read_bytes(path, MAX_FILE_BYTES if is_json else _MAX_YAML_BYTES), str(path))
         try:
             if is_json:
-                document._parse_json(text.content)
+                document._parse_json(spaces.plainly_spaced_json(text.content))
             else:
-                document._parse_yaml(_without_tabs(text.content))
+                document._parse_pasted_yaml(spaces.without_tabs(text.content))
         except RecursionError:
             raise document.error((), "nested too deeply to be a scenario") from None
         # The code page of a comment does not matter.
@@ -88,6 +89,8 @@ class Document:
         return known.get(str(name), {})
 
     def file(self, key: Key, name: object, folder: Path) -> Path:
+        if isinstance(name, str) and name and os.path.isdir(folder / name):
+            raise self.error(key, f"{name!r} is a folder; name a file")
         if not isinstance(name, str) or not os.path.isfile(folder / name):
             raise self.error(key, f"no file {name!r}; paths are relative to {folder.resolve()}")
         return folder / name
@@ -136,6 +139,24 @@ class Document:
         except json.JSONDecodeError as error:
             raise InputError(f"{self.source}:{error.lineno}: not JSON: {error.msg}") from None
         self.data = _scalars_as_text(data)
+
+    def _parse_pasted_yaml(self, text: str) -> None:
+        """YAML takes a no-break space for a letter, even where it indents or separates."""
+        plain = spaces.plainly_spaced_yaml(text)
+        if plain == text:
+            self._parse_yaml(text)
+            return
+        typed = Document(self.source)
+        with contextlib.suppress(InputError):
+            typed._parse_yaml(text)
+        try:
+            self._parse_yaml(plain)
+        except InputError:
+            if not isinstance(typed.data, dict) or not all(map(str.isidentifier, typed.data)):
+                raise
+            self.data, self.lines = typed.data, typed.lines
+        else:
+            self.data = _with_names_as_typed(self.data, typed.data)
 
     def _parse_yaml(self, text: str) -> None:
         try:
@@ -206,13 +227,16 @@ def require_unique_ids(entries: list[Entry], ids: list[str]) -> None:
         seen.add(name)
 
 
-def _without_tabs(text: str) -> str:
-    """YAML forbids tabs. Their width matters only where other lines are indented with spaces."""
-    if "\t" not in text:
-        return text
-    if not re.search(r"^ +[^\s#]", text, re.MULTILINE):
-        text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
-    return re.sub(r"(?m)(?<=\S)[ \t]+|^[ \t]+(?=#|$)", lambda gap: gap[0].replace("\t", " "), text)
+def _with_names_as_typed(data: Any, typed: Any) -> Any:
+    """An odd space at either end of an unquoted name is part of it, as YAML has it."""
+    if isinstance(data, list) and isinstance(typed, list) and len(data) == len(typed):
+        return list(map(_with_names_as_typed, data, typed))
+    if isinstance(data, dict) and isinstance(typed, dict) and data.keys() == typed.keys():
+        return {
+            key: typed[key] if key in _NAMES else _with_names_as_typed(value, typed[key])
+            for key, value in data.items()
+        }
+    return data
 
 
 def field_names(kind: Any) -> list[str]:

@@ -179,3 +179,59 @@ def test_a_radio_preset_sets_what_plans_count_on_unless_the_user_does():
     slower = field((0, 0), radio={"preset": "xbee", "baud": 1200, "payload_share": 0.3}).radio
     assert (slower.rate_bps, slower.payload_share) == (960, 0.3)
     assert slower.handshake_s > xbee.handshake_s > 0
+
+
+SPACED = """version:_1
+deadline_s:_5_#_a remark
+_
+sink:_{x:_0,_y:_0_}
+sensors:_
+__dwell_s:_7
+__list:
+____-_id:_ash
+______x:_1_
+______y_:_2
+"""
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\u202f", "\u2003", "\u3000", " \u200b"])
+def test_odd_spaces_that_indent_or_separate_are_spaces(load, space):
+    text = SPACED.replace("_s:", "-s:").replace("_", space).replace("-s:", "_s:")
+    scenario = load(text)
+    (sensor,) = scenario.sensors
+    assert (scenario.deadline_s, sensor.id, sensor.x, sensor.y) == (5, "ash", 1, 2)
+    assert sensor.dwell_s == 7
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "deadline_s:\xa05",
+        "deadline_s: 5\xa0# s",
+        "deadline_s: 5\n\xa0",
+        "\ufeff\u200bdeadline_s: 5",
+    ],
+)
+def test_a_single_odd_space_is_enough_to_be_mended(load, line):
+    assert load(f"{line}\npreset: paper\xa0\n").deadline_s == 5
+
+
+@pytest.mark.parametrize("typed", ['"\xa0a:\xa0b\xa0"', "'a,\xa0#b'", "north\xa0field", "a\u200bb"])
+def test_odd_spaces_within_an_id_stay(load, typed):
+    text = f"version:\xa01\nsensors:\n\xa0\xa0list: [{{id:\xa0{typed}, x: 1, y: 2}}]"
+    assert load(text).sensors[0].id == typed.strip("'\"")
+
+
+@pytest.mark.parametrize("name", ["ash\xa0", "\xa0ash", "a:\xa0b", "a\xa0#1", "-\xa0a", "\xa0[a]"])
+def test_an_unquoted_id_that_is_valid_yaml_stays_as_typed(load, name):
+    assert load(f"sensors:\n  list:\n  - id: {name}\n    x: 1\n    y: 2").sensors[0].id == name
+
+
+def test_odd_spaces_in_json_are_spaces_outside_its_strings(load):
+    text = '{\xa0"sensors":\xa0{"list": [{"id": "\\"\xa0a", "x": 1, "y": 2}]}}'
+    assert load(text, "site.json").sensors[0].id == '"\xa0a'
+
+
+def test_another_fault_is_named_at_its_own_line_and_not_at_the_odd_space(load):
+    with pytest.raises(InputError, match=r"site\.yaml:3: not YAML"):
+        load("version:\xa01\npreset: paper\nsink: a: b\n")
