@@ -31,6 +31,8 @@ _WESTERN_MARKS = re.compile(
     "|[\N{RIGHT DOUBLE QUOTATION MARK}\N{SUPERSCRIPT TWO}]$"
 )
 _WORDS_SAMPLED = 500
+_BYTES_SAMPLED = 4096
+_CONTROLS = re.compile("[\0-\x08\x0e-\x1f]")
 _CONTROLS_AS_UNKNOWN = dict.fromkeys(range(0x80, 0xA1), "\N{REPLACEMENT CHARACTER}")
 
 
@@ -41,6 +43,7 @@ class Text(NamedTuple):
     """Which code page it was read in, if it does not say and is not UTF-8."""
     doubt: str = ""
     """If not even a guess could be made, how it might be read. Only its ASCII is then sure."""
+    encoding: str = "utf-8"
 
 
 def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
@@ -62,7 +65,7 @@ def read_text(path: Path) -> str:
 def decode(data: bytes, source: str, encoding: str | None = None) -> Text:
     encoding = encoding or _marked_encoding(data)
     try:
-        text = Text(data.decode(encoding or "utf-8"))
+        text = Text(data.decode(encoding or "utf-8"), encoding=encoding or "utf-8")
     except LookupError:
         raise InputError(f"{source}: {encoding!r} is no encoding; try cp1252 or utf-8") from None
     except UnicodeError as error:
@@ -73,6 +76,15 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> Text:
         raise InputError(f"{source}: holds NUL bytes, so it is not text")
     content = re.sub(r"\r\n?", "\n", text.content.lstrip("\ufeff").rstrip("\x1a"))
     return text._replace(content=content)
+
+
+def control_share(data: bytes) -> float:
+    """How much of its start is codes that no text has. In packed data it is about a tenth."""
+    # A logger that loses power leaves zeros after its last line.
+    start = (data.rstrip(b"\0") or data)[:_BYTES_SAMPLED].decode(
+        _marked_encoding(data) or "latin-1", "ignore"
+    )
+    return len(_CONTROLS.findall(start)) / max(len(start), 1)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -93,14 +105,14 @@ def _marked_encoding(data: bytes) -> str | None:
 def _from_code_page(data: bytes) -> Text:
     if declared := _DECLARED.match(data):
         with contextlib.suppress(LookupError, UnicodeError):
-            return Text(data.decode(declared[1].decode()))
+            return Text(data.decode(declared[1].decode()), encoding=declared[1].decode())
     words = [match[0] for match in itertools.islice(_FOREIGN_WORD.finditer(data), _WORDS_SAMPLED)]
     sample, likely = max(words, key=len), []
     for page in _WESTERN_PAGES:
         with contextlib.suppress(UnicodeError):
             if all(_looks_western(word.decode(page)) for word in words):
                 guess = f"not UTF-8, so read as {page}, which gives {sample.decode(page)!r}"
-                likely.append((page, Text(data.decode(page), guess=guess)))
+                likely.append((page, Text(data.decode(page), guess=guess, encoding=page)))
     # Windows' page is so much the commonest that it needs no second opinion.
     if len(likely) == 1 or (likely and likely[0][0] == "cp1252"):
         return likely[0][1]
@@ -109,7 +121,8 @@ def _from_code_page(data: bytes) -> Text:
         with contextlib.suppress(UnicodeError):
             readings.append(f"{sample.decode(page)!r} in {page}")
     doubt = f"it is not UTF-8, and does not say its code page: one word is {', '.join(readings)}"
-    return Text(data.decode("latin-1").translate(_CONTROLS_AS_UNKNOWN), doubt=doubt)
+    content = data.decode("latin-1").translate(_CONTROLS_AS_UNKNOWN)
+    return Text(content, doubt=doubt, encoding="latin-1")
 
 
 def _looks_western(word: str) -> bool:

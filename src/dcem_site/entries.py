@@ -14,7 +14,7 @@ from dcem_site.format import some
 
 _SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "subtotal", "average", "mean")
 _NO_FIX = re.compile(r"0([.,]0*)?|-9{3,}([.,][09]*)?")
-_MOST_ROWS = MAX_SENSORS + 10_000
+MOST_ROWS = MAX_SENSORS + 10_000
 
 
 class Entry(NamedTuple):
@@ -26,9 +26,9 @@ class Entry(NamedTuple):
 
 def entries_of(rows: Iterable[Row], columns: Columns, source: str, notes: list[str]) -> list[Entry]:
     too_many = InputError(f"more than the limit of {MAX_SENSORS:,} sensors")
-    body = list(itertools.islice(rows, columns.skip + _MOST_ROWS + 1))
+    body = list(itertools.islice(rows, columns.skip + MOST_ROWS + 1))
     titles, body = body[: columns.skip], body[columns.skip :]
-    if len(body) > _MOST_ROWS:
+    if len(body) > MOST_ROWS:
         raise too_many
     entries, left_out, overlong = list[Entry](), [], []
     if not columns.header:  # Then a title cannot be told from a sensor with no coordinates.
@@ -50,7 +50,7 @@ def entries_of(rows: Iterable[Row], columns: Columns, source: str, notes: list[s
         # another table.
         if not numeric or not numeric[0] <= index <= numeric[-1]:
             reason = "no coordinates"
-        elif zero_is_no_fix and all(map(_NO_FIX.fullmatch, cells)):
+        elif zero_is_no_fix and is_no_fix(cells):
             reason = f"{cells[0]} stands for no coordinates"
         else:
             reason = _reason_to_leave_out(label, cells, columns)
@@ -81,10 +81,14 @@ def zone_columns(columns: Columns) -> tuple[int, ...]:
     return (bare.index("zone"), *bands[:1])
 
 
+def is_no_fix(cells: Iterable[str]) -> bool:
+    return all(map(_NO_FIX.fullmatch, cells))
+
+
 def _is_beside_zero(cells: list[str]) -> bool:
     """A simulated site may really be at latitude and longitude 0."""
     small = all(re.fullmatch(r"-?0([.,]\d*)?", cell) for cell in cells)
-    return small and not all(map(_NO_FIX.fullmatch, cells))
+    return small and not is_no_fix(cells)
 
 
 def _reason_to_leave_out(label: str, cells: list[str], columns: Columns) -> str:

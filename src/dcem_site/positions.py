@@ -25,6 +25,10 @@ class Positions(NamedTuple):
     """One for each point; none if they are plain metres."""
     meaning: str
 
+    @property
+    def is_in_degrees(self) -> bool:
+        return bool(self.systems) and geo.is_in_degrees(self.systems[0])
+
 
 def interpret(entries: list[Entry], columns: Columns, given: SiteFormat, mark: str) -> Positions:
     crs = None if given.crs == LOCAL else given.crs

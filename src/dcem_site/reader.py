@@ -8,15 +8,19 @@ from dcem_core.errors import InputError
 from dcem_core.scenario.document import Document
 from dcem_core.scenario.schema import OWN_LIMITS, SINCE_VERSION_2, Sink
 from dcem_core.space import geo
-from dcem_core.text_file import Text, read_bytes
-from dcem_site import survey
+from dcem_core.text_file import Text
+from dcem_site import contradictions, survey
 from dcem_site.columns import names, numbers
 from dcem_site.columns.choice import Columns
 from dcem_site.entries import Entry, entries_of, zone_columns
-from dcem_site.files.table import Table, open_table
-from dcem_site.format import LOCAL, SiteFormat, option, some
+from dcem_site.files.opening import open_table
+from dcem_site.files.table import Table
+from dcem_site.format import LOCAL, SiteFormat, one_line, option, some
+from dcem_site.idle_options import idle_options
 from dcem_site.ids import each_once, id_column, ids_of
 from dcem_site.positions import decimal_mark, interpret, value
+
+_LONGEST_NAME = 80
 
 
 class Site(NamedTuple):
@@ -33,14 +37,17 @@ def read_site(path: Path, given: SiteFormat, sink: Sink | None, version: int) ->
     source, notes = str(path), list[str]()
     on_earth = sink is not None and sink.lat is not None
     try:
-        table = open_table(read_bytes(path), source, given, notes, wants_degrees=on_earth)
-        site = _read(table, source, sink, version, notes)
+        table = open_table(path, given, notes, wants_degrees=on_earth)
+        site = _read(table, given, source, sink, version, notes)
     except InputError as error:
-        raise error if str(error).startswith(source) else InputError(f"{source}: {error}") from None
-    return site._replace(notes=[f"{path.name}: {note}." for note in site.notes])
+        message = str(error) if str(error).startswith(source) else f"{source}: {error}"
+        raise InputError(one_line(message)) from None
+    return site._replace(notes=[one_line(f"{path.name}: {note}.") for note in site.notes])
 
 
-def _read(table: Table, source: str, sink: Sink | None, version: int, notes: list[str]) -> Site:
+def _read(
+    table: Table, asked: SiteFormat, source: str, sink: Sink | None, version: int, notes: list[str]
+) -> Site:
     columns, given = table.columns, table.given
     entries = entries_of(table.rows, columns, source, notes)
     keys, id_at = _key_columns(columns, version, notes), id_column(entries, columns, given)
@@ -50,7 +57,10 @@ def _read(table: Table, source: str, sink: Sink | None, version: int, notes: lis
         cells += [number for number, _ in _time_amounts(key, cell)] or [cell]
     mark = decimal_mark(cells, table.separator, given)
 
-    positions = interpret(entries, columns, given, mark)
+    try:
+        positions = interpret(entries, columns, given, mark)
+    except InputError as error:
+        raise InputError(f"{error}{contradictions.alternative(table, entries)}") from None
     if given.crs != LOCAL:
         positions = survey.guess_zone(positions, sink)
     points = positions.points
@@ -68,10 +78,12 @@ def _read(table: Table, source: str, sink: Sink | None, version: int, notes: lis
     notes = [
         _summary(len(ids), columns, id_at, positions.meaning),
         f"the site is {survey.extent(points)}",
+        *contradictions.between_columns(table, entries, ids, positions, mark),
+        *idle_options(asked, table, entries, positions, has_values=bool(keys)),
         *notes,
         *survey.oddities(ids, points, sink),
     ]
-    zone_at = zone_columns(columns) if positions.systems else ()
+    zone_at = zone_columns(columns) if positions.systems and not given.crs else ()
     used = {id_at, *itertools.chain(keys.values(), zone_at, *columns.position)}
     if not columns.header and any(
         cell for i, cell in enumerate(entries[0].row.cells) if i not in used
@@ -83,7 +95,11 @@ def _read(table: Table, source: str, sink: Sink | None, version: int, notes: lis
             "it has no header, and further columns that are not used"
             + ("" if positions.systems == [geo.DEGREES] * len(ids) else surveyed)
         )
-    if unused := [name for index, name in enumerate(columns.header) if name and index not in used]:
+    if unused := [
+        name[:_LONGEST_NAME]
+        for index, name in enumerate(columns.header)
+        if name and index not in used
+    ]:
         notes.append(f"columns not used: {some(unused)}")
     return Site(sensors, sink, _export_crs(positions.systems), notes)
 
@@ -123,11 +139,8 @@ def _settle_the_code_page(text: Text, notes: list[str]) -> None:
 
 
 def _summary(count: int, columns: Columns, id_at: int | None, meaning: str) -> str:
-    where = " and ".join(columns.label(at[0]) for at in columns.position)
-    if columns.header and not any(columns.position_names):
-        where = "its points"
     named = "numbered s1, s2, ..." if id_at is None else f"with ids from {columns.label(id_at)}"
-    return f"{count:,} sensor{'s' * (count > 1)}, {named}; {where} read as {meaning}"
+    return f"{count:,} sensor{'s' * (count > 1)}, {named}; {columns.title} read as {meaning}"
 
 
 def _export_crs(systems: list[str]) -> str | None:

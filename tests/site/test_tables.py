@@ -197,7 +197,7 @@ def test_what_looks_wrong_is_pointed_out(read, rows, note):
         ("x,y,dwell_s\n1,2,-1\n", "site.csv:2: dwell_s: -1.0 is not allowed"),
         (b"\xd0\xcf\x11\xe0", "save it as plain xlsx"),
         (b"PK\x03\x04junk", "a damaged archive"),
-        (b"\x89PNG\r\n\x1a\n\0\0", "NUL bytes"),
+        (b"id,x,y\na,1,2\n\0\0\0\0", "NUL bytes"),
         pytest.param("x,y\n" + "1,2\n" * 100_001, "the limit of 50,000 sensors", id="rows"),
         pytest.param(b"1" * (32 * 2**20 + 1), "the limit of 32 MiB", id="bytes"),
     ],

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 
 from dcem_core.errors import InputError
 from dcem_site.columns import names, numbers
@@ -11,6 +12,7 @@ from dcem_site.format import SiteFormat, option
 
 _SAME_ANGLE_DEG = 3e-4
 _OTHER_AXIS = {"x": "y", "y": "x", "lat": "lon", "lon": "lat"}
+_BOTH_AXES = ("lat-lon", "lon-lat", "x-y", "pair")
 _HEMISPHERES = {"lat": {"N", "S"}, "lon": {"E", "W", "O"}}
 _LOCAL_METRES = re.compile(r"-?\d{1,5}([.,]\d{0,4})?")
 _COARSE = re.compile(r"-?\d+([.,]\d{0,2})?")
@@ -51,22 +53,57 @@ def two_named(
     return best
 
 
-def _named(role: str, header: list[str], rows: list[Row]) -> int | None:
-    def playing(role: str) -> list[int]:
-        found = [
-            index
-            for index, name in enumerate(header)
-            if names.role_of(name) == role
-            and not names.is_fraction(name)
-            and (name.lower() not in ("e", "n") or {"e", "n"} <= {each.lower() for each in header})
-            and mostly(numbers.is_coordinate, rows, index)
-        ]
-        parts = {at for i in found for at in _with_its_parts(role, header, rows, i)[1:]}
-        return [index for index in found if index not in parts]
+def one_named_twice(given: SiteFormat, header: list[str], rows: list[Row]) -> Columns | None:
+    """A column of pairs is chosen by naming it for both axes."""
+    first, second = (index_of(header, name or "") for name in given.named_columns)
+    if first is None or first != second or not mostly(numbers.pair, rows, first):
+        return None
+    role = names.role_of(header[first])
+    return Columns(role if role in _BOTH_AXES else "pair", ((first,),))
 
+
+def every_position(header: list[str], rows: list[Row]) -> Iterator[Columns]:
+    """All the columns that say where something is, whether or not they would be chosen."""
+    for order in ("lat-lon", "x-y"):
+        roles = order.split("-")
+        firsts, seconds = (_playing(role, header, rows) for role in roles)
+        for pair in itertools.product(firsts, seconds):
+            alike = names.stem(header[pair[0]]) == names.stem(header[pair[1]])
+            if alike or len(firsts) == len(seconds) == 1:
+                position = tuple(
+                    _with_its_parts(role, header, rows, index)
+                    for role, index in zip(roles, pair, strict=True)
+                )
+                yield Columns(order, position, header)
+    for index, role in enumerate(map(names.role_of, header)):
+        # Under 'position', a '2/3' is as likely a place in a row of trees.
+        is_pair = {"": _is_geometry, "pair": numbers.is_plainly_a_pair}.get(role, numbers.pair)
+        if role in ("", *_BOTH_AXES) and mostly(is_pair, rows, index):
+            yield Columns(role or "pair", ((index,),), header)
+
+
+def _is_geometry(cell: str) -> bool:
+    return bool((pair := numbers.pair(cell)) and pair.x_first)
+
+
+def _playing(role: str, header: list[str], rows: list[Row]) -> list[int]:
+    found = [
+        index
+        for index, name in enumerate(header)
+        if names.role_of(name) == role
+        and not names.is_fraction(name)
+        and (name.lower() not in ("e", "n") or {"e", "n"} <= {each.lower() for each in header})
+        and mostly(numbers.is_coordinate, rows, index)
+    ]
+    parts = {at for i in found for at in _with_its_parts(role, header, rows, i)[1:]}
+    return [index for index in found if index not in parts]
+
+
+def _named(role: str, header: list[str], rows: list[Row]) -> int | None:
+    playing = _playing(role, header, rows)
     # The two axes are named alike, as utm_x and utm_y are; a lone X is something else.
-    partners = {names.stem(header[index]) for index in playing(_OTHER_AXIS[role])}
-    candidates = [i for i in playing(role) if names.stem(header[i]) in partners] or playing(role)
+    partners = {names.stem(header[index]) for index in _playing(_OTHER_AXIS[role], header, rows)}
+    candidates = [i for i in playing if names.stem(header[i]) in partners] or playing
     if len(candidates) < 2:
         return next(iter(candidates), None)
     titles = [header[index] for index in candidates]
@@ -122,7 +159,7 @@ def _with_its_parts(role: str, header: list[str], rows: list[Row], index: int) -
 def one_for_both(header: list[str], rows: list[Row]) -> Columns | None:
     rows = [row for row in rows if not any(map(numbers.other_shape, row.cells))]
     for index, role in enumerate(map(names.role_of, header)):
-        if role in ("lat-lon", "lon-lat", "x-y", "pair") and mostly(numbers.pair, rows, index):
+        if role in _BOTH_AXES and mostly(numbers.pair, rows, index):
             return Columns(role, ((index,),))
     for index, name in enumerate(header if len(header) > 1 else ()):
         if name and not numbers.pair(name) and mostly(numbers.is_plainly_a_pair, rows[:3], index):

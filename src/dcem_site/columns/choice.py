@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from dcem_site.columns import numbers
 from dcem_site.files.sheet import Row
+from dcem_site.format import one_line
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,16 @@ class Columns:
     def position_names(self) -> list[str]:
         return [self.header[at[0]] if self.header else "" for at in self.position]
 
+    @property
+    def title(self) -> str:
+        """What to call the columns of positions."""
+        if self.header and not any(self.position_names):
+            return "its points"
+        return " and ".join(self.label(at[0]) for at in self.position)
+
     def label(self, index: int) -> str:
         name = self.header[index] if self.header else ""
-        return repr(name) if name else f"column {index + 1}"
+        return repr(one_line(name)) if name else f"column {index + 1}"
 
 
 def index_of(header: list[str], name: str) -> int | None:
@@ -31,7 +39,10 @@ def index_of(header: list[str], name: str) -> int | None:
     folded = [cell.casefold() for cell in header]
     if name.casefold() in folded:
         return folded.index(name.casefold())
-    return int(name) - 1 if name.isdecimal() and 0 < int(name) <= len(header) else None
+    if name.isdecimal() and 0 < int(name) <= len(header):
+        return int(name) - 1
+    unwrapped = list(map(one_line, folded))  # As a note shows them.
+    return unwrapped.index(name.casefold()) if name and name.casefold() in unwrapped else None
 
 
 def filled(rows: list[Row], index: int) -> list[str]:

@@ -1,94 +1,96 @@
-"""Workbooks and zipped KML."""
+"""Files that belong together: those in a zip archive, or those beside each other in a folder."""
 
-import datetime
+import contextlib
+import functools
 import io
-import itertools
-import re
-import warnings
+import lzma
+import os
 import zipfile
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
 
-from dcem_core.errors import InputError, suggest
-from dcem_site.files.sheet import Row, Sheet, holds_whole_rows, text_sheets
+from dcem_core.errors import InputError
+from dcem_core.text_file import read_bytes
+from dcem_site.files import unread
 
 MAX_UNPACKED_BYTES = 64 * 2**20
-_MOST_COLUMNS = 500
-_ROWS_SAMPLED = 30
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+"""How an archive starts. The second is an empty one."""
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
+
+Files = dict[str, Callable[[], bytes]]
+"""What reads each file, by its name."""
+
+
+def beside(path: Path) -> Files:
+    """The files in its folder whose names start as its own does."""
+    try:
+        names = sorted(os.listdir(path.parent))
+    except OSError:
+        names = [path.name]
+    return {
+        name: functools.partial(read_bytes, path.parent / name)
+        for name in names
+        if name.casefold().startswith(path.stem.casefold())
+    }
+
+
+def unpacked(data: bytes, source: str) -> Files:
+    """Without folders, and without the hidden files that macOS adds."""
+    with _unpacking(source):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise InputError(f"{source}: unpacks past the limit of {MAX_UNPACKED_BYTES // 2**20} MiB")
+
+    def read(member: zipfile.ZipInfo) -> bytes:
+        with _unpacking(source):
+            return archive.read(member)
+
+    members = {member.filename.replace("\\", "/"): member for member in archive.infolist()}
+    return {
+        name: functools.partial(read, member)
+        for name, member in members.items()
+        if not name.endswith("/") and "/__MACOSX/" not in f"/{name}" and "/._" not in f"/{name}"
+    }
+
+
+def ending(name: str) -> str:
+    return PurePosixPath(name).suffix.lower()
+
+
+def stem(name: str) -> str:
+    return name[: len(name) - len(ending(name))]
+
+
+def find(files: Files, start: str, end: str) -> str | None:
+    """The file that is called `start` and `end`, in any letter case. The nearest comes first."""
+    alike = [name for name in files if name.casefold() == (start + end).casefold()]
+    return min(alike, key=lambda name: not name.startswith(start), default=None)
+
+
+def is_workbook(files: Files) -> bool:
+    return any(name.startswith("xl/") and name.endswith((".xml", ".bin")) for name in files)
 
 
 def zipped_kml(data: bytes, source: str) -> bytes | None:
-    """None if the archive is a workbook."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                limit_mib = MAX_UNPACKED_BYTES // 2**20
-                raise InputError(f"{source}: unpacks past the limit of {limit_mib} MiB")
-            names = archive.namelist()
-            if kml := next((name for name in names if name.lower().endswith(".kml")), None):
-                return archive.read(kml)
-    except _DAMAGE as error:
-        raise InputError(f"{source}: a damaged archive: {error}") from None
-    if not any(name.startswith("xl/") for name in names):
-        raise InputError(f"{source}: an archive, but not xlsx or KMZ; save it as one, or as CSV")
+    """The first KML file in an archive; None if the archive is a workbook."""
+    files = unpacked(data, source)
+    if kml := next((name for name in files if ending(name) == ".kml"), None):
+        return files[kml]()
+    if not is_workbook(files):
+        kind = unread.package(files) or "an archive with no KML in it; save it as KMZ or GeoJSON"
+        raise InputError(f"{source}: {kind}")
     return None
 
 
-def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
-    import openpyxl  # It parses with defusedxml, which refuses entities.
-
+@contextlib.contextmanager
+def _unpacking(source: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except Exception as error:  # It lets its parsers' errors through, of whatever kind.
-        raise _unreadable(source, error) from None
-    pages = {page.title: page for page in workbook.worksheets}
-    if wanted is not None and wanted not in pages:
-        raise InputError(f"{source}: no sheet {wanted!r}; {suggest(wanted, pages)}")
-    shown = [name for name, page in pages.items() if page.sheet_state == "visible"]
-    return [
-        sheet for name in ([wanted] if wanted else shown) for sheet in _sheets(pages[name], source)
-    ]
-
-
-def _sheets(page: Any, source: str) -> list[Sheet]:
-    """A CSV file that was opened with the wrong separator has all of each row in column A."""
-    start = list(itertools.islice(_rows(page, source), _ROWS_SAMPLED))
-    if start and holds_whole_rows(start[0].at(0)) and not any(any(r.cells[1:]) for r in start):
-        lines = {int(row.place[1:]): ",".join(row.cells).rstrip(",") for row in _rows(page, source)}
-        text = "\n".join(lines.get(number, "") for number in range(1, max(lines) + 1))
-        return text_sheets(text, source, page.title)
-    return [Sheet(lambda: _rows(page, source), name=page.title)]
-
-
-def _rows(page: Any, source: str) -> Iterator[Row]:
-    page.reset_dimensions()  # Some programs write wrong ones, which would cut rows off.
-    try:
-        for number, row in enumerate(page.iter_rows(), start=1):
-            cells = [_as_shown(cell) for cell in row[:_MOST_COLUMNS]]
-            if any(cells):
-                yield Row(f":{number}", cells)
-    except Exception as error:
-        raise _unreadable(source, error) from None
-
-
-def _as_shown(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    if isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0:
-        # The id 007 is often the number 7 in the format "000".
-        padded = re.fullmatch("0+", cell.number_format or "")
-        return f"{int(value):0{len(padded[0]) if padded else 1}d}"
-    if isinstance(value, float) and cell.number_format == "0.00" and round(value, 2) == value:
-        return f"{value:.2f}"  # The id 1.10 is not 1.1.
-    return "" if value is None else str(value).strip()
-
-
-def _unreadable(source: str, error: BaseException) -> InputError:
-    cause = error.__cause__ or error
-    if "EntitiesForbidden" in repr(cause):
-        return InputError(f"{source}: declares XML entities, which are not allowed")
-    return InputError(f"{source}: not a readable workbook ({cause!s:.120}); save it again as xlsx")
+        yield
+    except NotImplementedError:
+        raise InputError(f"{source}: packed in a way that is not read; unpack it first") from None
+    except RuntimeError:
+        raise InputError(f"{source}: an archive with a password; unpack it first") from None
+    except _DAMAGE as error:
+        raise InputError(f"{source}: a damaged archive: {error}; copy or zip it again") from None

@@ -9,7 +9,7 @@ from dataclasses import replace
 from dcem_core.errors import InputError
 from dcem_site.columns import names, numbers
 from dcem_site.columns.by_content import headless
-from dcem_site.columns.by_name import one_for_both, two_named
+from dcem_site.columns.by_name import one_for_both, one_named_twice, two_named
 from dcem_site.columns.choice import Columns
 from dcem_site.files.sheet import Row, Sheet
 from dcem_site.format import SiteFormat, option
@@ -32,6 +32,8 @@ def find_columns(
         matches.append(one_for_both)
     searches: list[_Search] = [functools.partial(_headed, match) for match in matches]
     searches.append(functools.partial(headless, given))
+    if any(given.named_columns):
+        searches.append(functools.partial(_headed, functools.partial(one_named_twice, given)))
     starts = {sheet: _start(sheet) for sheet in sheets}
 
     def untidiness(found: tuple[Sheet, Columns]) -> int:
@@ -59,7 +61,7 @@ def why_none(sheets: list[Sheet], given: SiteFormat) -> str:
         return "a header, but no sensors under it"
     shown = next(filter(None, (", ".join(filter(None, rows[0].cells)) for rows in starts)), "")
     begins = f"It begins {shown!r:.200}."
-    named = (given.x_column or given.lat_column, given.y_column or given.lon_column)
+    named = given.named_columns
     if any(named):
         return f"no columns {' and '.join(map(repr, named))} with numbers in them. {begins}"
     for header, row in itertools.chain(*map(itertools.pairwise, starts)):

@@ -12,6 +12,8 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from dcem_core.errors import InputError
 from dcem_core.space.geo import DEGREES
+from dcem_core.text_file import Text
+from dcem_site.files import unread
 from dcem_site.files.sheet import Row
 
 _X, _Y = "\0x", "\0y"
@@ -24,10 +26,20 @@ _SCHEMA_HINT = re.compile(r'\sxsi:schemaLocation="[^"<]*"')
 
 @dataclass
 class Shapes:
-    crs: str = DEGREES
+    crs: str | None = DEGREES
+    """None if the file does not say."""
     points: list[tuple[str, dict[str, str]]] = field(default_factory=list)
     """Where each is in the file, and its values."""
     others: Counter[str] = field(default_factory=Counter)
+    text: Text = field(default=Text(""))
+    """What is unsure about the code page of its values."""
+    notes: list[str] = field(default_factory=list)
+    idle: dict[str, str] = field(default_factory=dict)
+    """The options that do not apply to it, and why."""
+
+    @property
+    def has_positions(self) -> bool:
+        return any(_Y in values for _, values in self.points)
 
     def add(self, place: str, values: dict[str, str], positions: list[list[str]]) -> None:
         """A feature with no position is kept, so that it is pointed out."""
@@ -63,7 +75,9 @@ def read_geojson(text: str, source: str) -> Shapes:
     except json.JSONDecodeError as error:
         raise InputError(f"{source}:{error.lineno}: not JSON: {error.msg}") from None
     except (AttributeError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{source}: JSON, but not GeoJSON features with points") from None
+        raise InputError(
+            f"{source}: JSON, but not GeoJSON features with points; {unread.EXPORT}"
+        ) from None
     return shapes
 
 
@@ -104,7 +118,9 @@ def read_xml(text: str, source: str) -> Shapes:
         return _gpx(root)
     if root.tag in ("kml", "Document", "Folder"):
         return _kml(root)
-    raise InputError(f"{source}: XML, but <{root.tag:.40}> is neither KML nor GPX")
+    raise InputError(
+        f"{source}: XML, but <{root.tag:.40}> is neither KML nor GPX: {unread.xml(root.tag)}"
+    )
 
 
 def _kml(root: Element) -> Shapes:
