@@ -18,7 +18,6 @@ from dcem_core.space.geometry import Point
 from dcem_core.text_file import decode, read_bytes
 from dcem_site.files import archives, shapes
 
-_ZIP = b"PK\x03\x04"
 _LINE_WIDTH_M = 0.1
 _WIDEST_SITE_DEG = 0.5
 _NEARBY_M = 50_000
@@ -95,7 +94,7 @@ def _projection(
 
 def _open(path: Path) -> _Drawing:
     data, source = read_bytes(path), str(path)
-    if data.startswith(_ZIP):
+    if data.startswith(archives.ZIP):
         data = archives.zipped_kml(data, source) or b""
     text = "" if b"\0\0\0" in data[:200] else decode(data, source).content.lstrip()
     try:

@@ -118,10 +118,26 @@ print(sys.modules.keys().isdisjoint({heavy}))
     assert set(said.split()) == {"True"}
 
 
-def test_the_list_of_commands_cuts_no_summary_short():
-    listing = CliRunner().invoke(app, ["--help"]).output.partition("Commands:")[2].strip()
-    assert len(listing.splitlines()) == len(app.registered_commands)
+def test_the_help_lists_every_command_once_by_purpose_and_on_one_line():
+    listing = CliRunner().invoke(app, ["--help"]).output.partition("Plan a field:")[2]
+    listed = [line.split()[0] for line in listing.splitlines() if line.startswith(" ")]
+    assert listed == [command.callback.__name__ for command in app.registered_commands]
     assert "..." not in listing
+
+
+def test_the_version_is_the_packages():
+    name, version = dcem("--version").stdout.split()
+    assert name == "dcem"
+    assert f'\nversion = "{version}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"<version>{version}</version>" in (ROOT / "package.xml").read_text()
+
+
+@pytest.mark.parametrize(("typed", "offered"), [("sim", "simulate"), ("init --bat", "--battery")])
+def test_a_shell_is_offered_completions(monkeypatch, typed, offered):
+    monkeypatch.setenv("_DCEM_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"dcem {typed}")
+    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
+    assert dcem().stdout.split() == [offered]
 
 
 def test_simulating_loads_no_ros(tmp_path):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from dcem_core import InputError, parse_scenario
 from dcem_core.scenario.loading import SCENARIO_VERSION
 from dcem_site.columns import numbers
+from dcem_site.files.unread import EXPORT
 
 Keys = dict[str, Any]
 
@@ -33,7 +34,8 @@ class Wishes(NamedTuple):
     def field_keys(self) -> Keys:
         """Those that hold for any robot."""
         if missing := next((file for file in self.files if not file.is_file()), None):
-            raise InputError(f"{missing}: no such file")
+            problem = f"a folder; name a file, or {EXPORT}" if missing.is_dir() else "no such file"
+            raise InputError(f"{missing}: {problem}")
         keys: Keys = {"version": SCENARIO_VERSION, "sensors": {"random": _EXAMPLE_SENSORS}}
         if self.site_file:
             keys["sensors"] = {"file": str(self.site_file), "format": self.site_format}
