@@ -35,6 +35,14 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE ${root}
 list(TRANSFORM interfaces PREPEND "${root}:")
 rosidl_generate_interfaces(dcem ${interfaces})
 
+# Each of these has a short file for every interface, and most of the time goes on their headers.
+foreach(support cpp fastrtps_c fastrtps_cpp introspection_cpp)
+  if(TARGET dcem__rosidl_typesupport_${support})
+    set_target_properties(dcem__rosidl_typesupport_${support} PROPERTIES
+      UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
+endforeach()
+
 # This would export numpy's headers, which CMake refuses when they are in the source's own .venv.
 get_target_property(folders dcem__rosidl_generator_py INTERFACE_INCLUDE_DIRECTORIES)
 if(folders)

@@ -1,10 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
-LOCK ?= requirements/dev.txt
+LOCK ?= requirements/run.txt
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
+TOOLS := $(VENV)/tools
+SHELL := bash
+.SHELLFLAGS := -o pipefail -c
 # Python compiles the few modules that are used as it meets them.
-PIP_INSTALL := $(BIN)/pip install --quiet --no-compile --no-deps
+PIP_INSTALL := $(BIN)/pip install --no-compile --no-deps
+DOTS := while read -r word _; do [ "$$word" != Collecting ] || printf .; done; echo
 
 # Python sources are used in place. These are compiled or copied, so a change means an install.
 BUILT_FROM := $(LOCK) pyproject.toml CMakeLists.txt package.xml src/dcem_bringup/nodes.json \
@@ -15,37 +19,37 @@ unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH _ROS_WHE
 # Container images set this. Each node would then compile every library afresh as it starts.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install run test pytest test-long test-install test-versions mutate lint lock colcon
+.PHONY: install run test pytest test-long test-install test-versions mutate lint lock reference colcon
 
 install: $(INSTALLED)
 
 run: $(INSTALLED)
 	$(BIN)/dcem up nursery --duration 1h --speed 25 --skip-idle
 
-test: $(INSTALLED)
+test: $(TOOLS)
 	$(MAKE) --jobs 2 --no-print-directory lint pytest
 
 # One more than two cores' worth, since several tests only wait on real time.
-pytest: $(INSTALLED)
+pytest: $(TOOLS)
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
-test-long: $(INSTALLED)
+test-long: $(TOOLS)
 	$(BIN)/pytest --numprocesses 2 -m long
 
 # Installs by pip into empty environments, and as on a robot. Each takes minutes.
-test-install: $(INSTALLED)
+test-install: $(TOOLS)
 	$(BIN)/pytest tests/install -m install
 
 # For example: make test-versions VERSIONS="lowest kilted" TESTS=tests/ros
-test-versions: $(INSTALLED)
+test-versions: $(TOOLS)
 	$(BIN)/pip install --quiet uv
 	$(BIN)/python scripts/try_versions.py $(VERSIONS) --tests $(TESTS)
 
-mutate: $(INSTALLED)
-	$(BIN)/pip install --quiet --constraint $(LOCK) cosmic-ray
+mutate: $(TOOLS)
+	$(BIN)/pip install --quiet --constraint requirements/dev.txt cosmic-ray
 	$(BIN)/python scripts/mutate.py
 
-lint: $(INSTALLED)
+lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -56,6 +60,9 @@ lock: | $(BIN)/pip
 	$(BIN)/pip install --quiet uv
 	$(BIN)/python scripts/lock.py $(UPGRADE)
 
+reference: $(INSTALLED)
+	$(BIN)/python scripts/reference.py
+
 # Builds ros2_ws/ on the ROS wheels and libraries in .venv, for a machine that has no other ROS.
 colcon: $(INSTALLED)
 	$(BIN)/pip install --quiet --constraint $(LOCK) \
@@ -64,14 +71,20 @@ colcon: $(INSTALLED)
 
 $(BIN)/pip:
 	@PYTHON=$(PYTHON) sh scripts/check_prerequisites.sh
-	$(PYTHON) -m venv $(VENV)
+	@echo "[1/3] Making $(VENV)"
+	@$(PYTHON) -m venv $(VENV)
 
 $(INSTALLED): $(BUILT_FROM) | $(BIN)/pip
-	@echo "Installing ROS 2 and compiling dcem's messages. The first time takes a few minutes."
+	@printf "[2/3] Fetching ROS 2 and the libraries "
 	@# empy has no wheel, so it is built, and by the locked setuptools.
-	$(PIP_INSTALL) --constraint $(LOCK) setuptools
-	$(PIP_INSTALL) --constraint $(LOCK) --no-build-isolation empy
-	$(PIP_INSTALL) --requirement $(LOCK)
+	@$(PIP_INSTALL) --quiet --constraint $(LOCK) setuptools
+	@$(PIP_INSTALL) --no-build-isolation --requirement $(LOCK) | $(DOTS)
+	@echo "[3/3] Compiling dcem's messages"
 	@# An isolated build would fetch tools that are not locked, and compile everything each time.
-	$(PIP_INSTALL) --no-build-isolation --config-settings build-dir=$(VENV)/build --editable .
-	touch $@
+	@$(PIP_INSTALL) --quiet --no-build-isolation --config-settings build-dir=$(VENV)/build --editable .
+	@touch $@
+
+$(TOOLS): requirements/dev.txt $(INSTALLED)
+	@printf "Fetching the test tools "
+	@$(PIP_INSTALL) --requirement $< | $(DOTS)
+	@touch $@

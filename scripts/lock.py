@@ -52,17 +52,22 @@ def resolve(requirements: list[str], preferred: str, *options: str) -> str:
         return pins.read_text()
 
 
+def _bare(pins: str) -> str:
+    return re.sub(r"(?m)^(#.*)?\n", "", pins)
+
+
 def main() -> None:
     heading = "# Written by `make lock` from pyproject.toml. Complete: install it with --no-deps.\n"
     everywhere = ("--universal", "--python-version", _PROJECT["requires-python"].lstrip(">="))
     earlier = (LOCKS / "dev.txt").read_text()
     pins = resolve(RUNNING + BUILDING + TESTING, earlier, *everywhere, *sys.argv[1:])
     (LOCKS / "dev.txt").write_text(heading + pins)
+    (LOCKS / "run.txt").write_text(heading + _bare(resolve(RUNNING + BUILDING, pins, *everywhere)))
     left_out = [f"--no-emit-package={name_of(requirement)}" for requirement in SYSTEM]
     for role, requirements in ROLES.items():
         # The versions that the tests ran with, as far as the system's numpy allows.
         role_pins = resolve(requirements + SYSTEM, pins, *everywhere, *left_out)
-        (LOCKS / f"{role}.txt").write_text(heading + re.sub(r"(?m)^(#.*)?\n", "", role_pins))
+        (LOCKS / f"{role}.txt").write_text(heading + _bare(role_pins))
 
 
 if __name__ == "__main__":

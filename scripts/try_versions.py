@@ -65,7 +65,7 @@ def install(version: str) -> None:
         run(*make, f"PYTHON={sys.executable}", f"LOCK={write_lock(version, pins)}")
     else:
         found = run("sh", "scripts/find_python.sh", version, stdout=subprocess.PIPE, text=True)
-        run(*make, f"PYTHON={found.stdout.strip()}")
+        run(*make, f"PYTHON={found.stdout.strip()}", f"LOCK={LOCKS / 'dev.txt'}")
 
 
 def try_version(version: str, tests: list[str]) -> str:

@@ -22,7 +22,7 @@ _MOST_BUFFER_BYTES = 512 * 1024
 """What a Pico's flash holds with room to spare, each record's time included."""
 _TIME_BYTES = 8
 _LITHIUM_CURVE_V = (3.1, 3.3, 3.42, 3.53, 3.63, 3.72, 3.8, 3.89, 3.99, 4.05, 4.19)
-"""A lithium-ion cell at rest, at each tenth of its charge. docs/boards.md has the source."""
+"""A lithium-ion cell at rest, at each tenth of its charge. It is Meshtastic's default curve."""
 _RESUME_ABOVE_EMPTY_V = 0.05
 _DEEP_SLEEP_OVER_MS = 45_000
 """For less, an ESP32 spends more on starting again than on sleeping lightly."""

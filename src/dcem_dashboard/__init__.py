@@ -1,1 +1,1 @@
-"""The live page and the report. Internal; docs/dashboard.md is the interface."""
+"""The live page and the report. Internal; docs/operating.md is the interface."""

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -84,3 +85,19 @@ def test_the_manual_names_every_command_every_page_and_the_whole_api():
     api = (ROOT / "docs/api.md").read_text()
     names = dcem_core.__all__ + dcem_planner.__all__ + dcem_sink.__all__
     assert [name for name in names if f"`{name}" not in api] == []
+
+
+def test_the_reference_tables_are_what_the_code_gives_and_every_key_is_in_the_manual():
+    pages = runpy.run_path(str(ROOT / "scripts/reference.py"))["pages"]()
+    assert [page.name for page, text in pages.items() if page.read_text() != text] == []
+    keys = dcem_core.dump_scenario(dcem_core.parse_scenario({}))
+    assert [key for key in keys if f"`{key}`" not in pages[ROOT / "docs/scenario.md"]] == []
+
+
+def test_the_code_points_only_to_pages_that_exist():
+    folders = ("src", "firmware", "msg", "sim", "scripts", "deploy")
+    files = (file for folder in folders for file in (ROOT / folder).rglob("*") if file.is_file())
+    texts = (file.read_text(errors="ignore") for file in files if file.suffix != ".pyc")
+    named = {page for text in texts for page in re.findall(r"docs/[\w-]+\.md", text)}
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []

@@ -98,7 +98,7 @@ def libraries():
     }
 
 
-@pytest.mark.parametrize("lock", ["dev", "base", "robot"])
+@pytest.mark.parametrize("lock", ["dev", "run", "base", "robot"])
 def test_a_lock_holds_exact_versions_and_no_address(lock):
     exact = re.compile(r"[a-z0-9-]+==[\w.]+( ; [^/@]+)?")
     assert lines_of(lock)
@@ -111,6 +111,13 @@ def test_the_lock_meets_what_pyproject_asks_for_running_building_and_testing(ver
     pinned = pins(lines_of("dev"), version)
     for requirement in asked:
         assert unmet(applying([requirement], version), pinned) in ([], ["dcem"]), "run `make lock`"
+
+
+def test_make_install_gets_the_versions_that_are_tested_and_no_test_tool():
+    assert set(lines_of("run")) < set(lines_of("dev"))
+    pinned = pins(lines_of("run"))
+    assert unmet(applying(RUNNING + GROUPS["build"]), pinned) == [], "run `make lock`"
+    assert pinned.keys().isdisjoint(["playwright", "mypy", "ruff", "hypothesis"])
 
 
 def test_a_base_station_and_a_robot_get_what_pyproject_asks_for_and_keep_the_systems_numpy():

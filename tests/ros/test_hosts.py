@@ -63,7 +63,7 @@ class Network:
         self._ip("switch", f"link set to-{host} " + ("master bridge0" if connected else "nomaster"))
 
     def on(self, host):
-        """With the discovery settings of docs/field.md. Hosts share no memory."""
+        """With the discovery settings of docs/operating.md. Hosts share no memory."""
         peers = f"ROS_STATIC_PEERS={';'.join(ADDRESSES.values())}"
         return [
             "ip",

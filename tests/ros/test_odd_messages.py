@@ -109,7 +109,8 @@ def test_a_driver_does_not_die_of_an_odd_nav2(make_bench, capfd, velocity_type):
     assert Outcome.NAVIGATION_REJECTED in {report.outcome for report in reports}
     speeds = {abs(speed) for command in bench.commands for speed in velocity_of(command)}
     assert 1.0 in speeds
-    assert all(speed <= 2 for speed in speeds), "the base was sent a speed that is no speed"
+    # The most that is sane is the follower's own turn, on the last of the way.
+    assert max(speeds) <= scenario.collectors[0].turn_radps
     log = capfd.readouterr().err
     for topic in ("amcl_pose", "nav2_cmd_vel", "navigate_to_pose/_action/status"):
         assert f"skipped a message on /mdc1/{topic}," in log

@@ -9,7 +9,7 @@ from dcem_core.scenario.schema import Collector, Scenario, Sensor
 _PULLS_PER_WAIT = 2
 """A timetable may pull a sensor this often in the time that it could wait."""
 _NAV2_S_PER_LEG = 6.0
-"""To take a goal, turn onto its path, keep wide of things and slow down early. See docs/nav2.md."""
+"""To take a goal, turn onto its path, keep wide of things and slow down early."""
 
 
 def transmit_j_per_bit(scenario: Scenario) -> float:

@@ -26,7 +26,9 @@ def _board(
     }
 
 
-# docs/boards.md works these out, and has the sources.
+# docs/boards.md works out the first. The others add an ESP32's 0.8 mA in light sleep (data sheet);
+# an XBee's 38 mA awake (XB24's listing); and a Pico's 0.99 mA in light sleep and 21 mA awake,
+# at 5 V (MicroPython's pull request 8832; the second is unchecked).
 BOARDS = {
     "esp32_e32": _board(WakesBy.RADIO, 4, awake_w=0.22, idle_w=0.00018, record_j=0.14),
     "esp32_xbee": _board(WakesBy.WINDOW, 30, awake_w=0.31, idle_w=0.0067, record_j=0.01),

@@ -31,9 +31,13 @@ class PowerAtGap:
 @dataclass(frozen=True, kw_only=True, config=STRICT)
 class Charging:
     power_w: Amount
+    """Drawn from the collector while it charges."""
     efficiency: Efficiency | None = None
+    """In place of a table: the share that arrives, anywhere in range."""
     range_m: Positive
+    """From the robot's centre."""
     table: tuple[PowerAtGap, ...] = ()
+    """`[{gap_m, received_w}]`"""
     half_power_rad: Annotated[float, Field(ge=0.05, le=100)] = math.pi / 4
     """How far the robot can turn away before half of the table's power is lost."""
 
@@ -78,7 +82,9 @@ def _table(received_w: dict[float, float]) -> list[dict[str, float]]:
     return [{"gap_m": gap_m, "received_w": power_w} for gap_m, power_w in received_w.items()]
 
 
-# docs/chargers.md derives both tables.
+# rf: Friis's equation for 3 W EIRP, a 6 dBi receiver and a rectifier that passes 53%, with He et
+# al.'s (2013) offset. coil: two loops of radius 0.13 m, through 5.5 W at 35% over 0.2 m (Griffin
+# and Detweiler, 2012) and 4.2 W at 0.15 m of position error (Mittleider et al., 2014).
 CHARGERS: dict[str, dict[str, Any]] = {
     "rf": {
         "power_w": 5,

@@ -79,20 +79,30 @@ class SensorModel:
     data_rate_bps: Amount
     record_bytes: Annotated[int, Field(ge=1, le=MAX_RECORD_BYTES)]
     buffer_bytes: Limit
+    """Pulled records stay until the sink's receipt, so allow for more than one period."""
     battery_j: Limit
     initial_j: Amount
+    """The level at the start."""
     e_min_j: Amount
+    """The least level that is allowed."""
     idle_w: Amount
     sense_j_per_bit: Amount
     dwell_s: Amount
+    """The least time that a stop spends on it."""
     deadline_s: OwnLimit = None
+    """Its own. Tours keep the strictest for all."""
     radio_range_m: OwnLimit = None
+    """Its own, within which a pull is dependable."""
     wakes_by: WakesBy = WakesBy.ALWAYS_ON
+    """Or `radio`, `window` or `charge`."""
     wake_s: Annotated[float, Field(ge=0, le=60)] = 0.0
+    """From the first call until it is sure to listen."""
     awake_w: Amount = 0.0
     """What being woken adds to `idle_w`."""
     record_j: Amount = 0.0
+    """To wake and make one record."""
     fields: tuple[RecordField, ...] = ()
+    """What a record holds."""
 
 
 OWN_LIMITS = ("deadline_s", "radio_range_m")
@@ -140,17 +150,27 @@ class CollectorModel:
     turn_accel_radps2: Limit
     radius_m: Amount
     battery_j: Limit
+    """What is usable, above the cut-off."""
     move_j_per_m: Amount
     idle_w: Amount
+    """Whenever it is out, or on a dead dock."""
     storage_bytes: Limit
     turnaround_s: Amount
+    """What a swap takes."""
     reserve: Share
+    """The share of battery and deadline that plans hold back."""
     recharge: Literal["swap", "dock"] = "swap"
+    """`swap` needs a person."""
     dock_w: Amount = 0.0
+    """Net power into the battery."""
     docking_s: Amount = 0.0
+    """To leave a dock and get back on it."""
     parked_w: Amount = 0.0
+    """At a berth with no dock."""
     position_error_m: Amount = 0.0
+    """How far inside a range, or an edge, it keeps."""
     navigation: Literal["builtin", "nav2"] = "builtin"
+    """Or `nav2`."""
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -177,17 +197,25 @@ class Collector(CollectorModel):
 @dataclass(frozen=True, kw_only=True, config=STRICT)
 class Radio:
     rate_bps: Limit
+    """Data bits. Giving `baud` alone limits it to 0.8 of that."""
     payload_share: Efficiency
+    """Of `rate_bps`, for records. A modem's figures set it."""
     range_m: Limit
     tx_j_per_bit: Amount
     rx_j_per_bit: Amount
     amp_j_per_bit_m2: Amount
+    """Times the square of `charging.range_m`."""
     baud: Baud = 57_600
     packet_bytes: Annotated[int, Field(ge=58, le=252)] = 252
+    """The largest frame, from 58 up."""
     latency_s: Annotated[float, Field(ge=0, le=10)] = 0.0
+    """One way, besides the time on the air."""
     carrier_sense: bool = True
+    """Whether a modem listens before it talks."""
     handshake_s: Amount = 0.0
+    """What plans add to each pull."""
     wall_factor: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """What each wall leaves of the range."""
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT)
@@ -203,18 +231,23 @@ class RealCollector:
 
     id: str
     namespace: Annotated[str, AfterValidator(check_namespace)] | None = None
+    """Where the real robot's own topics are; `/` for none."""
     localisation: Literal["odometry", "amcl", "gps"] = "odometry"
+    """Or `amcl` or `gps`."""
     navigation: Literal["builtin", "nav2"] = "builtin"
-    """Version 1's place for it. The loader copies `nav2` to the collector."""
+    """Version 1's place for the collector's key."""
     tf: Literal["shared", "own"] | None = None
-    """Prefixed frames on /tf, or plain ones on its namespace's own. None: as the preset's robot."""
+    """`shared`: prefixed frames on `/tf`. `own`: plain ones in its namespace."""
     dock: Literal["contact", "create3", "nav2"] | None = None
-    """None: the one that the preset's robot comes with."""
+    """`contact`, `create3` or `nav2`. By default the preset's."""
     radio_port: Name | None = None
+    """A device path or pyserial URL."""
     charger_port: Name | None = None
     charger_baud: Baud = 57_600
     charger: Literal["dcem", "scpi", "siglent", "korad"] = "dcem"
+    """Or a bench supply: `scpi`, `siglent` or `korad`."""
     charger_v: Positive | None = None
+    """A bench supply's limit."""
     charger_a: Positive | None = None
 
     def __post_init__(self) -> None:
@@ -246,23 +279,41 @@ class RealParts:
 
 class FaultKind(StrEnum):
     COLLECTOR_LOST = "collector_lost"
+    """It stops and its driver is killed. If it never comes back, its records are destroyed."""
     COLLECTOR_RESTART = "collector_restart"
+    """Its driver is killed, and resumes from disk."""
     PLANNER_RESTART = "planner_restart"
+    """Likewise."""
     SINK_RESTART = "sink_restart"
+    """Likewise."""
     LINK_DOWN = "link_down"
+    """A collector cannot reach the base station."""
     SERIAL_UNPLUG = "serial_unplug"
+    """Both of a collector's ports vanish."""
     CHARGER_FAULT = "charger_fault"
+    """A charger draws power and delivers none."""
     SENSOR_DEAD = "sensor_dead"
+    """No records, no drain, no answer."""
     SENSOR_RESTART = "sensor_restart"
+    """The sensors' process is killed, and this one stays off."""
     SENSOR_DRAIN = "sensor_drain"
+    """It drains `factor` times as fast; by default 10."""
     SENSOR_WORN = "sensor_worn"
+    """It holds only `battery_j` / `factor`."""
     HELD_ON_DOCK = "held_on_dock"
+    """Once home, a collector may not move."""
     ORDERS_LOST = "orders_lost"
+    """A collector is heard, but gets no order."""
     GAUGE_DEAD = "gauge_dead"
+    """A collector gives no `battery_state`."""
     SENSOR_MUFFLED = "sensor_muffled"
+    """Its radio's range is divided by `factor`."""
     DOCK_DEAD = "dock_dead"
+    """A collector's dock has no power."""
     DOCK_MISSES = "dock_misses"
+    """Its dockings make no contact."""
     POWER_CUT = "power_cut"
+    """The base station is killed, and every link and dock is dead."""
 
     @property
     def strikes(self) -> Literal["sensor", "collector", "base"]:
@@ -307,24 +358,43 @@ class Obstacle:
 class Simulation:
     seed: Seed = 0
     radio_loss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share of frames that are lost."""
     radio_corruption: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share that get a bit flipped."""
     drain_factor: Positive = 1.0
+    """True over modelled energy use, of robots and sensors."""
     speed_factor: Annotated[float, Field(ge=0.1, le=1.5)] = 1.0
+    """Likewise, of speed."""
     move_factor: Positive = 1.0
+    """Of energy a metre, on top of `drain_factor`."""
     dock_factor: Positive = 1.0
+    """Of a dock's power."""
     charge_factor: Positive = 1.0
+    """Of what reaches a sensor."""
     radio_factor: Positive = 1.0
+    """Of the radio's rate."""
     odometry_drift: Annotated[float, Field(ge=0, le=0.2)] = 0.0
+    """The wheels' largest error, as a share or in radians."""
     fix_error_m: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """A localiser's largest error."""
     radio_fade: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share of packets lost at the edge of range."""
     battery_taper: Share = 0.0
+    """Over this top share, a dock's power falls to a quarter."""
     battery_wear: Annotated[float, Field(ge=0, le=0.1)] = 0.0
+    """The share of capacity lost in each full cycle."""
     dock_miss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share of dockings that make no contact."""
     level_noise: Annotated[float, Field(ge=0, le=0.05)] = 0.0
+    """In a sensor's reported level, as a share of `battery_j`."""
     placement_error_m: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """Of a sensor's charging receiver."""
     gauge_every_s: Annotated[int, Field(ge=1, le=20)] = 1
+    """Between messages on `battery_state`."""
     faults: tuple[Fault, ...] = ()
+    """`[{at_s, kind, target, for_s, factor}]`"""
     obstacles: tuple[Obstacle, ...] = ()
+    """Boxes on no map: `[{x, y, x_size_m, y_size_m}]`."""
 
     @property
     def has_fixes(self) -> bool:

@@ -1,6 +1,5 @@
 """A boundary and no-go areas: from files, in plans, and under a robot that drives."""
 
-import itertools
 import json
 import math
 import zipfile
