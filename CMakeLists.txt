@@ -36,12 +36,18 @@ list(TRANSFORM interfaces PREPEND "${root}:")
 rosidl_generate_interfaces(dcem ${interfaces})
 
 # Each of these has a short file for every interface, and most of the time goes on their headers.
-foreach(support cpp fastrtps_c fastrtps_cpp introspection_cpp)
+foreach(support cpp fastrtps_c fastrtps_cpp)
   if(TARGET dcem__rosidl_typesupport_${support})
     set_target_properties(dcem__rosidl_typesupport_${support} PROPERTIES
       UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    target_compile_options(dcem__rosidl_typesupport_${support} PRIVATE -Wno-redundant-decls)
   endif()
 endforeach()
+# Its files cannot be joined, since one would use a template before the next specialises it.
+if(TARGET dcem__rosidl_typesupport_introspection_cpp)
+  target_precompile_headers(dcem__rosidl_typesupport_introspection_cpp PRIVATE
+    "$<$<COMPILE_LANGUAGE:CXX>:${root}/cmake/standard_headers.hpp>")
+endif()
 
 # This would export numpy's headers, which CMake refuses when they are in the source's own .venv.
 get_target_property(folders dcem__rosidl_generator_py INTERFACE_INCLUDE_DIRECTORIES)

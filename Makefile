@@ -4,11 +4,7 @@ LOCK ?= requirements/run.txt
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 TOOLS := $(VENV)/tools
-SHELL := bash
-.SHELLFLAGS := -o pipefail -c
-# Python compiles the few modules that are used as it meets them.
-PIP_INSTALL := $(BIN)/pip install --no-compile --no-deps
-DOTS := while read -r word _; do [ "$$word" != Collecting ] || printf .; done; echo
+STEP := @scripts/step.sh
 
 # Python sources are used in place. These are compiled or copied, so a change means an install.
 BUILT_FROM := $(LOCK) pyproject.toml CMakeLists.txt package.xml src/dcem_bringup/nodes.json \
@@ -42,7 +38,6 @@ test-install: $(TOOLS)
 
 # For example: make test-versions VERSIONS="lowest kilted" TESTS=tests/ros
 test-versions: $(TOOLS)
-	$(BIN)/pip install --quiet uv
 	$(BIN)/python scripts/try_versions.py $(VERSIONS) --tests $(TESTS)
 
 mutate: $(TOOLS)
@@ -71,20 +66,15 @@ colcon: $(INSTALLED)
 
 $(BIN)/pip:
 	@PYTHON=$(PYTHON) sh scripts/check_prerequisites.sh
-	@echo "[1/3] Making $(VENV)"
-	@$(PYTHON) -m venv $(VENV)
+	$(STEP) "[1/3] Making $(VENV)" $(PYTHON) -m venv $(VENV)
 
+# An isolated build would fetch tools that are not locked, and compile everything each time.
 $(INSTALLED): $(BUILT_FROM) | $(BIN)/pip
-	@printf "[2/3] Fetching ROS 2 and the libraries "
-	@# empy has no wheel, so it is built, and by the locked setuptools.
-	@$(PIP_INSTALL) --quiet --constraint $(LOCK) setuptools
-	@$(PIP_INSTALL) --no-build-isolation --requirement $(LOCK) | $(DOTS)
-	@echo "[3/3] Compiling dcem's messages"
-	@# An isolated build would fetch tools that are not locked, and compile everything each time.
-	@$(PIP_INSTALL) --quiet --no-build-isolation --config-settings build-dir=$(VENV)/build --editable .
+	$(STEP) "[2/3] Fetching ROS 2 and the libraries" scripts/fetch.sh $(VENV) $(LOCK)
+	$(STEP) "[3/3] Compiling dcem's messages" $(BIN)/pip install --no-compile --no-deps \
+		--no-build-isolation --config-settings build-dir=$(VENV)/build --editable .
 	@touch $@
 
 $(TOOLS): requirements/dev.txt $(INSTALLED)
-	@printf "Fetching the test tools "
-	@$(PIP_INSTALL) --requirement $< | $(DOTS)
+	$(STEP) "Fetching the test tools" scripts/fetch.sh $(VENV) $<
 	@touch $@

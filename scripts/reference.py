@@ -73,7 +73,8 @@ def tables() -> dict[str, str]:
     usual = every[DEFAULT_PRESET]
     kinds = {"`paper`": every["paper"], "TurtleBots": usual, "`jackal`": every["jackal"]}
     robots = {f"`{name}`": scenario.collectors[0] for name, scenario in every.items()}
-    faults = meanings(schema.FaultKind)
+    effects = meanings(schema.FaultKind)
+    faults = ([f"`{kind}`", effects[kind.name]] for kind in schema.FaultKind)
     return {
         "sensors": keys(schema.SensorModel, {n: each.sensors[0] for n, each in kinds.items()}),
         "collectors": keys(schema.CollectorModel, robots),
@@ -81,9 +82,7 @@ def tables() -> dict[str, str]:
         "radio": keys(schema.Radio, {name: each.radio for name, each in kinds.items()}),
         "hardware": keys(schema.RealCollector, {"Default": schema.RealCollector(id="any")}),
         "simulation": keys(schema.Simulation, {"Default": usual.simulation}),
-        "faults": table(
-            ["`kind`", "Effect"], ([f"`{k}`", faults[k.name]] for k in schema.FaultKind)
-        ),
+        "faults": table(["`kind`", "Effect"], faults),
         "boards": presets(BOARDS, usual.sensors[0]),
         "modems": presets(RADIOS, usual.radio),
     }

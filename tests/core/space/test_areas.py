@@ -109,9 +109,7 @@ def test_a_tour_is_as_long_as_the_way_round_the_pond():
     scenario = meadow(no_go=POND)
     layout = lay_out(scenario)
     berth, stop = layout.berths[0], layout.stops[0]
-    taut_m = sum(
-        itertools.starmap(math.dist, itertools.pairwise([berth, (40, 30), (60, 30), stop]))
-    )
+    taut_m = shapely.LineString([berth, (40, 30), (60, 30), stop]).length
     assert 2 * taut_m < evaluate(scenario, {"mdc1": ["s1"]}).total_distance_m < 2.04 * taut_m
     gap_m = shapely.LineString(layout.path([berth, stop])).distance(shapely.Polygon(POND))
     assert gap_m >= scenario.collectors[0].radius_m + scenario.collectors[0].position_error_m
