@@ -70,6 +70,7 @@ def test_links_lead_somewhere_and_commands_and_their_flags_exist(page):
         r"(?:`|\$ |^)dcem ([a-z]+)\b(?!\.)([^`#\n]*)", "\n".join(_code(page)), re.M
     ):
         flags = {flag for parameter in commands[name].params for flag in parameter.opts}
+        flags.add("--help")
         assert set(re.findall(r" (--?[a-z-]+)", rest)) <= flags, name + rest
 
 

@@ -180,7 +180,7 @@ def test_the_bridge_carries_the_worlds_topics_in_the_releases_names(
 def test_walls_cover_every_occupied_cell_once_and_shut_free_space_in(numbers):
     occupied, free = numbers % 3 == 1, numbers % 3 == 0
     covered = np.zeros(np.add(numbers.shape, 2), dtype=int)
-    for wall in walls_of(Floor(occupied, ~free, 0.5, (10.5, -19.5))):
+    for wall in walls_of(Floor(occupied, ~free, ~free, 0.5, (10.5, -19.5))):
         left = round((wall.x - wall.x_size_m / 2 - 10) * 2)
         bottom = round((wall.y - wall.y_size_m / 2 + 20) * 2)
         rows, columns = round(wall.y_size_m * 2), round(wall.x_size_m * 2)

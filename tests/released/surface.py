@@ -39,8 +39,9 @@ def commands():
         arguments = [p for p in command.params if p.param_type_name == "argument"]
         for parameter in command.params:
             names = [arguments.index(parameter)] if parameter in arguments else parameter.opts
-            default = "required" if parameter.required else str(parameter.default)
-            yield from (f"command {name} {flag} = {default}" for flag in names)
+            # Whoever gave it while it was required loses nothing if it gains a default.
+            defaults = ["required"] + [str(parameter.default)] * (not parameter.required)
+            yield from (f"command {name} {flag} = {each}" for flag in names for each in defaults)
 
 
 def launch_arguments():

@@ -69,7 +69,8 @@ class Evaluator:
 
     def why_unreachable(self, sensor: int) -> str:
         range_m = service_range_m(self.scenario, self.scenario.sensors[sensor])
-        return f"there is no spot within {range_m:g} m of it that a robot can get to"
+        ground = "map" if self.scenario.map else "field"
+        return f"the {ground} has no spot within {range_m:g} m of it that a robot can get to"
 
     def tour(self, collector: int, route: Sequence[int], most_period_s: float = math.inf) -> Tour:
         """The tour of `collector` along `route`, which has at least one stop.

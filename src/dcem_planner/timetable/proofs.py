@@ -41,6 +41,12 @@ class Proofs:
         away_m, away_s = float(self._reach.away_m[need]), float(self._reach.away_s[need])
         task = "charge" if needs.is_charge[need] else "pull"
         sensor, rate = scenario.sensors[needs.sensor(need)], self._field.rates[needs.sensor(need)]
+        # The ways are those of the widest robot, so they prove nothing of a narrower one.
+        is_walled_off = needs.sensor(need) in self._field.layout.unreachable
+        are_alike = len({robot.radius_m for robot in scenario.collectors}) == 1
+        if task == "charge" and is_walled_off and are_alike:
+            ground = "map" if scenario.map else "field"
+            return f"the {ground} has no spot near enough to charge it that a robot can get to"
         if task == "charge" and (starves := why_it_starves(scenario, sensor, rate)):
             return starves
         if needs.s_per_s[need] > 1:
@@ -56,14 +62,6 @@ class Proofs:
                 f"it is {duration_text(away_s)} away, too far for its deadline of "
                 f"{duration_text(deadline_s)}"
             )
-        # The ways on a map are those of the widest robot, so they prove nothing of a narrower one.
-        is_walled_off = needs.sensor(need) in self._field.layout.unreachable
-        if (
-            is_walled_off
-            and task == "charge"
-            and len({r.radius_m for r in scenario.collectors}) == 1
-        ):
-            return "there is no spot near enough to charge it that a robot can get to"
         return ""
 
     def _overload(self) -> str:

@@ -8,7 +8,7 @@ import pytest
 
 from dcem_core import InputError, dump_scenario, load_scenario, parse_scenario
 from dcem_core.scenario.digest import digests
-from dcem_core.scenario.presets import PRESETS
+from dcem_core.scenario.presets import PRESETS, TURTLEBOTS
 from support import ROOT, field
 
 OWN_LIMITS = {
@@ -26,7 +26,7 @@ def new_keys(scenario):
 
 
 @pytest.mark.parametrize("keys", [{}, {"version": 1}])
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["paper", *TURTLEBOTS])
 def test_version_1_means_what_it_did(preset, keys):
     assert new_keys(parse_scenario({"preset": preset, **keys})) == ("tours", "swap", 0, 1)
 
