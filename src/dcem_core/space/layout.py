@@ -152,6 +152,7 @@ def lay_out(scenario: Scenario) -> Layout:
             separation_m=separation_m,
             standoffs_m=standoffs_m,
             ranges_m=ranges_m,
+            must_be_near=bool(scenario.charging.table),
         )
         return Layout(*layout)
     fence = fence_of(scenario, robots, sink)

@@ -1,17 +1,19 @@
 """Berths and stops among walls: nodes of a roadmap that can all reach each other."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dcem_core.errors import InputError
 from dcem_core.space.floor import Floor
-from dcem_core.space.geometry import Point
+from dcem_core.space.geometry import Point, offset
 from dcem_core.space.map_berths import Parking, floor_around
 from dcem_core.space.roadmap import NodeMask, Roadmap
 
 _WALL_MARGIN_M = 0.06
+_DIRECTIONS = 12
 _POCKET_M = 0.6
 """Where a robot can drive no further than this, it is shut in."""
 _RANGE_SHARE = 0.9
@@ -41,11 +43,16 @@ def lay_out_on(
     separation_m: float,
     standoffs_m: tuple[float, ...],
     ranges_m: tuple[float, ...],
+    must_be_near: bool,
 ) -> MapLayout:
+    """`must_be_near` is for a charger whose power falls with distance."""
+    needed_m = _clearance_needed_m(floor, radius_m)
     reaches_m = tuple(_RANGE_SHARE * range_m for range_m in ranges_m)
 
     def attempt(posts: tuple[Point, ...]) -> MapLayout:
-        roadmap = Roadmap(floor, _clearance_needed_m(floor, radius_m), posts)
+        pairs = zip(sensors, standoffs_m, strict=True) if must_be_near else ()
+        landings = (spot for pair in pairs for spot in _landing(floor, needed_m, *pair))
+        roadmap = Roadmap(floor, needed_m, posts, landings)
         berths, open_floor = Parking(roadmap, separation_m, sensors, reaches_m).place(
             sink, wanted_berths
         )
@@ -69,6 +76,15 @@ def lay_out_on(
     if careful.unreachable and len(plain().unreachable) < len(careful.unreachable):
         return plain()
     return careful
+
+
+def _landing(floor: Floor, needed_m: float, sensor: Point, standoff_m: float) -> list[Point]:
+    """The roomiest spot beside the sensor, if there is one on its side of any wall."""
+    away_m = max(standoff_m, needed_m + floor.resolution_m * math.sqrt(0.5))
+    spots = (offset(sensor, turn * math.tau / _DIRECTIONS, away_m) for turn in range(_DIRECTIONS))
+    roomy = (spot for spot in spots if floor.clearance_m(spot) >= needed_m)
+    in_sight = [spot for spot in roomy if not floor.walls_between(spot, sensor)[0]]
+    return sorted(in_sight, key=floor.clearance_m)[-1:]
 
 
 def _stop(

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import label
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
 
 from dcem_core.space.floor import Floor
 from dcem_core.space.geometry import Point
@@ -22,14 +23,24 @@ Nodes = NDArray[np.intp]
 NodeMask = NDArray[np.bool_]
 
 _FINEST_BLOCK_M = 0.15
+_COARSE_BLOCK_M = 0.25
 _MOST_NODES = 50_000
 _FIELDS_KEPT = 256
 _STEPS = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1))
 
 
 class Roadmap:
-    def __init__(self, floor: Floor, needed_m: float, posts: Iterable[Point] = ()) -> None:
-        """A robot's centre keeps `needed_m` from blocked cells and from `posts`."""
+    def __init__(
+        self,
+        floor: Floor,
+        needed_m: float,
+        posts: Sequence[Point] = (),
+        landings: Iterable[Point] = (),
+    ) -> None:
+        """A robot's centre keeps `needed_m` from blocked cells and from `posts`.
+
+        On a map so large that nodes are far apart, each of `landings` gets its block's node.
+        """
         self.floor = floor
         self.needed_m = needed_m
         self._clearances_m = floor.clearances_m.copy()
@@ -42,9 +53,14 @@ class Roadmap:
             math.ceil(math.sqrt(np.count_nonzero(fits) / _MOST_NODES)),
         )
         self._node_of_block, cells = self._place_nodes()
+        if self._block * floor.resolution_m > _COARSE_BLOCK_M:
+            for row, column in map(floor.cell, landings):
+                if fits[row, column]:
+                    node = self._node_of_block[row // self._block, column // self._block]
+                    cells[node] = row, column
         self.points = (cells[:, ::-1] + 0.5) * floor.resolution_m + floor.origin
         self.clearances_m = self._clearances_m[cells[:, 0], cells[:, 1]]
-        self._graph = self._join_nodes(cells, fits)
+        self._graph = self._join_nodes(cells, fits, posts)
         self._cut_off = np.zeros(len(cells), dtype=bool)
         self.field_m = functools.lru_cache(_FIELDS_KEPT)(self._field_m)
         # A driver asks about the same few ways at every step.
@@ -103,8 +119,8 @@ class Roadmap:
         nodes = window[window >= 0]
         nodes = nodes[~self._cut_off[nodes]]
         lengths_m = np.hypot(*(self.points[nodes] - point).T)
-        # A node nearer than the nearest wall needs no further look.
-        open_m = self.floor.clearance_m(point) - self.floor.resolution_m
+        # A node close by, and nearer than the nearest wall, needs no further look.
+        open_m = min(self.floor.clearance_m(point) - self.floor.resolution_m, _COARSE_BLOCK_M)
         for index in np.argsort(lengths_m):
             if lengths_m[index] <= open_m or self.is_clear(point, self.point(nodes[index])):
                 return int(nodes[index])
@@ -213,7 +229,7 @@ class Roadmap:
         cells = np.column_stack([rows * size + within // size, columns * size + within % size])
         return node_of_block, cells
 
-    def _join_nodes(self, cells: Nodes, fits: NodeMask) -> csr_array:
+    def _join_nodes(self, cells: Nodes, fits: NodeMask, posts: Sequence[Point]) -> csr_array:
         padded = np.pad(self._node_of_block, 2, constant_values=-1)
         rows, columns = np.nonzero(padded >= 0)
         starts = np.tile(np.arange(len(cells)), len(_STEPS))
@@ -222,7 +238,10 @@ class Roadmap:
         spans = cells[ends] - cells[starts]
         lengths_m = np.hypot(*spans.T) * self.floor.resolution_m
         # Only an edge that is long beside its ends' clearance can pass too near a wall.
-        spare_m = self.clearances_m[starts] + self.clearances_m[ends] - 2 * self.needed_m
+        rooms_m = self.clearances_m
+        if posts:  # Each is planted only just round itself, and a long edge starts beyond that.
+            rooms_m = np.minimum(rooms_m, KDTree(posts).query(self.points)[0])
+        spare_m = rooms_m[starts] + rooms_m[ends] - 2 * self.needed_m
         doubtful = np.flatnonzero(spare_m < lengths_m + self.floor.resolution_m)
         keep = np.ones(len(starts), dtype=bool)
         for along in np.linspace(0, 1, 6 * self._block):

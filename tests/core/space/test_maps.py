@@ -1,3 +1,4 @@
+import itertools
 import math
 import shutil
 
@@ -8,6 +9,7 @@ from PIL import Image
 from dcem_core import InputError, evaluate, parse_scenario
 from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_core.space.floor import read_floor
+from dcem_core.space.geometry import distance_to_segment_m
 from dcem_core.space.layout import lay_out
 from support import draw_map, field
 
@@ -134,3 +136,21 @@ def test_a_bad_map_names_the_cause(tmp_path, rooms, old, new, message):
     file.write_text(file.read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         field(map=rooms, **BURGER)
+
+
+def test_with_nodes_a_metre_apart_a_coil_gets_near_and_no_way_crosses_a_sensor(
+    tmp_path,
+):
+    Image.fromarray(np.full((2200, 2200), 254, np.uint8)).save(tmp_path / "yard.pgm")
+    keys = "origin: [0, 0, 0], negate: 0, occupied_thresh: 0.65, free_thresh: 0.196"
+    (tmp_path / "yard.yaml").write_text(f"{{image: yard.pgm, resolution: 0.1, {keys}}}")
+    sensors = {"random": {"count": 12, "radius_m": 90}}
+    scenario = parse_scenario({"version": 2, "map": "yard.yaml", "sensors": sensors}, tmp_path)
+    layout = lay_out(scenario)
+    places = [(sensor.x, sensor.y) for sensor in scenario.sensors]
+    assert layout.unreachable == frozenset()
+    assert max(map(math.dist, places, layout.stops)) < scenario.collectors[0].radius_m + 0.25
+    for stop, place in itertools.product(layout.stops, places):
+        legs = itertools.pairwise(layout.path([stop, layout.berths[0]]))
+        gap_m = min(distance_to_segment_m(place, *leg) for leg in legs)
+        assert gap_m > scenario.collectors[0].radius_m
