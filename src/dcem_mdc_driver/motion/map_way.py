@@ -25,6 +25,7 @@ from dcem_mdc_driver.motion.way import Destination, Other
 
 _SEARCH_EVERY_S = 1.0
 _DEADLOCK_S = 8.0
+_NEAR_ENOUGH_M = 0.15
 # In multiples of the separation.
 _LOOK_AHEAD = 5.0
 _WAIT_AT = 2.2
@@ -203,6 +204,12 @@ class MapWay:
     def _follow(self, here: Point, nodes: list[int], avoided: Sequence[Other]) -> None:
         """Takes `nodes` as the path, pulled taut."""
         points, discs = [self._map.point(node) for node in nodes], [o.disc for o in avoided]
+        # On a large map the nearest node can be too far off to dock from.
+        falls_short = nodes[-1] == self._map.entry(self._spot) and (
+            math.dist(points[-1], self._spot) > _NEAR_ENOUGH_M
+        )
+        if falls_short and self._is_clear(points[-1], self._spot, discs):
+            points.append(self._spot)
         self._path, self.goal = [], points[-1]
         self._yielding_to, self._held_up, self.waiting = None, False, False
         reached = -1

@@ -11,6 +11,7 @@ from dcem_core.run.folder import RunFolder, RunSettings
 from dcem_core.space.floor import read_floor
 from dcem_core.space.geometry import distance_to_segment_m
 from dcem_core.space.layout import lay_out
+from rig import Rig
 from support import draw_map, field
 
 # Tiles of 1 m. The cell on the right is sealed, and the one at the top left is unknown.
@@ -138,14 +139,23 @@ def test_a_bad_map_names_the_cause(tmp_path, rooms, old, new, message):
         field(map=rooms, **BURGER)
 
 
-def test_with_nodes_a_metre_apart_a_coil_gets_near_and_no_way_crosses_a_sensor(
-    tmp_path,
-):
+@pytest.fixture
+def yard(tmp_path):
+    """220 m square, so that its nodes are a metre apart."""
     Image.fromarray(np.full((2200, 2200), 254, np.uint8)).save(tmp_path / "yard.pgm")
     keys = "origin: [0, 0, 0], negate: 0, occupied_thresh: 0.65, free_thresh: 0.196"
     (tmp_path / "yard.yaml").write_text(f"{{image: yard.pgm, resolution: 0.1, {keys}}}")
-    sensors = {"random": {"count": 12, "radius_m": 90}}
-    scenario = parse_scenario({"version": 2, "map": "yard.yaml", "sensors": sensors}, tmp_path)
+    return {"version": 2, "map": str(tmp_path / "yard.yaml")}
+
+
+def test_on_a_large_map_a_robot_still_finds_its_dock(tmp_path, yard):
+    keys = {"preset": "turtlebot4", "sensors": {"random": {"count": 2, "radius_m": 30}}}
+    fleet = Rig(tmp_path / "run", parse_scenario(yard | keys), duration_s=2400)
+    assert (fleet.finish()["ok"], fleet.alerts) == (True, [])
+
+
+def test_on_a_large_map_a_coil_gets_near_and_no_way_crosses_a_sensor(yard):
+    scenario = parse_scenario(yard | {"sensors": {"random": {"count": 12, "radius_m": 90}}})
     layout = lay_out(scenario)
     places = [(sensor.x, sensor.y) for sensor in scenario.sensors]
     assert layout.unreachable == frozenset()
