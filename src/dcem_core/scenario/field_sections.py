@@ -63,7 +63,7 @@ def read_sensors(
     version: int,
     folder: Path,
     sink: Sink | None,
-    ground: GroundReader,
+    reader: GroundReader,
     notes: list[str],
 ) -> tuple[tuple[Sensor, ...], Sink, str | None]:
     """The sensors, the sink, and the coordinate system of the site file."""
@@ -87,13 +87,13 @@ def read_sensors(
 
         path = document.file((*key, "file"), sources["file"], folder)
         site = read_site(path, site_format, sink, version)
-        if site.crs and ground.map and (sink is None or sink.lat is None):
+        if site.crs and reader.ground.map and (sink is None or sink.lat is None):
             raise document.error(
                 ("sink",), "give its x, y, lat and lon, to place the site on the map"
             )
         notes += site.notes
         sink, crs = site.sink, site.crs
-    reach = ground.survey(sink, crs, from_sink=is_sink_given)
+    reach = reader.survey(sink, crs, from_sink=is_sink_given)
     entries: list[Entry]
     if "file" in sources:
         entries = [(row, (), row.data) for row in site.sensors]
@@ -107,7 +107,7 @@ def read_sensors(
             raise document.error(
                 (*key, "random"), "too little of that disc is free floor; change radius_m"
             )
-    limit = MAX_SENSORS if ground.ground.is_open else MAX_SENSORS_ON_A_MAP
+    limit = MAX_SENSORS if reader.ground.is_open else MAX_SENSORS_ON_A_MAP
     if len(entries) > limit:
         raise document.error(key, f"{len(entries):,} sensors; the limit is {limit:,}")
 

@@ -54,12 +54,12 @@ class GroundReader:
     ) -> None:
         self._document, self._top, self._folder = document, top, folder
         self._collectors, self._notes = collectors, notes
-        self.map = self._file("map")
+        path = self._file("map")
         given = {key: top[key] for key in ["trust_free_thresh"] if key in top}
-        usual = {"map": self.map and os.path.abspath(self.map), "trust_free_thresh": version == 1}
+        usual = {"map": path and os.path.abspath(path), "trust_free_thresh": version == 1}
         self.ground = document.build(Ground, (), given, usual)
-        if self.map:
-            self._note_the_map(self.map)
+        if path:
+            self._note_the_map(path)
 
     def survey(self, sink: Sink | None, crs: str | None, *, from_sink: bool) -> Reach:
         """Completes `ground`. Unless `from_sink`, robots keep to the largest piece of it."""
@@ -67,7 +67,7 @@ class GroundReader:
         self.ground = replace(self.ground, boundary=boundary, no_go=no_go + self._masked())
         start = (sink.x, sink.y) if sink and from_sink else None
         with self.blaming():
-            if not self.map:
+            if not self.ground.map:
                 return fence_of(self.ground, self._collectors, start) or _Everywhere()
             # These load SciPy, which open ground can do without.
             from dcem_core.space.floor import load_floor
@@ -88,7 +88,8 @@ class GroundReader:
             key, _, problem = str(error).partition(": ")
             if key not in _BLAMED_KEYS:
                 raise
-            if self.map and not self.ground.trust_free_thresh and _grey_m2(self.map):
+            path = self.ground.map
+            if path and not self.ground.trust_free_thresh and _grey_m2(Path(path)):
                 problem += ". Grey counts as unmapped, unless you add 'trust_free_thresh: true'"
             raise self._document.error((key,), problem) from None
 

@@ -89,9 +89,9 @@ def _resolve(document: Document, folder: Path) -> Scenario:
     rules = document.build(_Rules, (), take(top, rule_keys), take(dict(preset), rule_keys))
     given_sink = read_sink(document, top.get("sink"))
     collectors, use_all = read_collectors(document, top.get("collectors"), preset)
-    ground = GroundReader(document, top, folder, version, collectors, notes)
+    reader = GroundReader(document, top, folder, version, collectors, notes)
     sensors, sink, crs = read_sensors(
-        document, top.get("sensors"), preset, version, folder, given_sink, ground, notes
+        document, top.get("sensors"), preset, version, folder, given_sink, reader, notes
     )
     if given_sink is None:
         place = (
@@ -106,7 +106,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         preset=name,
         **dataclasses.asdict(rules),
         sink=sink,
-        **vars(ground.ground),
+        **vars(reader.ground),
         sensors=sensors,
         collectors=with_navigation(collectors, hardware),
         use_all=use_all,
@@ -119,7 +119,7 @@ def _resolve(document: Document, folder: Path) -> Scenario:
         notes=tuple(notes),
     )
     if not scenario.is_open:
-        with ground.blaming():
+        with reader.blaming():
             lay_out(scenario)
     return scenario
 

@@ -53,8 +53,7 @@ class Fence:
 
     def holds(self, point: Point) -> bool:
         """Whether a robot can get there."""
-        is_in = shapely.dwithin(self._room, shapely.Point(point), _LEAST_SLACK_M / 2)
-        return bool(is_in)
+        return bool(shapely.dwithin(self._room, shapely.Point(point), _LEAST_SLACK_M / 2))
 
     def nearest(self, point: Point | None) -> Point:
         """That it holds: to `point`, or to the middle."""
@@ -157,7 +156,7 @@ def _piece(room: BaseGeometry, needed_m: float, sink: Point | None) -> shapely.P
 
 def _corners(room: shapely.Polygon) -> Floats:
     """Those that jut into the room. A finely drawn shore is rounded off, away from the water."""
-    outline, slack_m = room, _LEAST_SLACK_M
+    slack_m = _LEAST_SLACK_M
     while True:
         outline = room.buffer(-slack_m, join_style="mitre", mitre_limit=2).simplify(slack_m)
         found = [np.empty((0, 2))]
