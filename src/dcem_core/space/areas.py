@@ -35,13 +35,13 @@ def shape_of(areas: Areas) -> BaseGeometry:
 
 
 def areas_of(shape: BaseGeometry) -> Areas:
-    """To the millimetre, so that two computers that project the same file agree."""
+    """In one order and to the millimetre, so that two computers that read one file agree."""
     return tuple(
         tuple(
             tuple((round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in ring.coords[:-1])
             for ring in (polygon.exterior, *polygon.interiors)
         )
-        for polygon in polygons(shape)
+        for polygon in polygons(shape.normalize())
     )
 
 

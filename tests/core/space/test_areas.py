@@ -8,8 +8,9 @@ import pytest
 import shapely
 from pyproj import Transformer
 
+from dcem_audit.calibration.scenario_file import scenario_text
 from dcem_bringup.nav2.grids import Grid
-from dcem_core import InputError, dump_scenario, evaluate, parse_scenario
+from dcem_core import InputError, dump_scenario, evaluate, load_scenario, parse_scenario
 from dcem_core.run.messages import Outcome
 from dcem_core.scenario.digest import digests
 from dcem_core.space import geo
@@ -78,6 +79,12 @@ def test_a_kmz_is_read_and_a_run_needs_the_file_no_more(tmp_path):
     assert len(scenario.no_go) == 2
     assert parse_scenario(json.loads(json.dumps(dump_scenario(scenario)))) == scenario
     assert digests(scenario)["map"] != digests(meadow(sink=SINK))["map"]
+
+
+def test_a_calibrated_scenario_keeps_its_areas_and_its_rule_for_grey(tmp_path):
+    scenario = meadow(no_go=POND, trust_free_thresh=True)
+    (tmp_path / "new.yaml").write_text(scenario_text(scenario, scenario, tmp_path))
+    assert load_scenario(tmp_path / "new.yaml") == scenario
 
 
 def test_a_road_that_is_drawn_as_a_line_is_not_crossed(tmp_path):
