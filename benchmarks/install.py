@@ -1,4 +1,4 @@
-"""Times `make install` in a fresh clone with no pip cache: python benchmarks/install.py [REV ...]
+"""Times `make install` in a fresh clone with no cache: python benchmarks/install.py [REV ...]
 
 Each revision is timed in turn, by default HEAD alone.
 """
@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def install_s(revision: str) -> float:
-    environment = os.environ | {"PIP_NO_CACHE_DIR": "1"}
+    environment = os.environ | {"PIP_NO_CACHE_DIR": "1", "UV_NO_CACHE": "1"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryDirectory() as clone:
         subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
