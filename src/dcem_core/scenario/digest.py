@@ -70,7 +70,7 @@ def _ground_content(ground: Ground) -> dict[str, object]:
 
         file = MapFile.read(Path(ground.map))
         content = dataclasses.asdict(file.keys) | {"image": _digest(file.image.read_bytes())}
-        if not ground.trust_free_thresh and file.occupancy().grey.any():
+        if not ground.trust_free_thresh and file.grey_m2():
             content["trust_free_thresh"] = False
     if ground.boundary or ground.no_go:
         content["areas"] = (ground.boundary, ground.no_go)

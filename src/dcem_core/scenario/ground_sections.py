@@ -58,6 +58,7 @@ class GroundReader:
         given = {key: top[key] for key in ["trust_free_thresh"] if key in top}
         usual = {"map": path and os.path.abspath(path), "trust_free_thresh": version == 1}
         self.ground = document.build(Ground, (), given, usual)
+        self._keeps_off_grey = False
         if path:
             self._note_the_map(path)
 
@@ -88,8 +89,7 @@ class GroundReader:
             key, _, problem = str(error).partition(": ")
             if key not in _BLAMED_KEYS:
                 raise
-            path = self.ground.map
-            if path and not self.ground.trust_free_thresh and _grey_m2(Path(path)):
+            if self._keeps_off_grey:
                 problem += ". Grey counts as unmapped, unless you add 'trust_free_thresh: true'"
             raise self._document.error((key,), problem) from None
 
@@ -102,7 +102,8 @@ class GroundReader:
 
         file = MapFile.read(path)
         self._notes += file.notes
-        if grey_m2 := _grey_m2(path):
+        if grey_m2 := file.grey_m2():
+            self._keeps_off_grey = not self.ground.trust_free_thresh
             outcome = (
                 "Robots may drive on it; to keep them out, add 'trust_free_thresh: false'"
                 if self.ground.trust_free_thresh
@@ -148,13 +149,6 @@ class GroundReader:
         if not zones:
             self._notes.append(f"{path.name}: it keeps robots out of nothing; paint zones black.")
         return zones
-
-
-def _grey_m2(path: Path) -> float:
-    from dcem_core.space.map_file import MapFile
-
-    file = MapFile.read(path)
-    return float(file.occupancy().grey.sum()) * file.keys.resolution**2
 
 
 def _depth(value: object) -> int:

@@ -76,8 +76,7 @@ class Fence:
 
     def is_clear(self, start: Point, end: Point, needed_m: float | None = None) -> bool:
         """Whether a straight drive keeps its distance, or what it has at the start."""
-        wanted_m = self.needed_m if needed_m is None else needed_m
-        return math.isfinite(self._sights_m([end], start, wanted_m)[0])
+        return math.isfinite(self._sights_m([end], start, needed_m)[0])
 
     def corners_between(self, start: Point, end: Point) -> list[Point]:
         if self.is_clear(start, end):

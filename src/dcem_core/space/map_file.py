@@ -79,6 +79,10 @@ class MapFile:
     def occupancy(self) -> Occupancy:
         return _occupancy(self)
 
+    def grey_m2(self) -> float:
+        """The unmapped ground that its `free_thresh` makes free."""
+        return float(self.occupancy().grey.sum()) * self.keys.resolution**2
+
 
 def _straightened(document: Document, keys: MapKeys, notes: list[str]) -> MapKeys:
     x, y, yaw_rad = keys.origin
