@@ -61,6 +61,8 @@ def install(version: str) -> None:
             re.sub(r"==[\d.]+", "", requirement) if is_ros(requirement) else requirement
             for requirement in RUNNING + BUILDING + TESTING
         ]
+        # Its generators need this, and its wheels do not say so.
+        wanted.append("ros-ament-cmake-ros-core")
         pins = resolve([*wanted, "ros-rclpy==9.*"], re.sub(r"(?m)^ros-.*\n", "", LOCKED))
         run(*make, f"PYTHON={sys.executable}", f"LOCK={write_lock(version, pins)}")
     else:
