@@ -22,6 +22,7 @@ class Onboard:
         self._world, self._index, self._robot = world, index, world.robots[index]
         self._gauge_every_s = scenario.simulation.gauge_every_s
         self._charger_reply, self._velocity, self._was_held = b"", STILL, False
+        self._base_heard_s = math.inf
         # AMCL keeps its last pose for a driver that restarts.
         self._origin = compose(self._robot.pose, invert(self._robot.odometry))
 
@@ -68,6 +69,8 @@ class Onboard:
         if robot.dock and mission.docking and isinstance(mission.docking.back_end, ContactDock):
             mission.docking.back_end.contact = robot.dock.charges if has_gauge else None
         self._was_held = world.is_held(robot)
+        if name not in world.links_down and "planner" not in world.faults.processes_down:
+            self._base_heard_s = now_s
         heard = world.air.to_collector(now_s, self._index)
         inputs = Inputs(
             now_s,
@@ -78,6 +81,7 @@ class Onboard:
             may_move=not self._was_held,
             odometry=odometry and odometry.point,
             has_gauge=has_gauge,
+            base_heard_s=self._base_heard_s,
         )
         self._velocity, radio, charger = mission.step(inputs)
         if self._velocity.linear_mps and world.is_near_obstacle(robot):

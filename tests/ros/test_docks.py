@@ -6,9 +6,9 @@ import math
 
 import pytest
 
+from dcem_core.model.walk import DOCKING_TRIES
 from dcem_core.run.messages import DockState, Outcome, Phase
 from dcem_core.space.geometry import Pose
-from dcem_mdc_driver.docking.docking import MAX_TRIES
 from dcem_mdc_driver.motion.follower import STILL
 from support import field
 
@@ -114,7 +114,7 @@ def test_a_missed_docking_is_tried_again_and_three_misses_are_announced(make_sit
     site.robot.dock.misses_all = True
     site.powers[:-1] = []
     site.until(lambda: site.powers[-1].dock_failed)
-    assert site.history.count(DockState.DOCKING) == MAX_TRIES
+    assert site.history.count(DockState.DOCKING) == DOCKING_TRIES
     assert site.history[-1] is DockState.GAVE_UP
     assert site.bench.outcome(trip).result.error_code == 0, "its order still finishes"
 

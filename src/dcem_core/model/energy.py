@@ -10,6 +10,8 @@ _PULLS_PER_WAIT = 2
 """A timetable may pull a sensor this often in the time that it could wait."""
 _NAV2_S_PER_LEG = 6.0
 """To take a goal, turn onto its path, keep wide of things and slow down early."""
+_MISS_FOUND_OUT_S = 30.0
+"""To wait for contact in vain, and to get clear of the dock."""
 
 
 def transmit_j_per_bit(scenario: Scenario) -> float:
@@ -114,6 +116,11 @@ def lasts_s(amount: float, rate_per_s: float) -> float:
 def docking_s(collector: Collector) -> float:
     """What each trip spends leaving its dock and getting back on it."""
     return collector.docking_s if collector.recharge == "dock" else 0.0
+
+
+def redocking_j(collector: Collector) -> float:
+    """What each docking that misses adds to a trip."""
+    return collector.idle_w * (docking_s(collector) + _MISS_FOUND_OUT_S)
 
 
 def parked_w(collector: Collector) -> float:

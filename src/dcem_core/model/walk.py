@@ -24,6 +24,7 @@ Route = tuple[int, ...]
 _MARGIN_SHARE = 0.03
 _MARGIN_S = 2.0
 """Of driving at full speed: a second between two readings of the battery, and the way back."""
+DOCKING_TRIES = 3
 _MEASURING_ERROR = 0.02
 """A robot walks its trip on measured figures, which come out a little off even a true model."""
 
@@ -97,7 +98,7 @@ class Walk(NamedTuple):
 
 def spendable_j(robot: Collector, battery_j: float) -> float:
     """The most that a trip may take from that level, and leave the margin."""
-    return (battery_j - _MARGIN_S * energy.driving_w(robot)) / (1 + _MARGIN_SHARE)
+    return (battery_j - _fixed_margin_j(robot)) / (1 + _MARGIN_SHARE)
 
 
 def usable_j(robot: Collector) -> float:
@@ -108,7 +109,16 @@ def usable_j(robot: Collector) -> float:
 
 def needed_j(robot: Collector, energy_j: float) -> float:
     """The inverse: the level that a trip of that energy calls for."""
-    return (1 + _MARGIN_SHARE) * energy_j + _MARGIN_S * energy.driving_w(robot)
+    return (1 + _MARGIN_SHARE) * energy_j + _fixed_margin_j(robot)
+
+
+def _fixed_margin_j(robot: Collector) -> float:
+    """With a dock it covers every try at docking, as far as half of the reserve goes."""
+    margin_j = _MARGIN_S * energy.driving_w(robot)
+    if robot.recharge == "dock" and robot.reserve:
+        tries_j = (DOCKING_TRIES - 1) * energy.redocking_j(robot)
+        margin_j += min(tries_j, robot.reserve / 2 * robot.battery_j)
+    return margin_j
 
 
 class Walker:

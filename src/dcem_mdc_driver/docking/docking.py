@@ -2,20 +2,25 @@
 
 Invariants:
 
-- It stays `ON_DOCK` only while the level rises or is full, and the base does not deny contact.
-- `failed` is set when the tries run out, and is cleared only by a charge that has been seen.
+- It stays `ON_DOCK` only while the level rises or is full, and the base does not deny contact; or
+  through a power cut, since a robot that backs off a dead dock cannot tell if it is on it again.
+- `failed` is set when the tries run out, or the battery will not last for them. It is cleared only
+  by a charge that has been seen.
 
 Each wait has a limit:
 
     DOCKING, BACKING_OFF   `_MOVE_WITHIN_S` and twice `docking_s`; that try has then missed.
     UNDOCKING              likewise, and it is tried again; the supervisor announces `stuck`.
-    ON_DOCK                one window of the `ChargeWatch`; it then backs off and docks again.
+    ON_DOCK                one window of the `ChargeWatch`; it then backs off and docks again. In
+                           a power cut, until the dock or the base station is back.
     GAVE_UP                ten minutes; it then tries once more.
 """
 
 import math
 from enum import Enum, auto
 
+from dcem_core.model import energy
+from dcem_core.model.walk import DOCKING_TRIES
 from dcem_core.run.messages import DockState
 from dcem_core.scenario.schema import Collector
 from dcem_core.space.geometry import Pose
@@ -23,13 +28,14 @@ from dcem_mdc_driver.docking.back_end import DockBackEnd
 from dcem_mdc_driver.docking.charge_watch import ChargeWatch
 from dcem_mdc_driver.motion.follower import STILL, Velocity
 
-MAX_TRIES = 3
 RETRY_AFTER_S = 600.0
 
 _MOVE_WITHIN_S = 120.0
 _PAUSE_S = 2.0
 """After a move that failed, so that a back end that refuses at once is not flooded."""
 _CONTACT_LOST_S = 5.0
+_LAST_WORDS_S = 2.0
+"""A base station that loses its power with the dock may still be heard for so long."""
 _LEAST_SHARE_TO_RETRY = 0.03
 """Of the battery. With less, it is better left on its contacts for the power to come back."""
 
@@ -80,11 +86,12 @@ class Docking:
         """When this state's work began; None until the next step."""
         self._paused_until_s = -math.inf
         self._no_contact_s = math.inf
+        self._is_power_cut = False
 
     @property
     def wake_s(self) -> float:
         """When it next has something to do, if the base says nothing new."""
-        if self.state is DockState.OFF_DOCK:
+        if self.state is DockState.OFF_DOCK or self._is_power_cut:
             return math.inf
         if self.state in MOVING or self._since_s is None:
             return -math.inf
@@ -102,18 +109,22 @@ class Docking:
     def halt(self) -> None:
         """A move that is cut short is begun afresh, and counts as no miss."""
         self.back_end.abandon()
-        self._since_s, self._no_contact_s = None, math.inf
+        self._since_s, self._no_contact_s, self._is_power_cut = None, math.inf, False
 
-    def step(self, now_s: float, pose: Pose, level_j: float | None) -> Velocity:
+    def step(
+        self, now_s: float, pose: Pose, level_j: float | None, base_heard_s: float = math.inf
+    ) -> Velocity:
         """`level_j` is None unless it has been measured."""
         while self.state is not DockState.OFF_DOCK and now_s >= self._paused_until_s:
             if self._since_s is None:
                 self._since_s, self._no_contact_s = now_s, math.inf
                 self.charge.begin(now_s)
             if self.state in MOVING:
-                answer = self._move(now_s, pose, now_s - self._since_s)
+                answer = self._move(now_s, pose, level_j, now_s - self._since_s)
+            elif self.state is DockState.ON_DOCK:
+                answer = self._sit(now_s, level_j, base_heard_s)
             else:
-                answer = self._stand(now_s, level_j, now_s - self._since_s)
+                answer = self._rest(now_s, level_j, now_s - self._since_s)
             if isinstance(answer, Velocity):
                 return answer
             self._on(answer)
@@ -125,7 +136,9 @@ class Docking:
             self.charge.full = False
             self.halt()
 
-    def _move(self, now_s: float, pose: Pose, taken_s: float) -> Velocity | DockEvent:
+    def _move(
+        self, now_s: float, pose: Pose, level_j: float | None, taken_s: float
+    ) -> Velocity | DockEvent:
         answer: Velocity | bool = False
         if taken_s <= _MOVE_WITHIN_S + 2 * self._robot.docking_s:
             if self.state is DockState.DOCKING:
@@ -142,25 +155,44 @@ class Docking:
             self.halt()
             return STILL
         # One that cannot back off may yet dock from where it is.
-        return self._miss() if self.state is DockState.DOCKING else DockEvent.CLEAR
+        return self._miss(level_j) if self.state is DockState.DOCKING else DockEvent.CLEAR
 
-    def _stand(self, now_s: float, level_j: float | None, stood_s: float) -> Velocity | DockEvent:
-        charging = self.charge.check(now_s, level_j, in_contact=bool(self.back_end.contact))
-        lost = self.back_end.contact is False
-        self._no_contact_s = min(self._no_contact_s, now_s) if lost else math.inf
-        if charging and not lost:
-            self.failed, self._misses = False, 0
-            return DockEvent.DOCKED if self.state is DockState.GAVE_UP else STILL
-        if self.state is DockState.ON_DOCK:
-            is_off = now_s >= self._no_contact_s + _CONTACT_LOST_S
-            return self._miss() if charging is False or is_off else STILL
-        if stood_s < RETRY_AFTER_S:
+    def _sit(
+        self, now_s: float, level_j: float | None, base_heard_s: float
+    ) -> Velocity | DockEvent:
+        charging = self._watch_charge(now_s, level_j)
+        is_off = now_s >= self._no_contact_s + _CONTACT_LOST_S
+        is_power_cut = is_off and base_heard_s < self._no_contact_s + _LAST_WORDS_S
+        if is_power_cut or self._is_power_cut:
+            self._is_power_cut = is_power_cut
+            self.charge.begin(now_s)
+            return STILL
+        return self._miss(level_j) if charging is False or is_off else STILL
+
+    def _rest(self, now_s: float, level_j: float | None, rested_s: float) -> Velocity | DockEvent:
+        had_no_contact = self._no_contact_s < math.inf
+        if self._watch_charge(now_s, level_j) or (had_no_contact and self.back_end.contact):
+            return DockEvent.DOCKED
+        if rested_s < RETRY_AFTER_S:
             return STILL
         self._since_s = now_s
         too_low = level_j is not None and level_j < _LEAST_SHARE_TO_RETRY * self._robot.battery_j
         return STILL if too_low else DockEvent.RESTED
 
-    def _miss(self) -> DockEvent:
+    def _watch_charge(self, now_s: float, level_j: float | None) -> bool | None:
+        """Whether it is being charged; None while that is unknown."""
+        contact = self.back_end.contact
+        charging = self.charge.check(now_s, level_j, in_contact=bool(contact))
+        self._no_contact_s = min(self._no_contact_s, now_s) if contact is False else math.inf
+        if contact is False:
+            return None
+        if charging:
+            self.failed, self._misses = False, 0
+        return charging
+
+    def _miss(self, level_j: float | None) -> DockEvent:
         self._misses += 1
-        self.failed |= self._misses >= MAX_TRIES
-        return DockEvent.OUT_OF_TRIES if self._misses >= MAX_TRIES else DockEvent.MISSED
+        tries_left = DOCKING_TRIES - self._misses
+        is_short = level_j is not None and level_j < tries_left * energy.redocking_j(self._robot)
+        self.failed |= tries_left <= 0 or is_short
+        return DockEvent.MISSED if tries_left > 0 else DockEvent.OUT_OF_TRIES

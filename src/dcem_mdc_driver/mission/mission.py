@@ -217,11 +217,13 @@ class Mission:
     def step(self, inputs: Inputs) -> Outputs:
         now_s, pose = inputs.now_s, inputs.pose
         elapsed_s = max(0.0, now_s - self._inputs.now_s) if self._inputs else 0.0
+        # One that waits on its dock for the way to clear is being charged meanwhile.
+        is_on_dock = self.docking is not None and self.docking.back_end.contact
         self._meter.book(
             inputs,
             elapsed_s,
             resting=self.activity in _RESTING,
-            driving=self._leg is not None,
+            driving=self._leg is not None and not is_on_dock,
             charging=self._charged is not None,
         )
         self._inputs, self._pose, self._was_told = inputs, pose or self._pose, False
@@ -379,16 +381,17 @@ class Mission:
             return STILL if is_unsure else self._drive_to_visit(inputs, pose)
         if self.activity is Activity.RETURNING:
             return self._drive_home(inputs.now_s, pose)
-        return self._stay_at_berth(inputs.now_s, pose)
+        return self._stay_at_berth(inputs, pose)
 
-    def _stay_at_berth(self, now_s: float, pose: Pose) -> Velocity | None:
+    def _stay_at_berth(self, inputs: Inputs, pose: Pose) -> Velocity | None:
         docking, activity, velocity = self.docking, self.activity, STILL
         if docking:
             if activity is Activity.UNDOCKING and not self._stands_at:
                 docking.leave()
             elif activity is Activity.DOCKING:
                 docking.come_home()
-            velocity = docking.step(now_s, pose, self.endurance.just_read_j)
+            level_j = self.endurance.just_read_j
+            velocity = docking.step(inputs.now_s, pose, level_j, inputs.base_heard_s)
         is_moving = docking is not None and docking.state in MOVING
         if activity is Activity.WAITING and self._has_enough():
             self._on(MissionEvent.CHARGED)

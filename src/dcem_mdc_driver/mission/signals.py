@@ -1,5 +1,6 @@
 """What goes into a step of the mission, and what comes out."""
 
+import math
 from typing import NamedTuple
 
 from dcem_core.space.geometry import Point, Pose
@@ -23,6 +24,8 @@ class Inputs(NamedTuple):
     """Whether the base offers readings of its battery, though none may have come yet."""
     has_pilot: bool = True
     """False while Nav2 is to steer, and is not active."""
+    base_heard_s: float = math.inf
+    """When the base station was last heard; inf if never, since there may be none."""
 
 
 class Outputs(NamedTuple):

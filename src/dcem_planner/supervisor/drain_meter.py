@@ -33,6 +33,7 @@ class DrainMeter:
         self._sensing_w = energy.sensing_w(sensor)
         self._sending_w = energy.drain_w(scenario, sensor) - self._sensing_w
         self._waking_j = waking.waking_j(scenario.radio, sensor)
+        self._most_waking_j = (sensor.battery_j - sensor.e_min_j) / 2
         bits = energy.record_bits(sensor)
         self._record_j = bits * energy.sending_j_per_bit(scenario, sensor)
         if self._waking_j:
@@ -47,6 +48,17 @@ class DrainMeter:
         self._short: _Mark | None = None
         self._long = _Mark(track.level_at_s, track.level_j)
         """Its level is less what visits have taken since."""
+
+    @property
+    def waking_j(self) -> float:
+        """What a visit may cost the sensor before it gives anything.
+
+        A battery that has faded makes every draw count for more, so this grows with the drain.
+        """
+        if not (self._waking_j and self._sensing_w):
+            return self._waking_j
+        scaled_j = self._waking_j * (self._track.drain_w - self._sending_w) / self._sensing_w
+        return max(self._waking_j, min(scaled_j, self._most_waking_j))
 
     def hear(self, at_s: float, state: SensorState, *, after_silence: bool) -> None:
         """Before the track has the new level."""

@@ -44,7 +44,6 @@ class SensorWatch:
         self._buffer_bits = energy.buffer_records(sensor) * energy.record_bits(sensor)
         self._age_limit_s = age_limit_s(scenario, sensor)
         self._heard_within_s = _REPORTS_MISSED * report_gap_s
-        self._waking_j = waking.waking_j(scenario.radio, sensor)
         self._meter = DrainMeter(scenario, sensor, track)
         self._live = scenario.telemetry == "live"
         self._is_level_exact = False
@@ -53,7 +52,7 @@ class SensorWatch:
     @property
     def headroom_s(self) -> float:
         """From its last reading until it has only enough above `e_min` to be woken."""
-        spare_j = self.track.level_j - self.sensor.e_min_j - self._waking_j
+        spare_j = self.track.level_j - self.sensor.e_min_j - self._meter.waking_j
         return energy.lasts_s(spare_j, self.track.drain_w)
 
     @property

@@ -51,6 +51,7 @@ def run_trial(scenario: Scenario, duration_s: float, out: Path, *, enforce: bool
     fleet = VirtualFleet(scenario, folder, first_plan(scenario, folder), enforce=enforce)
     world = fleet.world
     lost_s: dict[str, float] = {}
+    duration_s = _when_heard_s(scenario, duration_s)
     with closing(fleet):
         while world.now_s < duration_s or fleet.supervisor is None:
             before_s = world.now_s
@@ -116,16 +117,19 @@ def _unannounced(audit: Audit) -> Iterator[str]:
         *((Promise.E_MIN, *breach) for breach in (audit.truth.breaches if audit.truth else ())),
         *((Promise.DEADLINE, *late) for late in (*audit.custody.expiries, *audit.late_trips)),
     ]
-    faults = audit.scenario.simulation.faults
-    dark_s = [
-        (f.at_s, f.at_s + f.for_s + SILENCE_S + 2) for f in faults if f.kind is FaultKind.POWER_CUT
-    ]
-    for promise, subject, at_s in broken:
-        # A base with no power can say nothing, so it has to speak as soon as it is back.
-        for from_s, until_s in sorted(dark_s):
-            at_s = until_s if from_s <= at_s <= until_s else at_s
+    for promise, subject, broke_s in broken:
+        at_s = _when_heard_s(audit.scenario, broke_s)
         if not any(
             (alert.kind, alert.subject) == (promise, subject) and alert.at_s <= at_s <= cleared_s
             for alert, cleared_s in audit.alerts
         ):
-            yield f"unannounced: {promise} of {subject} broke at {math.floor(at_s)} s"
+            yield f"unannounced: {promise} of {subject} broke at {math.floor(broke_s)} s"
+
+
+def _when_heard_s(scenario: Scenario, at_s: float) -> float:
+    """A base with no power can say nothing of that moment, so it has to as soon as it is back."""
+    for fault in sorted(scenario.simulation.faults, key=lambda fault: fault.at_s):
+        back_s = fault.at_s + fault.for_s + SILENCE_S + 2
+        if fault.kind is FaultKind.POWER_CUT and fault.at_s <= at_s <= back_s:
+            at_s = back_s
+    return at_s

@@ -7,6 +7,7 @@ import pytest
 
 from dcem_core.run.messages import DockState, Outcome, Phase, TripVisit
 from dcem_mdc_driver.mission.states import Activity
+from dcem_mdc_driver.motion.follower import STILL
 from rig import Unsupervised
 from seasons import EXACT, season
 from support import fault
@@ -60,7 +61,7 @@ def test_it_waits_on_its_dock_until_it_has_enough_and_no_longer(rig):
     fleet.skip(11)
     fleet.send("s1")
     fleet.skip_until(lambda: fleet.mission.activity is Activity.UNDOCKING, 200)
-    assert 430 < fleet.robot.battery.level_j < 650
+    assert 580 < fleet.robot.battery.level_j < 800
     fleet.skip_until(lambda: fleet.mission.finished, 200)
     assert fleet.mission.progress().reports[0].outcome is Outcome.SERVED
 
@@ -94,6 +95,58 @@ def test_after_three_misses_it_says_so_with_battery_left_and_tries_again_later(r
     assert fleet.robot.battery.level_j > 0.95 * fleet.robot.model.battery_j
     fleet.skip_until(lambda: not fleet.mission.power().dock_failed, 1200)
     assert fleet.robot.dock.charges
+
+
+def test_a_robot_that_leaves_with_the_least_it_may_still_has_enough_for_three_tries(rig):
+    fleet = rig({"count": 1}, faults=[fault(0, "dock_misses", "mdc1")])
+    fleet.robot.battery.level_j = 100
+    fleet.skip(11)
+    fleet.send("s1")
+    states = dock_states(fleet, lambda: fleet.mission.docking.state is DockState.GAVE_UP)
+    assert (states.count("DOCKING"), fleet.robot.powered) == (3, True)
+
+
+def test_a_battery_too_low_for_three_tries_has_the_first_miss_announced(rig):
+    fleet = rig({"count": 1, "battery_j": 1000}, faults=[fault(0, "dock_misses", "mdc1")])
+    fleet.send("s1")
+    states = dock_states(fleet, lambda: fleet.mission.power().dock_failed)
+    assert (states[3:], fleet.robot.powered) == (["DOCKING", "BACKING_OFF"], True)
+
+
+@pytest.mark.parametrize("for_s", [100, 2000], ids=["its battery lasts", "it runs flat"])
+def test_it_keeps_its_seat_through_a_power_cut(rig, for_s):
+    """It would never get back on, and so be left for a person to find."""
+    faults = [fault(100, "power_cut", for_s=for_s), fault(100, "dock_misses", "mdc1")]
+    fleet = rig(faults=faults)
+    states = dock_states(fleet, lambda: fleet.world.now_s >= 99 + for_s, within_s=99 + for_s)
+    assert not fleet.mission.power().full
+    states += dock_states(fleet, lambda: fleet.mission.power().full)
+    assert (set(states), fleet.mission.power().dock_failed) == ({"ON_DOCK"}, False)
+
+
+def test_a_dock_that_dies_out_of_contact_is_tried_and_announced_once_the_link_is_back(rig):
+    faults = [fault(100, "link_down", "mdc1", for_s=500), fault(200, "dock_dead", "mdc1")]
+    fleet = rig({"count": 1}, faults=faults)
+    fleet.skip_until(lambda: fleet.mission.docking.state is DockState.BACKING_OFF, 700)
+    assert 600 < fleet.world.now_s < 603
+    fleet.skip_until(lambda: fleet.mission.power().dock_failed, 200)
+
+
+def test_it_does_not_back_off_a_dock_that_has_just_come_back(rig):
+    fleet = rig({"count": 1}, faults=[fault(100, "dock_dead", "mdc1", for_s=650)])
+    fleet.skip_until(lambda: fleet.mission.power().dock_failed, 200)
+    states = dock_states(fleet, lambda: not fleet.mission.power().dock_failed)
+    assert states == ["GAVE_UP", "ON_DOCK"]
+
+
+def test_charge_that_it_takes_while_it_waits_for_its_way_is_not_taken_for_thrift(rig):
+    fleet = rig({"count": 1, "docking_s": 0})
+    fleet.robot.battery.level_j /= 2
+    fleet.mission.navigator.drive = lambda *_: STILL
+    fleet.send("s1")
+    fleet.wait(45)
+    assert (fleet.mission.activity, fleet.robot.dock.charges) == (Activity.DRIVING, True)
+    assert fleet.mission.endurance.consumption.value == 1
 
 
 def test_a_dock_that_claims_contact_and_gives_nothing_is_found_out_by_the_level(rig):

@@ -104,7 +104,7 @@ def test_after_a_power_cut_that_leaves_the_robot_flat_the_field_goes_on_by_itsel
     assert summary["promises"] == dict.fromkeys(("home", "e_min", "buffer"), "held") | {
         "deadline": "broken"
     }
-    assert (summary["hands_on"], "deadline" in kinds(summary)) == (0, True)
+    assert (summary["hands_on"], kinds(summary)) == (0, {"deadline"})
     assert 9 * HOUR_S < trips_of(fleet, "mdc1", after_s=HOUR_S)[0].began_s < 9 * HOUR_S + 600
 
 
@@ -222,3 +222,10 @@ def test_a_sensor_that_was_off_between_two_visits_is_not_taken_to_drain_less(tmp
     (watch,) = fleet.supervisor.fleet.sensors
     assert watch.track.level_at_s > 4.2 * 3600
     assert watch.track.drain_w == pytest.approx(watch.modelled_drain_w, rel=0.02)
+
+
+def test_a_sleeper_that_drains_fast_is_charged_while_it_can_still_afford_to_wake(rig):
+    sleeper = {"wakes_by": "radio", "wake_s": 3, "awake_w": 0.15, "idle_w": 0.0003}
+    faults = [fault(200, "sensor_drain", "s1", factor=6)]
+    fleet = rig(season([(3, 0)], sensors=sleeper, faults=faults), days=0.5)
+    assert fleet.finish()["promises"]["e_min"] == "held"

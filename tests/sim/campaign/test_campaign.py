@@ -44,6 +44,11 @@ def test_a_slice_of_the_campaign_of_days(seed):
     assert (trial.failures, trial.summary["records"]["delivered"] > 100) == ([], True)
 
 
+def test_a_power_cut_that_outlasts_the_run_leaves_the_base_time_to_speak():
+    trial = run_seed(11, season_s=43_200)
+    assert (trial.failures, trial.summary["e_min_breaches"] > 0) == ([], True)
+
+
 def test_a_drain_that_is_raised_a_hundredfold_is_announced_in_time():
     trial = run_seed(2003)
     assert (trial.failures, trial.summary["e_min_breaches"] > 0) == ([], True)
