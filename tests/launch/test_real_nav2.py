@@ -92,19 +92,14 @@ def test_two_robots_pass_each_other_a_box_and_the_sensors_and_keep_to_the_plan(
     summary, truth = read_json(folder.summary_file), read_json(folder.truth_file)
     assert (summary["ok"], summary["rounds"], summary["collisions"]) == (True, rounds, 0)
     assert truth["least_separation_m"] < 1, "they never met"
-    called_home_s = 0
     for tour in read_json(folder.plan_file)["tours"]:
         trips = whole_trips(truth, tour["collector"])[:rounds]  # One more may have set out.
-        called_home_s = max(called_home_s, trips[-1]["began_s"] + trips[-1]["time_s"])
         assert len(trips) == rounds
         for amount in ("time_s", "energy_j"):
             mean = sum(trip[amount] for trip in trips) / len(trips)
             print(f"{tour['collector']} {amount}: {mean:.0f}, and {tour[amount]:.0f} planned")
             assert mean == pytest.approx(tour[amount], rel=0.1)
-    # A trip that the end of the run cuts short leaves records that the next would bring late.
-    for alert in summary["alerts"]:
-        is_of_the_end = alert["kind"] == "deadline" and alert["at_s"] > called_home_s - 5
-        assert is_of_the_end or "may miss" in alert["message"], alert
+    assert [alert for alert in summary["alerts"] if "may miss" not in alert["message"]] == []
     box = keys["simulation"]["obstacles"][0]
     path = read_trace(folder.trace_file).poses["mdc1"]
     assert min(math.dist((p.x_m, p.y_m), (box["x"], box["y"])) for p in path) < 1

@@ -142,11 +142,14 @@ def test_it_does_not_back_off_a_dock_that_has_just_come_back(rig):
 def test_charge_that_it_takes_while_it_waits_for_its_way_is_not_taken_for_thrift(rig):
     fleet = rig({"count": 1, "docking_s": 0})
     fleet.robot.battery.level_j /= 2
-    fleet.mission.navigator.drive = lambda *_: STILL
+    navigator = fleet.mission.navigator
+    navigator.drive = lambda *_: STILL
     fleet.send("s1")
-    fleet.wait(45)
+    fleet.wait(17)
     assert (fleet.mission.activity, fleet.robot.dock.charges) == (Activity.DRIVING, True)
-    assert fleet.mission.endurance.consumption.value == 1
+    del navigator.drive
+    fleet.wait(4)
+    assert fleet.mission.endurance.consumption.value == pytest.approx(1, abs=0.02)
 
 
 def test_a_dock_that_claims_contact_and_gives_nothing_is_found_out_by_the_level(rig):

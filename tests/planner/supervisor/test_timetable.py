@@ -3,6 +3,7 @@
 import pytest
 
 from dcem_core.run.messages import Phase
+from dcem_mdc_driver.motion.follower import STILL
 from dcem_planner.supervisor.memory import Mode
 from rig import Rig
 from seasons import AROUND, DAY_S, HOUR_S, season
@@ -195,6 +196,27 @@ def test_operators_pause_a_trip_and_it_goes_on_where_it_was(rig):
     running, *coming = fleet.supervisor.timetable(fleet.world.now_s).trips
     assert (running.under_way, coming[0].under_way, coming[0].pulls) == (True, False, 4)
     assert (fleet.finish()["rounds"], len(fleet.audit.truth.trips)) == (1, 1)
+
+
+@pytest.mark.parametrize("planning", ["tours", "timetable"])
+@pytest.mark.parametrize(("delays", "announced"), [(0, set()), (2, {"deadline"})])
+def test_a_run_that_is_ending_warns_only_of_what_breaks_before_its_end(
+    rig, planning, delays, announced
+):
+    keys = {"planning": planning, "deadline_s": 150, "sensors": {"data_rate_bps": 64}}
+    robot = {"count": 1, "recharge": "swap", "turnaround_s": 5}
+    fleet = rig(season([(12, 0)], collectors=robot, **keys))
+    mission = fleet.collectors["mdc1"]
+    fleet.until(lambda: fleet.sink.state().delivered and mission.phase is Phase.DRIVING)
+    fleet.wait(30)
+    fleet.supervisor.set_mode(fleet.world.now_s, Mode.ENDING)
+    for _ in range(delays):  # Each too short to count as stuck.
+        mission.navigator.drive = lambda *_: STILL
+        fleet.wait(40)
+        del mission.navigator.drive
+        fleet.wait(5)
+    summary = fleet.finish()
+    assert (kinds(summary), summary["ok"]) == (announced, not announced)
 
 
 def test_tours_too_wait_on_their_docks_for_what_they_need(rig):

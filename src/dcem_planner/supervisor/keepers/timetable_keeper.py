@@ -130,7 +130,7 @@ class TimetableKeeper:
         return Outset(
             fleet.scenario,
             self._walkers,
-            fleet.memory.routes,
+            () if fleet.memory.mode is Mode.ENDING else fleet.memory.routes,
             fleet.memory.started_s,
             now_s,
             fleet.conditions(now_s),

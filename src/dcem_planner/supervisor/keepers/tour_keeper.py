@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from dcem_core.model.plan import Plan
 from dcem_core.model.telemetry import longest_report_gap_s
@@ -39,6 +40,9 @@ class TourKeeper:
     def review(self, now_s: float) -> Review:
         fleet, replan = self._fleet, None
         situation, schedule = fleet.situation(now_s), fleet.schedule()
+        if fleet.memory.mode is Mode.ENDING:  # No tour is to come, so none is forecast.
+            situation = replace(situation, later_s=now_s + _REVIEW_EVERY_S)
+            schedule = schedule._replace(standing=((),) * len(fleet.collectors))
         covered = situation.covered(schedule)
         outlooks = [
             situation.outlook(index, current, standing, *covered)
@@ -99,7 +103,8 @@ class TourKeeper:
                 continue
             helped = (need.answers and index in pulled, need.answers and index in charged)
             risks += [(risk, "") for risk in situation.neglect_risks(index, *helped)]
-            if index not in assigned and index not in fleet.beyond_reach:
+            is_wanted = index not in fleet.beyond_reach and fleet.memory.mode is not Mode.ENDING
+            if is_wanted and index not in assigned:
                 yield unassigned(watch.sensor.id)
         for risk, collector in risks:
             if risk.slack < situation.notice_s and risk.promise is not Promise.FRESHNESS:
