@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _SEARCH_EVERY_S = 1.0
 _STRAY_M = 0.08
 """Nearer to an area than it should be by more than this, it looks for another path."""
+_STRAY_SHARE = 0.1
+"""Likewise for a robot, as a share of its disc. No corner is met exactly, even at a slit."""
 _MOST_SENSORS_AVOIDED = 16
 _SQUEEZE_M = 0.03
 """The least that it leaves between its rim and a sensor."""
@@ -76,9 +78,8 @@ class OpenWay:
             self._sensors = by_distance[:_MOST_SENSORS_AVOIDED]
 
     def _can_stand_at(self, spot: Point) -> bool:
-        sensors = (_narrowed(disc, _SQUEEZE_M) for disc in self._sensors_near(spot))
         is_allowed = self._fence is None or self._fence.holds(spot)
-        return is_allowed and not any(disc.covers(spot) for disc in sensors)
+        return is_allowed and not any(disc.covers(spot) for disc in self._sensors_near(spot))
 
     def _is_clear(self, start: Point, end: Point, discs: list[Disc], stray_m: float = 0.0) -> bool:
         fence = self._fence
@@ -121,11 +122,12 @@ class OpenWay:
             or self._is_clear(here, path[1], discs)
         ):
             path.pop(0)
-        avoided = robots + self._sensor_discs(self._clearance_m)
+        sensors = self._sensor_discs(self._clearance_m)
+        cores = [Disc(centre, (1 - _STRAY_SHARE) * radius_m) for centre, radius_m in robots]
         if not (
             path[-1:] == [goal]
-            and self._is_clear(here, path[0], avoided, _STRAY_M)
-            and not any(discs_in_the_way(path, avoided))
+            and self._is_clear(here, path[0], cores + sensors, _STRAY_M)
+            and not any(discs_in_the_way(path, robots + sensors))
         ):
             if now_s < self._search_again_s:
                 return None
