@@ -25,7 +25,8 @@ from cosmic_ray.work_item import TestOutcome, WorkerOutcome, WorkItem, WorkResul
 ROOT = Path(__file__).parents[1]
 PARTS = {
     "mission": (
-        "dcem_mdc_driver/mission/{mission,approach,turn_back,visit,endurance,leg}.py",
+        "dcem_mdc_driver/mission/{mission,turn_back,endurance,helm,leg}.py "
+        "dcem_mdc_driver/mission/visiting/{itinerary,approach,visit}.py",
         "driver/mission/test_{visit,endurance,mission,gauge,approach,recharging}.py "
         "driver/motion/test_back_ends.py",
     ),

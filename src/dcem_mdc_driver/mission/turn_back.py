@@ -49,6 +49,10 @@ class TurnBack:
         self._endurance = endurance
         self._deadlines_s = {s.id: scenario.kept_deadline_of(s) for s in scenario.sensors}
 
+    @property
+    def battery_j(self) -> float:
+        return self._endurance.battery_j
+
     def walk(self, now_s: float, here: Point, *stops: Stop) -> Walk:
         return self._walker.walk(stops, self._endurance.start(here, now_s))
 

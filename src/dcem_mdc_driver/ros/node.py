@@ -103,7 +103,7 @@ class DriverNode(RobotNode):
         self._devices.watch(self._mission)
         self._nav2 = Nav2Client(self) if self.choose(choices.NAVIGATION) == "nav2" else None
         if nav2 := self._nav2:
-            self._mission.pilot = nav2.pilot
+            self._mission.helm.pilot = nav2.pilot
             self.health.watch("nav2", lambda: nav2.trouble)
 
         # Point robots cannot touch, so they need not hear each other.

@@ -42,7 +42,7 @@ def test_a_robot_comes_close_and_faces_the_sensor_whichever_way_it_came(tmp_path
 def test_it_shifts_to_find_more_and_goes_straight_there_next_time(tmp_path, off_m):
     fleet = fleet_with(tmp_path, {"preset": "coil"}, {"battery_j": 900, "initial_j": 20})
     fleet.sensor.receiver_at = (2 + off_m[0], off_m[1])
-    as_planned_w = fleet.mission._scenario.charging.received_w(
+    as_planned_w = fleet.plan.scenario.charging.received_w(
         math.hypot(0.321 + off_m[0], off_m[1]) - 0.171, math.atan2(off_m[1], 0.321 + off_m[0])
     )
     first, first_s = charge(fleet, 420)

@@ -291,7 +291,7 @@ def test_a_new_order_keeps_the_visit_in_hand_only_if_that_is_still_first(rig, fi
 
 def test_a_leg_that_gets_nowhere_is_given_up_after_three_times_its_time_and_a_minute(rig):
     fleet = rig((100, 0))
-    fleet.mission.pilot = SimpleNamespace(underway=True, drive=lambda *_: STILL)
+    fleet.mission.helm.pilot = SimpleNamespace(underway=True, drive=lambda *_: STILL)
     fleet.send("s1")
     fleet.until(lambda: fleet.mission.progress().reports)
     (report,) = fleet.mission.progress().reports

@@ -28,7 +28,7 @@ class PlayedNav2(Unsupervised):
         self.pilot, self.goals, self.script = Nav2Pilot(), [], []
         self.goal = self._act = None
         super().__init__(path, scenario)
-        self.mission.pilot = self.pilot
+        self.mission.helm.pilot = self.pilot
 
     def _step_collector(self, onboard):
         super()._step_collector(onboard)
@@ -270,7 +270,7 @@ def test_home_is_asked_for_until_it_is_reached(nav2):
 )
 def test_the_supervisor_blames_the_place_or_the_robot(tmp_path, outcome, alert, strikes):
     fleet = Rig(tmp_path / "run", field((30, 0)), {"mdc1": ["s1"]})
-    fleet.collectors["mdc1"].pilot = SimpleNamespace(underway=False, drive=lambda *_: outcome)
+    fleet.collectors["mdc1"].helm.pilot = SimpleNamespace(underway=False, drive=lambda *_: outcome)
     fleet.until(lambda: fleet.alerted(alert[0]))
     assert fleet.alerted(alert[0])[0].subject == alert[1]
     assert fleet.supervisor.fleet.sensors[0].track.failures == strikes

@@ -40,9 +40,11 @@ def test_a_nav2_that_goes_down_is_announced_and_waited_for_and_teaches_no_pace(f
 @pytest.mark.parametrize("command", ["resume", "replan", "enable"])
 def test_an_operator_gives_a_benched_collector_another_try(fleet, command):
     mission, supervisor = fleet.collectors["mdc1"], fleet.supervisor
-    mission.pilot = SimpleNamespace(underway=False, drive=lambda *_: Outcome.NAVIGATION_REJECTED)
+    mission.helm.pilot = SimpleNamespace(
+        underway=False, drive=lambda *_: Outcome.NAVIGATION_REJECTED
+    )
     fleet.wait(60)
-    mission.pilot = mission.navigator
+    mission.helm.pilot = mission.navigator
     assert mission.phase is Phase.PARKED
     assert "cannot get Nav2" in supervisor.hindrances(fleet.world.now_s)
     {

@@ -203,7 +203,7 @@ def test_others_take_over_from_a_robot_that_is_heard_but_cannot_move(rig, troubl
         mission.step = lambda inputs, step=mission.step: step(inputs._replace(may_move=False))
     else:
         answer = STILL if trouble == "stuck" else Outcome.NAVIGATION_SILENT
-        mission.pilot = SimpleNamespace(underway=False, drive=lambda *_: answer)
+        mission.helm.pilot = SimpleNamespace(underway=False, drive=lambda *_: answer)
     summary = fleet.finish()
     assert (summary["ok"], summary["rounds"]) == (True, 2)
     assert fleet.alerted(trouble)[0].subject == "mdc1"
