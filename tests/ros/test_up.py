@@ -252,6 +252,16 @@ def test_skipping_idle_time_silences_no_robot_not_even_a_flat_one(up):
     assert (summary["ok"], summary["hands_on"]) == (True, 1)
 
 
+def test_a_robot_sits_out_a_power_cut_on_its_dock_and_then_goes_on(up):
+    """It hears the sensor from there, so it has no other reason to move."""
+    keys = season_keys([(2, 0)], deadline_s="10 min", faults=[fault(100, "power_cut", for_s=150)])
+    run = up(keys, "--duration", "10 min", "--skip-idle", speed=25)
+    summary = run.summary()
+    assert (summary["ok"], summary["alerts"], summary["hands_on"]) == (True, [], 0)
+    assert summary["rounds"] == 2
+    assert json.loads((run.path / "truth.json").read_text())["used"]["mdc1"]["distance_m"] == 0
+
+
 def test_the_guard_takes_real_scans_and_the_follower_goes_round_a_box(
     start, scenario_file, tmp_path
 ):
