@@ -22,7 +22,7 @@ class Onboard:
         self._world, self._index, self._robot = world, index, world.robots[index]
         self._gauge_every_s = scenario.simulation.gauge_every_s
         self._charger_reply, self._velocity, self._was_held = b"", STILL, False
-        self._base_heard_s = math.inf
+        self._base_heard_s = -math.inf
         # AMCL keeps its last pose for a driver that restarts.
         self._origin = compose(self._robot.pose, invert(self._robot.odometry))
 

@@ -112,7 +112,7 @@ class Docking:
         self._since_s, self._no_contact_s, self._is_power_cut = None, math.inf, False
 
     def step(
-        self, now_s: float, pose: Pose, level_j: float | None, base_heard_s: float = math.inf
+        self, now_s: float, pose: Pose, level_j: float | None, base_heard_s: float
     ) -> Velocity:
         """`level_j` is None unless it has been measured."""
         while self.state is not DockState.OFF_DOCK and now_s >= self._paused_until_s:

@@ -24,8 +24,8 @@ class Inputs(NamedTuple):
     """Whether the base offers readings of its battery, though none may have come yet."""
     has_pilot: bool = True
     """False while Nav2 is to steer, and is not active."""
-    base_heard_s: float = math.inf
-    """When the base station was last heard; inf if never, since there may be none."""
+    base_heard_s: float = -math.inf
+    """When the base station last sent a beacon that was heard."""
 
 
 class Outputs(NamedTuple):

@@ -62,7 +62,7 @@ class DriverNode(RobotNode):
         self.get_logger().info(
             "the berth is at x {:.2f} m, y {:.2f} m".format(*self._mission.berth)
         )
-        self._base_heard_s = math.inf
+        self._base_heard_s = -math.inf
         self._odometry_s = -math.inf
         self._odometry_wall_s = -math.inf
         self._stamp: Any = None
@@ -160,7 +160,7 @@ class DriverNode(RobotNode):
     def _on_beacon(self, beacon: Beacon) -> None:
         mission, is_first = self._mission, self._base.fleet_ahead_s is None
         self._base.hear(time.monotonic(), beacon)
-        self._base_heard_s = self._odometry_s
+        self._base_heard_s = beacon.at_s - self._fleet_ahead_s()
         mission.scenario_differs = bool(self._base.differing)
         if mission.scenario_differs and is_first and mission.order is not self._resumed_order:
             # That order came in ahead of the first beacon, and names other places than it means.
