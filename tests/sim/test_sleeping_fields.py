@@ -121,10 +121,10 @@ def test_what_a_pull_over_a_slow_radio_takes_is_planned_and_not_learnt_twice(tmp
     assert 1 < watch.track.drain_w / true_w < 1.25
 
 
-def test_a_sleeper_is_due_for_charge_while_it_can_still_afford_to_be_woken(tmp_path):
+def test_a_sleeper_is_due_for_charge_while_it_can_still_afford_one_that_fails(tmp_path):
     sensors = {"wakes_by": "radio", "wake_s": 3, "awake_w": 0.5}
     (watch,) = Rig(tmp_path, season([(3, 0)], sensors=sensors)).supervisor.fleet.sensors
-    assert watch.headroom_s * watch.track.drain_w == pytest.approx(40 - 5 - 0.5 * (3 + 3))
+    assert watch.headroom_s * watch.track.drain_w == pytest.approx(40 - 5 - 3 * 0.5 * (3 + 3))
 
 
 @pytest.mark.long

@@ -9,6 +9,7 @@ CALL_EVERY_S = 0.2
 
 _SHORTEST_LINGER_S = 3.0
 _TIMEOUTS_OF_LINGER = 2
+_WAKINGS_IN_A_TRY = 3
 
 
 def linger_s(radio: Radio) -> float:
@@ -26,6 +27,11 @@ def waking_j(radio: Radio, sensor: Sensor) -> float:
     if sensor.wakes_by is WakesBy.ALWAYS_ON:
         return 0.0
     return sensor.awake_w * (sensor.wake_s + radio.handshake_s + linger_s(radio))
+
+
+def futile_charge_j(radio: Radio, sensor: Sensor) -> float:
+    """What a sensor that sleeps spends on showing that a charger gives it nothing."""
+    return _WAKINGS_IN_A_TRY * waking_j(radio, sensor)
 
 
 def poll_j(radio: Radio, sensor: Sensor) -> float:

@@ -33,7 +33,8 @@ class DrainMeter:
         self._sensing_w = energy.sensing_w(sensor)
         self._sending_w = energy.drain_w(scenario, sensor) - self._sensing_w
         self._waking_j = waking.waking_j(scenario.radio, sensor)
-        self._most_waking_j = (sensor.battery_j - sensor.e_min_j) / 2
+        self._futile_charge_j = waking.futile_charge_j(scenario.radio, sensor)
+        self._most_kept_back_j = (sensor.battery_j - sensor.e_min_j) / 2
         bits = energy.record_bits(sensor)
         self._record_j = bits * energy.sending_j_per_bit(scenario, sensor)
         if self._waking_j:
@@ -50,15 +51,14 @@ class DrainMeter:
         """Its level is less what visits have taken since."""
 
     @property
-    def waking_j(self) -> float:
-        """What a visit may cost the sensor before it gives anything.
+    def futile_charge_j(self) -> float:
+        """What a visit costs the sensor if the charger turns out to be dead.
 
         A battery that has faded makes every draw count for more, so this grows with the drain.
         """
-        if not (self._waking_j and self._sensing_w):
-            return self._waking_j
-        scaled_j = self._waking_j * (self._track.drain_w - self._sending_w) / self._sensing_w
-        return max(self._waking_j, min(scaled_j, self._most_waking_j))
+        drain_w = self._track.drain_w - self._sending_w
+        factor = max(1.0, drain_w / self._sensing_w) if self._sensing_w else 1.0
+        return min(factor * self._futile_charge_j, self._most_kept_back_j)
 
     def hear(self, at_s: float, state: SensorState, *, after_silence: bool) -> None:
         """Before the track has the new level."""

@@ -51,8 +51,8 @@ class SensorWatch:
 
     @property
     def headroom_s(self) -> float:
-        """From its last reading until it has only enough above `e_min` to be woken."""
-        spare_j = self.track.level_j - self.sensor.e_min_j - self._meter.waking_j
+        """From its last reading until it has only enough above `e_min` to try a charge."""
+        spare_j = self.track.level_j - self.sensor.e_min_j - self._meter.futile_charge_j
         return energy.lasts_s(spare_j, self.track.drain_w)
 
     @property

@@ -251,3 +251,11 @@ def test_a_sleeper_that_drains_fast_is_charged_while_it_can_still_afford_to_wake
     faults = [fault(200, "sensor_drain", "s1", factor=6)]
     fleet = rig(season([(3, 0)], sensors=sleeper, faults=faults), days=0.5)
     assert fleet.finish()["promises"]["e_min"] == "held"
+
+
+def test_no_charge_is_counted_on_while_every_charger_is_dead(rig):
+    """So a person hears of s2 with hours to spare, and not when its own charge fails."""
+    places = [{"x": 3, "y": 0, "idle_w": 0.002}, {"x": -3, "y": 0, "idle_w": 0.0009}]
+    fleet = rig(season(places, faults=[fault(200, "charger_fault", "mdc1")]))
+    fleet.skip(35 / 0.0009 - 2 * HOUR_S)
+    assert {alert.subject for alert in fleet.alerted("e_min")} == {"s1", "s2"}

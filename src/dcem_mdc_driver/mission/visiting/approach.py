@@ -24,7 +24,6 @@ from dcem_mdc_driver.motion.way import Destination
 
 _CLOSER_SHARE = 0.7
 _MOST_TRIES_FROM_AFAR = 4
-_WAKINGS_PER_TRY = 3
 _NO_WAY = (Outcome.UNREACHABLE, Outcome.NAVIGATION_ABORTED)
 
 
@@ -96,7 +95,7 @@ class Approach:
         is_lost = self._before_shifting is not None and report.outcome in _NO_WAY
         is_weak = report.outcome is Outcome.NOT_CHARGED
         # If it is the charger that is dead, each try only costs a sleeping sensor its charge.
-        try_j = _WAKINGS_PER_TRY * waking.waking_j(self._scenario.radio, self.sensor)
+        try_j = waking.futile_charge_j(self._scenario.radio, self.sensor)
         is_risky = share < LEAST_SHARE and 0 <= report.level_after_j - self.sensor.e_min_j < try_j
         may_shift = (is_weak and not is_risky) or is_lost
         if not (self._search and may_shift and self._search.shift(share, here)):

@@ -91,6 +91,11 @@ class Booker:
         self._reserve = max(robot.reserve for robot in scenario.collectors)
         self._booked: dict[RollingRoute, list[tuple[Booking, bool]]] = {}
         routes = [self._roll(planned) for planned in outset.routes]
+        if routes and not any(each.available and each.can_charge for each in outset.collectors):
+            # Charges are still booked, to find out if a charger is back, but are not counted on.
+            later_s = outset.now_s + min(route.period_s for route in routes)
+            for task in (task for task in self.tasks.values() if task.charges):
+                self._neglect(task, later_s)
         self.rosters = {
             index: roster
             for index, standby in enumerate(outset.collectors)
