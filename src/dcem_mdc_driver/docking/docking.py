@@ -9,7 +9,8 @@ Invariants:
 
 Each wait has a limit:
 
-    DOCKING, BACKING_OFF   `_MOVE_WITHIN_S` and twice `docking_s`; that try has then missed.
+    DOCKING, BACKING_OFF   `_MOVE_WITHIN_S` and twice `docking_s`; that try has then missed. It
+                           includes any wait for another robot to leave the staging place.
     UNDOCKING              likewise, and it is tried again; the supervisor announces `stuck`.
     ON_DOCK                one window of the `ChargeWatch`; it then backs off and docks again. In
                            a power cut, until the dock or the base station is back.
@@ -22,17 +23,21 @@ from enum import Enum, auto
 from dcem_core.model import energy
 from dcem_core.model.walk import DOCKING_TRIES
 from dcem_core.run.messages import DockState
-from dcem_core.scenario.schema import Collector
 from dcem_core.space.geometry import Pose
 from dcem_mdc_driver.docking.back_end import DockBackEnd
 from dcem_mdc_driver.docking.charge_watch import ChargeWatch
 from dcem_mdc_driver.motion.follower import STILL, Velocity
+from dcem_mdc_driver.motion.navigator import Navigator
+from dcem_mdc_driver.motion.way import Destination
 
 RETRY_AFTER_S = 600.0
 
 _MOVE_WITHIN_S = 120.0
 _PAUSE_S = 2.0
 """After a move that failed, so that a back end that refuses at once is not flooded."""
+_STAGED_WITHIN_M = 0.35
+_BEYOND_STAGING_M = 0.1
+"""A robot that has backed off at a slant is no further from the dock than that."""
 _CONTACT_LOST_S = 5.0
 _LAST_WORDS_S = 2.0
 """A base station that loses its power with the dock may still be heard for so long."""
@@ -74,13 +79,16 @@ MOVING = (DockState.DOCKING, DockState.BACKING_OFF, DockState.UNDOCKING)
 
 class Docking:
     def __init__(
-        self, robot: Collector, back_end: DockBackEnd, dock_w: float, *, at_berth: bool
+        self, navigator: Navigator, back_end: DockBackEnd, dock_w: float, *, at_berth: bool
     ) -> None:
         self.back_end = back_end
         self.state = DockState.ON_DOCK if at_berth else DockState.OFF_DOCK
         self.failed = False
-        self.charge = ChargeWatch(robot, dock_w)
-        self._robot = robot
+        self.charge = ChargeWatch(navigator.robot, dock_w)
+        self._navigator = navigator
+        self._robot = navigator.robot
+        self._way_back: Destination | None = None
+        """To the staging place, for a try that begins somewhere else."""
         self._misses = 0
         self._since_s: float | None = None
         """When this state's work began; None until the next step."""
@@ -99,6 +107,11 @@ class Docking:
             return min(self.charge.check_at_s, self._since_s + RETRY_AFTER_S)
         return min(self.charge.check_at_s, self._no_contact_s + _CONTACT_LOST_S)
 
+    @property
+    def clear_m(self) -> float:
+        """How far the velocity that it last gave would stay right."""
+        return 0.0 if self._way_back else self.back_end.clear_m
+
     def come_home(self) -> None:
         self._on(DockEvent.CAME_HOME)
 
@@ -109,6 +122,7 @@ class Docking:
     def halt(self) -> None:
         """A move that is cut short is begun afresh, and counts as no miss."""
         self.back_end.abandon()
+        self._way_back = None
         self._since_s, self._no_contact_s, self._is_power_cut = None, math.inf, False
 
     def step(
@@ -119,6 +133,8 @@ class Docking:
             if self._since_s is None:
                 self._since_s, self._no_contact_s = now_s, math.inf
                 self.charge.begin(now_s)
+                if self.state is DockState.DOCKING and self._is_astray(pose):
+                    self._way_back = self._navigator.home(self.back_end.staging)
             if self.state in MOVING:
                 answer = self._move(now_s, pose, level_j, now_s - self._since_s)
             elif self.state is DockState.ON_DOCK:
@@ -142,7 +158,7 @@ class Docking:
         answer: Velocity | bool = False
         if taken_s <= _MOVE_WITHIN_S + 2 * self._robot.docking_s:
             if self.state is DockState.DOCKING:
-                answer = self.back_end.dock(now_s, pose)
+                answer = self._restage(now_s, pose) or self.back_end.dock(now_s, pose)
             else:
                 to_retry = self.state is DockState.BACKING_OFF
                 answer = self.back_end.undock(now_s, pose, to_retry=to_retry)
@@ -156,6 +172,22 @@ class Docking:
             return STILL
         # One that cannot back off may yet dock from where it is.
         return self._miss(level_j) if self.state is DockState.DOCKING else DockEvent.CLEAR
+
+    def _is_astray(self, pose: Pose) -> bool:
+        """As it is if another robot was in the way when it came home."""
+        dock, staging = self._navigator.mooring.pose.point, self.back_end.staging
+        beyond_m = math.dist(pose.point, dock) - math.dist(staging, dock)
+        return beyond_m > _BEYOND_STAGING_M and math.dist(pose.point, staging) > _STAGED_WITHIN_M
+
+    def _restage(self, now_s: float, pose: Pose) -> Velocity | None:
+        """None once it is at the staging place. While that is taken, it waits."""
+        if self._way_back is None:
+            return None
+        velocity = self._navigator.drive(now_s, pose, self._way_back)
+        if velocity is None and not self._is_astray(pose):
+            self._way_back = None
+            return None
+        return velocity or STILL
 
     def _sit(
         self, now_s: float, level_j: float | None, base_heard_s: float

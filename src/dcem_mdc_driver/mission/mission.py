@@ -86,8 +86,8 @@ class Mission:
         self.activity = Activity.PARKED if at_berth else Activity.DRIVING
         self.docking: Docking | None = None
         if robot.recharge == "dock":
-            dock_w = journal.dock_w or robot.dock_w
-            self.docking = Docking(robot, ContactDock(self.navigator), dock_w, at_berth=at_berth)
+            back_end, dock_w = ContactDock(self.navigator), journal.dock_w or robot.dock_w
+            self.docking = Docking(self.navigator, back_end, dock_w, at_berth=at_berth)
 
         self._pose: Pose | None = None
         self._inputs: Inputs | None = None
@@ -325,7 +325,7 @@ class Mission:
 
     def _clear_m(self, now_s: float, here: Point) -> float:
         if self.helm.leg is None:
-            return self.docking.back_end.clear_m if self.docking else 0.0
+            return self.docking.clear_m if self.docking else 0.0
         most_m = self._itinerary.most_m(now_s, here, is_outbound=self.activity is Activity.DRIVING)
         return self.navigator.clear_m(here, most_m)
 

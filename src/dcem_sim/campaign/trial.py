@@ -81,7 +81,9 @@ def run_trial(scenario: Scenario, duration_s: float, out: Path, *, enforce: bool
 
 def _away(world: World) -> Iterator[str]:
     for robot in world.robots:
-        if robot.trip and not (robot.lost or (robot.dock and robot.is_near_berth)):
+        is_flat_elsewhere = not robot.powered and not robot.is_near_berth
+        is_out = robot.trip and not (robot.dock and robot.is_near_berth)
+        if (is_out or is_flat_elsewhere) and not robot.lost:
             yield robot.model.id
 
 

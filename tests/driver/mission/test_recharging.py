@@ -152,6 +152,21 @@ def test_charge_that_it_takes_while_it_waits_for_its_way_is_not_taken_for_thrift
     assert fleet.mission.endurance.consumption.value == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.parametrize("docking_s", [0, 16])
+@pytest.mark.parametrize("for_s", [40, 700], ids=["briefly", "until it has given up"])
+@pytest.mark.parametrize("sensor", [(5, 0), (-5, 3), (0, 7)])
+def test_it_docks_once_another_robot_has_left_its_berth(rig, docking_s, for_s, sensor):
+    fleet = rig({"count": 2, "docking_s": docking_s}, places=[sensor, (3, 3)])
+    x, y = fleet.robot.berth
+    fleet.send(TripVisit("s1", stay_s=10))
+    fleet.until_serving()
+    squat = TripVisit("s2", stay_s=for_s, charge=False, placed=True, x_m=x, y_m=y)
+    fleet.send(squat, to="mdc2")
+    fleet.skip_until(lambda: fleet.collectors["mdc2"].finished, for_s + 100)
+    fleet.skip_until(lambda: fleet.robot.dock.charges, 30 if for_s < 100 else 700)
+    assert fleet.world.truth().collisions == 0
+
+
 def test_a_dock_that_claims_contact_and_gives_nothing_is_found_out_by_the_level(rig):
     fleet = rig({"count": 1})
     fleet.robot.battery.charge = lambda *_: None

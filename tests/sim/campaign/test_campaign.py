@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from dcem_mdc_driver.docking.docking import Docking
 from dcem_mdc_driver.mission.endurance import Endurance
 from dcem_mdc_driver.mission.visiting import top_up
 from dcem_planner.supervisor import collector_watch
@@ -136,6 +137,13 @@ def test_without_a_limit_to_its_wait_nobody_notices_lost_orders(kinds_of_failure
     assert kinds_of_failure(scenario) == set()
     monkeypatch.setattr(collector_watch, "_ORDER_TAKEN_WITHIN_S", 1e9)
     assert "unnoticed" in kinds_of_failure(scenario)
+
+
+def test_without_driving_back_to_its_dock_a_robot_runs_flat_beside_it(monkeypatch):
+    """Another robot stands on its berth as it comes home."""
+    assert run_seed(509, season_s=3 * 86_400).failures == []
+    monkeypatch.setattr(Docking, "_is_astray", lambda *_: False)
+    assert run_seed(509, season_s=3 * 86_400).failures == ["stranded: mdc2 did not get home"]
 
 
 def test_without_its_saved_level_a_robot_with_no_gauge_strands(kinds_of_failure, monkeypatch):
