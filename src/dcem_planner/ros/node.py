@@ -44,6 +44,8 @@ _STEP_EVERY_SIMULATED_S = 0.4
 """A simulated clock waits for these steps, so they have to keep its pace."""
 _TELL_EVERY_WALL_S = 0.25
 _BROADCAST_EVERY_WALL_S = 0.5
+_LONGEST_BEACON_GAP_S = 10.0
+"""On a fast simulated clock, a robot would take a longer one for a power cut."""
 _SAVE_EVERY_WALL_S = 60.0
 _SAMPLE_EVERY_S = 1.0
 _MODES = {"pause": Mode.PAUSED, "resume": Mode.RUNNING, "recall": Mode.RECALLED}
@@ -86,6 +88,7 @@ class PlannerNode(FleetNode):
         self._fleet = self.publisher(topics.FLEET)
         self._field = self.publisher(topics.FIELD)
         self._beacon = self.publisher(topics.BEACON)
+        self._beacon_s = 0.0
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._timetable = self.publisher(topics.TIMETABLE)
         # Tours go by the action that robots on any release have.
@@ -225,6 +228,8 @@ class PlannerNode(FleetNode):
         if self._recorder and now_s - self._sampled_s >= _SAMPLE_EVERY_S:
             self._sampled_s = now_s
             self._recorder.sample(now_s)
+        if now_s - self._beacon_s >= _LONGEST_BEACON_GAP_S:
+            self._send_beacon()
         if self._want_battery != supervisor.want_battery:  # A simulated person acts on it at once.
             self._want_battery = supervisor.want_battery
             self._timetable.publish(to_ros(supervisor.timetable(now_s)))
@@ -252,9 +257,12 @@ class PlannerNode(FleetNode):
             self._plan.publish(display.plan_message(plan))
             self._markers.publish(display.plan_markers(plan, supervisor.fleet.evaluator.layout))
 
+    def _send_beacon(self) -> None:
+        self._beacon_s, digests = self._now_s, self._digests
+        self._beacon.publish(to_ros(Beacon(self._now_s, tuple(digests), tuple(digests.values()))))
+
     def _broadcast(self, supervisor: Supervisor) -> None:
-        parts, values = tuple(self._digests), tuple(self._digests.values())
-        self._beacon.publish(to_ros(Beacon(self._now_s, parts, values)))
+        self._send_beacon()
         self._field.publish(to_ros(field_state(supervisor, self._now_s)))
         self._timetable.publish(to_ros(supervisor.timetable(self._now_s)))
 
