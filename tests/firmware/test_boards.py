@@ -228,8 +228,11 @@ def test_a_slow_board_cuts_a_batch_short_and_puts_off_erasing_rather_than_answer
     sensor.board.slow_down(ms_per_kb=15)
     began_ms = sensor.board.now_ms
     sensor.board.line.write(Frame(ADDRESS, 1, Read(0, 999, 227, pace_ms=0)).encode())
-    sensor.wait(0.002)
-    (first, *_) = FrameReader().feed(sensor.board.line.read())
+    reader = FrameReader()
+    while not (frames := reader.feed(sensor.board.line.read())):
+        assert sensor.board.now_ms - began_ms < 300
+        sensor.wait(0.002)
+    first = frames[0]
     assert (first.body.count < 32, sensor.board.now_ms - began_ms < 300) == (True, True)
     sensor.exchange(b"")
     count = sensor.greet().next_seq
