@@ -110,7 +110,7 @@ def test_the_guard_stops_for_a_wall_an_emergency_and_a_dead_driver(make_bench, s
     bench.send("s1")
     gaps_m = []
     bench.each_tick.append(lambda: gaps_m.append(wall_x - robot.pose.x - robot.model.radius_m))
-    bench.drive_until(lambda: gaps_m[-1] < CLEARANCE_M + 0.03)
+    bench.drive_until(lambda: gaps_m and gaps_m[-1] < CLEARANCE_M + 0.03)
     bench.autopilot = lambda: None  # Time stands still, or it would back off before the report.
     bench.drive_until(lambda: bench.diagnosis("guard: commands") == "an obstacle is near")
     bench.autopilot = None
