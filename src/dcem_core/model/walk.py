@@ -115,7 +115,7 @@ def needed_j(robot: Collector, energy_j: float) -> float:
 def _fixed_margin_j(robot: Collector) -> float:
     """With a dock it covers every try at docking, as far as half of the reserve goes."""
     margin_j = _MARGIN_S * energy.driving_w(robot)
-    if robot.recharge == "dock" and robot.reserve:
+    if robot.recharge == "dock" and robot.reserve:  # 0 times an endless battery is NaN.
         tries_j = (DOCKING_TRIES - 1) * energy.redocking_j(robot)
         margin_j += min(tries_j, robot.reserve / 2 * robot.battery_j)
     return margin_j

@@ -9,9 +9,9 @@ from dcem_core.space.layout import SENSOR_CLEARANCE_M, lay_out
 from dcem_mdc_driver.motion.follower import STILL, ramp
 from dcem_mdc_driver.motion.navigator import Navigator
 from dcem_sim.world.drift import moved
+from dcem_sim.world.world import STEP_S
 from seasons import season
 
-STEP_S = 0.2
 SENSOR = (10, 0)
 SCENARIO = season([SENSOR], collectors={"count": 3})
 LAYOUT = lay_out(SCENARIO)
